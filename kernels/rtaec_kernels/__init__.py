@@ -1,0 +1,1 @@
+"""rtaec's compiled stages. Private: anything here may change in any release; import `rtaec`."""

@@ -1,0 +1,58 @@
+"""The loudspeaker's memoryless curve, f(x) = x + s·Σ a_k·φ_k(x / s), for a reference of peak s."""
+
+import numpy as np
+
+from .jit import disjoint_kernel, kernel
+from .state import Floats, State, zeros
+
+PIECEWISE = 0  # changes of slope between knots, on each side of zero
+LEGENDRE = 1  # the paper's L3, L5 and L7
+FLAT_LEGENDRE = 2  # the same less their slope at zero, which the room filter's gain already is
+
+# Fractions of the peak. Closer near zero, where speech spends its time and a hard clip may begin.
+KNOTS = (0.07, 0.15, 0.26, 0.5, 4.0)
+SEGMENTS = len(KNOTS) - 1
+
+
+class Curve(State):
+    basis: int
+    scale: float  # s, in full-scale units
+    coefficients: Floats  # a
+
+    def __init__(self, basis: int, scale: float) -> None:
+        self.basis, self.scale = basis, scale
+        self.coefficients = zeros(2 * SEGMENTS if basis == PIECEWISE else 3)
+
+
+@kernel
+def term(basis: int, k: int, u: np.float32) -> np.float32:
+    """φ_k(u). A polynomial is held at its end value beyond ±1, where it would explode."""
+    f = np.float32
+    if basis == PIECEWISE:
+        low, high = f(KNOTS[k % SEGMENTS]), f(KNOTS[k % SEGMENTS + 1])
+        side = f(1 if k < SEGMENTS else -1)
+        return side * (min(max(side * u, low), high) - low)
+    u = min(max(u, f(-1)), f(1))
+    v, slope = u * u, f(basis == LEGENDRE)
+    if k == 0:
+        return u * (f(2.5) * v - f(1.5) * slope)
+    if k == 1:
+        return u * ((f(7.875) * v - f(8.75)) * v + f(1.875) * slope)
+    return u * (((f(26.8125) * v - f(43.3125)) * v + f(19.6875)) * v - f(2.1875) * slope)
+
+
+@disjoint_kernel
+def add_term(basis: int, k: int, scale: float, weight: float, x: Floats, out: Floats) -> None:
+    """out += weight·s·φ_k(x / s)"""
+    inward, outward = np.float32(1 / scale), np.float32(weight * scale)
+    for i in range(len(x)):
+        out[i] += outward * term(basis, k, x[i] * inward)
+
+
+@kernel
+def shape(curve: Curve, x: Floats, out: Floats) -> None:
+    """out = f(x); the two must not overlap."""
+    for i in range(len(x)):
+        out[i] = x[i]
+    for k in range(len(curve.coefficients)):
+        add_term(curve.basis, k, curve.scale, curve.coefficients[k], x, out)

@@ -1,0 +1,232 @@
+"""`State`: a typed record that Python builds and kernels update in place.
+
+A subclass declares its fields as annotations: `int`, `float`, `bool`, an array alias from below,
+another `State`, or a `list` of them. Numbers start at zero; `__init__` must set the rest.
+
+The fields live in one table of 64-bit words, and a kernel receives only that table's address.
+Passing a whole pipeline therefore costs as much as passing one integer, where a tuple of arrays is
+unboxed array by array at every call. Kernels can assign numbers and array elements, not arrays.
+"""
+
+import operator
+from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
+from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
+from numpy.typing import DTypeLike, NDArray
+
+Floats = Annotated[NDArray[np.float32], types.float32[::1]]
+Floats2 = Annotated[NDArray[np.float32], types.float32[:, ::1]]
+Floats3 = Annotated[NDArray[np.float32], types.float32[:, :, ::1]]
+Doubles = Annotated[NDArray[np.float64], types.float64[::1]]
+Doubles2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Complexes = Annotated[NDArray[np.complex64], types.complex64[::1]]
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+
+_CACHE_LINE_BYTES = 64
+_WORD = ir.IntType(64)
+_NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+
+def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Like `np.zeros`, but float32 by default and starting on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.full(size + _CACHE_LINE_BYTES, 0, np.uint8)  # touched now, not in a callback
+    start = -raw.ctypes.data % _CACHE_LINE_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class _StateType(types.Type):
+    def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
+        self.fields = fields  # name: (first word, Numba type)
+        super().__init__(name)
+
+
+class _ListType(types.Type):
+    """Points at a count followed by that many addresses of states."""
+
+    def __init__(self, item: _StateType) -> None:
+        self.item = item
+        super().__init__(f"list[{item}]")
+
+
+def _field_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        return get_args(hint)[1]
+    if get_origin(hint) is list:
+        return _ListType(get_args(hint)[0]._numba_type_)
+    return _NUMBERS.get(hint) or hint._numba_type_
+
+
+class _Field:
+    """One field as Python sees it; keeps alive whatever the table points at."""
+
+    def __init__(self, name: str, word: int, kind: Any) -> None:
+        self.name, self.word, self.kind = name, word, kind
+
+    def __get__(self, state: "State", owner: type) -> Any:
+        if self.kind is types.float64:
+            return state._reals.item(self.word)
+        if self.kind is types.int64:
+            return state._words.item(self.word)
+        if self.kind is types.boolean:
+            return bool(state._words.item(self.word))
+        return state._owned[self.name]
+
+    def __set__(self, state: "State", value: Any) -> None:
+        kind, words = self.kind, state._words[self.word :]
+        if kind is types.float64:
+            state._reals[self.word] = value
+            return
+        if kind is types.int64 or kind is types.boolean:
+            words[0] = value
+            return
+        if isinstance(kind, types.Array):
+            wanted = (as_dtype(kind.dtype), kind.ndim, True)
+            if (value.dtype, value.ndim, value.flags.c_contiguous) != wanted:
+                raise TypeError(f"{self.name} must be {kind}, not {value.dtype}{value.shape}")
+            words[: 1 + kind.ndim] = (value.ctypes.data, *value.shape)
+        elif isinstance(kind, _ListType):
+            table = np.array([len(value), *(item._address for item in value)], np.int64)
+            state._owned[f"{self.name} table"] = table
+            words[0] = table.ctypes.data
+        else:
+            words[0] = value._address
+        state._owned[self.name] = value
+
+
+class State:
+    """Base of every stage's state."""
+
+    _numba_type_: ClassVar[_StateType]
+    _size: ClassVar[int]
+    _words: NDArray[np.int64]
+    _reals: NDArray[np.float64]
+    _owned: dict[str, Any]
+    _address: int
+
+    def __init_subclass__(cls) -> None:
+        fields, word = {}, 0
+        for name, hint in get_type_hints(cls, include_extras=True).items():
+            if not name.startswith("_"):
+                kind = _field_type(hint)
+                fields[name] = (word, kind)
+                setattr(cls, name, _Field(name, word, kind))
+                word += 1 + getattr(kind, "ndim", 0)
+        cls._size = word
+        cls._numba_type_ = _StateType(f"{cls.__module__}.{cls.__qualname__}", fields)
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        state = super().__new__(cls)
+        state._words = zeros(cls._size, np.int64)
+        state._reals = state._words.view(np.float64)
+        state._owned = {}
+        state._address = state._words.ctypes.data
+        return state
+
+    # A copy gets a table of its own: the original's addresses would outlive their arrays.
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._numba_type_.fields}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+
+@register_model(_StateType)
+@register_model(_ListType)
+class _AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@unbox(_StateType)
+def _unbox(kind: Any, state: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(state, "_address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = _StateType
+
+    def generic_resolve(self, kind: _StateType, name: str) -> Any:
+        return kind.fields[name][1] if name in kind.fields else None
+
+
+def _slot(builder: Any, table: Any, word: Any, holds: Any) -> Any:
+    index = _WORD(word) if isinstance(word, int) else word
+    return builder.bitcast(builder.gep(table, [index]), holds.as_pointer())
+
+
+def _load_fixed(builder: Any, table: Any, word: Any, holds: Any) -> Any:
+    """Load a word that no kernel can change, which lets LLVM lift the load out of loops."""
+    value = builder.load(_slot(builder, table, word, holds))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_getattr_generic(_StateType)
+def _get(context: Any, builder: Any, owner: _StateType, table: Any, name: str) -> Any:
+    word, kind = owner.fields[name]
+    if isinstance(kind, _StateType | _ListType):
+        return _load_fixed(builder, table, word, _WORD.as_pointer())
+    if kind is types.boolean:
+        return cgutils.is_not_null(builder, builder.load(_slot(builder, table, word, _WORD)))
+    if not isinstance(kind, types.Array):
+        return builder.load(_slot(builder, table, word, context.get_value_type(kind)))
+    element = context.get_data_type(kind.dtype)
+    shape = [_load_fixed(builder, table, word + 1 + axis, _WORD) for axis in range(kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(element))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = _load_fixed(builder, table, word, element.as_pointer())
+    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(_StateType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    word, kind = signature.args[0].fields[name]
+    if kind not in _NUMBERS.values():
+        raise TypeError(f"a kernel cannot rebind {name}")
+    value = context.cast(builder, args[1], signature.args[1], kind)
+    if kind is types.boolean:
+        value = builder.zext(value, _WORD)
+    builder.store(value, _slot(builder, args[0], word, value.type))
+
+
+@intrinsic
+def _item(typing: Any, states: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _load_fixed(builder, args[0], builder.add(args[1], _WORD(1)), _WORD.as_pointer())
+
+    return states.item(states, types.int64), generate
+
+
+@intrinsic
+def _count(typing: Any, states: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _load_fixed(builder, args[0], 0, _WORD)
+
+    return types.int64(states), generate
+
+
+@overload(operator.getitem, strict=False, jit_options={"_nrt": False})
+def _getitem(states: Any, index: Any) -> Any:
+    return (lambda states, index: _item(states, index)) if isinstance(states, _ListType) else None
+
+
+@overload(len, strict=False, jit_options={"_nrt": False})
+def _len(states: Any) -> Any:
+    return (lambda states: _count(states)) if isinstance(states, _ListType) else None

@@ -1,0 +1,1 @@
+"""rtaec: a real-time acoustic echo canceller."""

@@ -1,0 +1,9 @@
+"""The `rtaec` command. Subcommands import Numba only once they run, so `--help` is instant."""
+
+import click
+
+
+@click.group()
+@click.version_option(package_name="rtaec")
+def main() -> None:
+    """Remove a loudspeaker's echo from a microphone signal."""
