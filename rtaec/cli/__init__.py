@@ -2,8 +2,10 @@
 
 import click
 
+from rtaec.cli.common import OneLineErrors
 
-@click.group()
+
+@click.group(cls=OneLineErrors)
 @click.version_option(package_name="rtaec")
 def main() -> None:
     """Remove a loudspeaker's echo from a microphone signal."""

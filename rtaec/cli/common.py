@@ -1,0 +1,112 @@
+"""What the subcommands share: the engine's flags, one-line errors and the compile notice."""
+
+import functools
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import click
+
+NOTICE_AFTER_S = 2.0  # longer than a constructor takes when its kernels are cached
+EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
+
+_ENGINE_FLAGS = (
+    click.option(
+        "--filter",
+        type=click.Choice(["kalman", "nlms"]),
+        help="The adaptive filter.  [default: kalman]",
+    ),
+    click.option(
+        "--suppress/--no-suppress",
+        default=True,
+        help="Suppress what is left of the echo (default), or only subtract.",
+    ),
+    click.option(
+        "--nonlinear/--no-nonlinear",
+        default=True,
+        help="Learn the loudspeaker's distortion (default), or take it as clean.",
+    ),
+    click.option(
+        "--tail-ms", type=float, metavar="MS", help="Length of echo to model, after its delay."
+    ),
+    click.option(
+        "--max-delay-ms",
+        type=float,
+        metavar="MS",
+        help="Longest delay to follow; 0 for no search.  [default: 1000]",
+    ),
+    click.option("--particles", type=int, metavar="N", help="Particles of the loudspeaker model."),
+    click.option("--seed", type=int, metavar="N", help="Seed of the particles.  [default: 0]"),
+)
+
+
+def engine_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the engine's flags to a command, which gets them as one argument, `options`.
+
+    `options` holds keyword arguments for `EchoCanceller`.
+    """
+
+    @functools.wraps(command)
+    def with_options(*args: Any, particles: int | None, **flags: Any) -> Any:
+        names = ("filter", "suppress", "nonlinear", "tail_ms", "max_delay_ms", "seed")
+        options = {name: value for name in names if (value := flags.pop(name)) is not None}
+        if particles is not None:
+            if not options["nonlinear"]:
+                raise click.UsageError("--particles has no effect with --no-nonlinear")
+            from rtaec.parameters import Epfes
+
+            options["nonlinear"] = Epfes(particles=particles)
+        return command(*args, options=options, **flags)
+
+    for flag in reversed(_ENGINE_FLAGS):
+        with_options = flag(with_options)
+    return with_options
+
+
+def tell(message: str) -> None:
+    """Write one line to standard error."""
+    click.echo("rtaec: " + " ".join(message.splitlines()), err=True)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Wrap the making of the first canceller, to explain the wait if there is one."""
+    message = "compiling for this machine, which is done once and takes about half a minute"
+    timer = threading.Timer(NOTICE_AFTER_S, tell, [message])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+class OneLineErrors(click.Group):
+    """A group whose commands just raise: the user gets one line and a non-zero exit status."""
+
+    def main(self, *args: Any, **kwargs: Any) -> NoReturn:
+        try:
+            status = super().main(*args, **{**kwargs, "standalone_mode": False})
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            status = error.exit_code
+        except click.ClickException as error:
+            tell(f"error: {error.format_message()}")
+            status = error.exit_code
+        except click.Abort:
+            tell("interrupted")
+            status = EXIT_INTERRUPTED
+        except Exception as error:
+            from rtaec.errors import describe
+
+            tell(f"error: {describe(error)}")
+            status = 1
+        sys.exit(status)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # click's own handler would print an empty line first
+            raise click.Abort from None
