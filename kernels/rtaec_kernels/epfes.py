@@ -9,7 +9,7 @@ One step: the caller writes `swarm.likelihood`, then `weigh`, `select`, `estimat
 
 import numpy as np
 
-from .generator import Generator, below, gaussians
+from .generator import Generator, below, run_start
 from .jit import kernel
 from .state import Floats, Floats2, Ints, State, zeros
 
@@ -149,8 +149,8 @@ def refill(swarm: Swarm) -> None:
     elite, order, fitness, spread = swarm.elite_count, swarm.order, swarm.fitness, swarm.scratch
     fresh, parents, generator = len(fitness) - elite, swarm.parents, swarm.generator
     _choose_parents(swarm, fresh + PARENTS - 1)
-    n0, n1 = gaussians(generator, fresh), gaussians(generator, fresh)
-    n2, n3 = gaussians(generator, fresh), gaussians(generator, fresh)
+    n0, n1 = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
+    n2, n3 = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
     for d in range(len(swarm.mean)):
         row, mean = swarm.particles[d], swarm.mean[d]
         for j in range(fresh + PARENTS - 1):
@@ -177,7 +177,7 @@ def diffuse(swarm: Swarm, deviations: Floats) -> None:
     """The time update: add Gaussian noise with one standard deviation for each dimension."""
     for d in range(len(swarm.mean)):
         row, deviation = swarm.particles[d], deviations[d]
-        noise = gaussians(swarm.generator, len(row))
+        noise = swarm.generator.pool[run_start(swarm.generator) :]
         for i in range(len(row)):
             row[i] += deviation * noise[i]
 

@@ -40,7 +40,6 @@ def below(generator: Generator, limit: int) -> int:
 
 
 @kernel
-def gaussians(generator: Generator, count: int) -> Floats:
-    """A view of `count` standard normal numbers, `longest_run` at most. Do not write to it."""
-    start = below(generator, generator.size)
-    return generator.pool[start : start + count]
+def run_start(generator: Generator) -> int:
+    """Where in `generator.pool` the next run of standard normal numbers begins."""
+    return below(generator, generator.size)
