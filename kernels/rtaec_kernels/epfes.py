@@ -11,6 +11,7 @@ import numpy as np
 
 from .generator import Generator, below, run_start
 from .jit import kernel
+from .lanes import WIDTH
 from .state import Floats, Floats2, Ints, State, zeros
 
 PARENTS = 4  # deviations mixed into a new particle: near enough to a Gaussian, at a linear cost
@@ -48,7 +49,8 @@ class Swarm(State):
     ) -> None:
         self.smoothing, self.threshold = smoothing, threshold
         self.inherit, self.pooled = inherit, pooled
-        self.particles = zeros((dimension, count))
+        # Whole lanes may be read from any particle on, so the last row has room after it.
+        self.particles = zeros(dimension * count + WIDTH)[:-WIDTH].reshape(dimension, count)
         self.likelihood, self.fitness, self.weights = zeros(count), zeros(count), zeros(count)
         self.mean = zeros(dimension)
         self.order, self.parents = zeros(count, np.int64), zeros(count + PARENTS, np.int64)

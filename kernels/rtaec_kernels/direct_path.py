@@ -1,0 +1,117 @@
+"""Significance-aware learning of one loudspeaker's curve: the EPFES on the state [a, h_p].
+
+Only the taps h_p around the echo's peak are particles' business. The rest of the room filter's
+estimate is taken off the microphone, d_p = e + ĥ_p·f(x_p; â), and a particle is rated by how well
+its own h_p·f(x_p; a) explains what remains. All signals may first pass one whitening filter.
+"""
+
+import numpy as np
+
+from .curve import term
+from .epfes import Swarm, diffuse, estimate, refill, scatter, select, weigh
+from .jit import kernel
+from .lanes import WIDTH, load, padded, splat, store
+from .nlms_history import History
+from .state import Floats, Floats2, State, zeros
+from .whitener import ORDER, Whitener
+
+PEAK_RATIO = 1.4  # the region moves only for a tap this much larger, lest two equal peaks toss it
+
+
+class DirectPath(State):
+    history: History
+    swarm: Swarm
+    taps: int  # M_p
+    noise: float  # of the time update: a standard deviation, for taps relative to the peak
+    peak: int  # I
+    first: int  # the region's first tap
+    placed: bool  # whether the particles' taps have been set from the room filter
+    # Rows as the history's samples from `first` on; columns s·φ_k(x / s) for each k, then x.
+    terms: Floats2
+    whitened: Floats2
+    deviations: Floats
+    likelihood: Floats
+    echo: float
+
+    def __init__(self, history: History, swarm: Swarm, taps: int, variance: float) -> None:
+        self.history, self.swarm, self.taps, self.noise = history, swarm, taps, variance**0.5
+        rows = history.frame + taps + ORDER
+        self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
+        self.deviations = zeros(len(swarm.mean))
+        self.likelihood = zeros(padded(len(swarm.fitness)))
+
+
+@kernel
+def admit(path: DirectPath, whitener: Whitener, row: int) -> None:
+    """Fill one row of the terms, and whiten it if ORDER older rows follow."""
+    curve, x = path.history.curve, path.history.raw[row + path.first]
+    count, scale = len(curve.coefficients), np.float32(curve.scale)
+    for k in range(count):
+        path.terms[row, k] = scale * term(curve.basis, k, x / scale)
+    path.terms[row, count] = x
+    if row + ORDER < len(path.terms):
+        value = splat(0)
+        for j in range(ORDER, -1, -1):
+            value += splat(whitener.filter[j]) * load(path.terms, (row + j) * WIDTH)
+        store(path.whitened, row * WIDTH, value)
+
+
+@kernel
+def track_peak(path: DirectPath, response: Floats) -> None:
+    """Keep the region on the largest tap; when it moves, the particles take its taps afresh."""
+    peak, count, swarm = path.peak, len(path.history.curve.coefficients), path.swarm
+    largest = np.float32(PEAK_RATIO) * abs(response[peak])
+    for i in range(len(response)):
+        if abs(response[i]) > largest:
+            peak, largest = i, abs(response[i])
+    for d in range(len(swarm.mean)):
+        path.deviations[d] = path.noise * (1.0 if d < count else abs(response[peak]))
+    if peak != path.peak or not path.placed:
+        path.peak, path.placed = peak, True
+        path.first = max(0, min(peak - path.taps // 2, len(response) - path.taps))
+        for k in range(count):
+            swarm.mean[k] = path.history.curve.coefficients[k]
+        for j in range(path.taps):
+            swarm.mean[count + j] = response[path.first + j]
+        scatter(swarm, swarm.mean, path.deviations)
+
+
+@kernel
+def direct_echo(path: DirectPath, at: int, response: Floats) -> np.float32:
+    """ĥ_p·f(x_p; â): the direct path's part in the room filter's estimate."""
+    a, sums = path.history.curve.coefficients, splat(0)
+    for j in range(path.taps):
+        sums += splat(response[path.first + j]) * load(path.whitened, (at + j) * WIDTH)
+    store(path.whitened, (len(path.whitened) - 1) * WIDTH, sums)  # a row that is never whitened
+    parts = path.whitened[len(path.whitened) - 1]
+    echo = parts[len(a)]
+    for k in range(len(a)):
+        echo += a[k] * parts[k]
+    return echo
+
+
+@kernel
+def rate(path: DirectPath, at: int, observed: np.float32, variance: float) -> None:
+    """Each particle's log-likelihood, -(d_p - h_p·f(x_p; a))² / (2σ²)."""
+    particles, signals = path.swarm.particles, path.whitened[at:]
+    count, stride = len(particles) - path.taps, particles.shape[1]
+    for i in range(0, stride, WIDTH):
+        miss = splat(observed)
+        for k in range(count + 1):
+            filtered = splat(0)
+            for j in range(path.taps):
+                filtered += load(particles, (count + j) * stride + i) * splat(signals[j, k])
+            miss = miss - filtered * (load(particles, k * stride + i) if k < count else splat(1))
+        store(path.likelihood, i, miss * miss * splat(-0.5 / variance))
+
+
+@kernel
+def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> None:
+    """One step of the EPFES; its estimate is then in `path.swarm.mean`."""
+    swarm = path.swarm
+    rate(path, at, observed, variance)
+    weigh(swarm, path.likelihood)
+    select(swarm)
+    estimate(swarm)
+    refill(swarm)
+    diffuse(swarm, path.deviations)
