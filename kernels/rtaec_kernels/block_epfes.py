@@ -1,0 +1,170 @@
+"""The EPFES once a block: particles are a loudspeaker's coefficients, judged on G and r.
+
+With c = (1, a), and the common gain left to the room filter, a particle explains the energy
+(c′r)² / (c′Gc). Its log-likelihood is that energy, less a prior that favours a straight line.
+"""
+
+import math
+
+import numpy as np
+
+from .curve import KNOTS, PIECEWISE, SEGMENTS, Curve, shape, term
+from .curve_fit import CurveFit, forget, gather, take_block
+from .epfes import Swarm, diffuse, estimate, refill, scatter, select, weigh
+from .framing import Framing
+from .jit import kernel
+from .kalman import Kalman
+from .state import Doubles2, Floats, State, zeros
+from .vectors import TINY, copy, fill, ramp, slide
+
+PARTICLES = 32
+SMOOTHING = 0.0
+PROCESS_NOISE = 0.3
+PRIOR_STIFFNESS = 40.0
+TEMPER = 0.3
+PEAK_GROWTH = 1.25
+PEAK_MEMORY_S = 30.0
+LARGEST_STEP = 0.03
+WORTH_FROM = 0.01
+WORTH_FULLY = 0.04
+FOLLOW = 0.3
+
+
+class BlockEpfes(State):
+    curve: Curve
+    gain: float  # offsets what the curve does to the echo's level, so the room filter need not
+    fit: CurveFit
+    swarm: Swarm
+    process_noise: float
+    deviations: Floats
+    sums: Doubles2  # for each particle: c′r, c′Gc, the prior, scratch
+    ref: Floats  # the last two hops
+    peak: float
+    hops: int
+
+    def __init__(
+        self, framing: Framing, partitions: int, curve: Curve, swarm: Swarm, process_noise: float
+    ) -> None:
+        self.curve, self.swarm, self.gain, self.process_noise = curve, swarm, 1.0, process_noise
+        self.fit = CurveFit(framing, len(curve.coefficients), partitions)
+        self.deviations = zeros(len(curve.coefficients))
+        self.sums = zeros((4, len(swarm.weights)), np.float64)
+        self.ref = zeros(2 * framing.hop)
+
+
+@kernel
+def play_through(model: BlockEpfes, ref: Floats, out: Floats) -> None:
+    """out = what the loudspeaker is believed to make of `ref`."""
+    shape(model.curve, ref, out)
+    gain = np.float32(model.gain)
+    for i in range(len(out)):
+        out[i] *= gain
+
+
+@kernel
+def _rescale(model: BlockEpfes, scale: float) -> None:
+    """Put the knots at a new peak, keeping the curve's shape as far as they can."""
+    f, curve, mean = np.float32, model.curve, model.swarm.mean
+    ratio = scale / curve.scale
+    fill(mean, 0.0)
+    if curve.basis == PIECEWISE and 0.25 < ratio < 4:
+        for k in range(len(mean)):
+            side = ratio if k < SEGMENTS else -ratio
+            low, high = side * KNOTS[k % SEGMENTS], side * min(KNOTS[k % SEGMENTS + 1], 1.0)
+            for j in range(len(mean)):
+                rise = term(PIECEWISE, j, f(high)) - term(PIECEWISE, j, f(low))
+                mean[k] += curve.coefficients[j] * rise / (high - low)
+    else:
+        model.gain = 1.0
+    curve.scale = scale
+    copy(mean, curve.coefficients)
+    fill(model.deviations, LARGEST_STEP)
+    scatter(model.swarm, mean, model.deviations)
+    forget(model.fit, 0.0)
+
+
+@kernel
+def _follow_peak(model: BlockEpfes) -> None:
+    peak = np.float32(0)
+    for i in range(len(model.ref)):
+        peak = max(peak, abs(model.ref[i]))
+    if peak > 0.02 * model.peak:  # a pause is not a lower level
+        model.peak = max(model.peak * (1 - model.fit.block_s / PEAK_MEMORY_S), peak)
+    if model.peak > 1e-6 and not 0.5 < model.peak / model.curve.scale < PEAK_GROWTH:
+        _rescale(model, model.peak * 1.1)
+
+
+@kernel
+def rate_particles(model: BlockEpfes) -> None:
+    """Fill `swarm.likelihood`, relative to the first particle so that float32 will do."""
+    gram, cross, particles = model.fit.gram, model.fit.cross, model.swarm.particles
+    along, energy, bend, row = model.sums[0], model.sums[1], model.sums[2], model.sums[3]
+    for n in range(len(along)):
+        along[n], energy[n], bend[n] = cross[0], gram[0, 0], 0.0
+    for i in range(len(particles)):
+        a = particles[i]
+        for n in range(len(a)):
+            row[n] = 2 * gram[0, 1 + i] + gram[1 + i, 1 + i] * a[n]
+        for j in range(i):
+            other, twice = particles[j], 2 * gram[1 + i, 1 + j]
+            for n in range(len(a)):
+                row[n] += twice * other[n]
+        # A piecewise curve is expected to keep the slope of the segment before.
+        inner = particles[max(i - 1, 0)]
+        linked = np.float32(model.curve.basis == PIECEWISE and i % SEGMENTS > 0)
+        for n in range(len(a)):
+            along[n] += cross[1 + i] * a[n]
+            energy[n] += row[n] * a[n]
+            bend[n] += (a[n] - linked * inner[n]) ** 2
+    for n in range(len(along)):
+        row[n] = TEMPER * (along[n] ** 2 / (abs(energy[n]) + TINY) - PRIOR_STIFFNESS * bend[n])
+    for n in range(len(along)):
+        model.swarm.likelihood[n] = row[n] - row[0]
+
+
+@kernel
+def _apply_estimate(model: BlockEpfes) -> None:
+    """Move the curve toward the swarm's mean, if that explains enough of the error to be real."""
+    gram, cross, mean = model.fit.gram, model.fit.cross, model.swarm.mean
+    along, energy = cross[0], gram[0, 0]
+    for i in range(len(mean)):
+        along += mean[i] * cross[1 + i]
+        energy += 2 * mean[i] * gram[0, 1 + i]
+        for j in range(len(mean)):
+            energy += mean[i] * mean[j] * gram[1 + i, 1 + j]
+    gained = along**2 / (abs(energy) + TINY) - cross[0] ** 2 / (gram[0, 0] + TINY)
+    worth = ramp(gained / (model.fit.residue + 1000), WORTH_FROM, WORTH_FULLY)
+    before, after, a = gram[0, 0] + TINY, gram[0, 0] + TINY, model.curve.coefficients
+    for i in range(len(a)):
+        before += a[i] * gram[0, 1 + i]
+        if worth > 0 or model.fit.residue > 1000:
+            a[i] += FOLLOW * (worth * mean[i] - a[i])
+        after += a[i] * gram[0, 1 + i]
+    if before > 0 and after > 0:
+        model.gain = min(max(model.gain * before / after, 0.1), 10.0)
+
+
+@kernel
+def learn_curve(model: BlockEpfes, ref: Floats, room: Kalman, first: int, trusted: bool) -> None:
+    """Take one hop: even ones gather evidence while the room is `trusted`, odd ones use it."""
+    slide(model.ref, ref)
+    model.hops += 1
+    if model.hops % 2 == 0:
+        _follow_peak(model)
+        take_block(model.fit, model.curve, model.gain, model.ref)
+        if trusted:
+            gather(model.fit, model.curve, room, first)
+    elif trusted:
+        swarm, gram = model.swarm, model.fit.gram
+        rate_particles(model)
+        weigh(swarm, swarm.likelihood)
+        select(swarm)
+        estimate(swarm)
+        _apply_estimate(model)
+        refill(swarm)
+        for k in range(len(model.deviations)):
+            # In units of what the evidence leaves open about that coefficient.
+            known = gram[1 + k, 1 + k] - gram[0, 1 + k] ** 2 / (gram[0, 0] + TINY)
+            spread = math.sqrt(model.process_noise / (TEMPER * (abs(known) + PRIOR_STIFFNESS)))
+            model.deviations[k] = min(spread, LARGEST_STEP)
+        diffuse(swarm, model.deviations)

@@ -1,0 +1,144 @@
+"""One microphone's stages other than the room filter, and the signals that pass between them."""
+
+import numpy as np
+
+from .align import Aligner, push, set_delay
+from .cover import Cover, advance_cover
+from .delay_choice import JUMP, STAY, DelayChoice, choose
+from .delay_search import DelaySearch, advance_search
+from .drift import Drift, listen
+from .framing import Framing
+from .guard import Guard
+from .jit import kernel
+from .offset import Offset, follow_offset
+from .state import Floats, Floats2, State, zeros
+from .suppressor import Suppressor, assess, suppress
+from .vectors import copy
+
+LARGEST_SAMPLE = 65536.0  # leaves room for 16-bit values passed as floats, and keeps powers finite
+MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
+
+
+class Channel(State):
+    aligner: Aligner
+    search: DelaySearch
+    choice: DelayChoice
+    drift: Drift
+    offset: Offset
+    guard: Guard
+    cover: Cover
+    suppressor: Suppressor
+    suppressing: bool
+    # One hop of each signal.
+    ref: Floats2
+    aligned: Floats2
+    mixed: Floats
+    mic: Floats
+    echo: Floats
+    gap: Floats
+    error: Floats
+    out: Floats
+    hops: int
+    jumped: float  # samples, in all
+    bad_mic: int  # samples that were NaN or infinite
+    bad_ref: int
+
+    def __init__(
+        self,
+        framing: Framing,
+        speakers: int,
+        tail: int,
+        longest_delay: int,
+        suppress: bool,
+        seed: int,
+    ) -> None:
+        searched = max(longest_delay + framing.size, tail // 2)
+        self.aligner = Aligner(speakers, longest_delay, tail + framing.size)
+        self.search, self.choice = (
+            DelaySearch(framing, searched),
+            DelayChoice(framing, longest_delay),
+        )
+        self.drift, self.offset, self.guard = Drift(framing), Offset(framing), Guard(framing)
+        self.cover, self.suppressor = Cover(framing, searched), Suppressor(framing, seed)
+        self.suppressing = suppress
+        self.ref, self.aligned = zeros((speakers, framing.hop)), zeros((speakers, framing.hop))
+        self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
+        self.gap, self.error, self.out = (zeros(framing.hop) for _ in range(3))
+
+
+@kernel
+def _admit(samples: Floats, offset: float, out: Floats) -> int:
+    """Copy, with silence for NaN and infinity; returns how many those were."""
+    f, bad = np.float32, 0
+    for i in range(len(out)):
+        finite = abs(samples[i]) < f(np.inf)
+        bounded = min(max(samples[i], f(-LARGEST_SAMPLE)), f(LARGEST_SAMPLE))
+        out[i] = bounded - f(offset) if finite else f(0)
+        bad += not finite
+    return bad
+
+
+@kernel
+def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
+    """Store frames that fit into the present hop, from its sample `start` on."""
+    stop = start + len(mic)
+    channel.bad_mic += _admit(mic, channel.offset.value, channel.mic[start:stop])
+    for speaker in range(len(channel.ref)):
+        channel.bad_ref += _admit(ref[:, speaker], 0.0, channel.ref[speaker][start:stop])
+    push(channel.aligner, channel.ref, start, stop)
+
+
+@kernel
+def _mix(speakers: Floats2, out: Floats) -> None:
+    copy(speakers[0], out)
+    for speaker in range(1, len(speakers)):
+        weight, samples = np.float32(MIX_RATIO ** (1 + (speaker - 1) % 3)), speakers[speaker]
+        for i in range(len(out)):
+            out[i] += weight * samples[i]
+
+
+@kernel
+def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
+    """Once `error` is known: fill `out` and follow the delay. Returns STAY, SLIDE or JUMP."""
+    aligner, choice, guard, cover = channel.aligner, channel.choice, channel.guard, channel.cover
+    channel.hops += 1
+    follow_offset(channel.offset, channel.error)
+    _mix(channel.ref, channel.mixed)
+    advance_cover(cover, channel.mixed, guard.match, choice.seen, guard.cancelling)
+    verdict = STAY
+    if advance_search(channel.search, channel.mic, channel.mixed) and adapting:
+        verdict = choose(choice, channel.search, aligner.delay, guard.cancelling)
+    move = 0.0 if verdict == STAY else choice.move
+    set_delay(aligner, aligner.delay + move + channel.drift.rate * len(channel.mic))
+    if verdict != STAY:
+        channel.drift.comparable = False
+        channel.jumped += move if verdict == JUMP else 0.0
+
+    _mix(channel.aligned, channel.mixed)
+    hops = channel.error, channel.echo, channel.mixed, channel.gap
+    assess(
+        channel.suppressor, hops, doubt, (cover.presence, cover.suspicion, cover.loudest), adapting
+    )
+    if channel.suppressing:
+        suppress(channel.suppressor, channel.out)
+    else:
+        copy(channel.error, channel.out)
+    return verdict
+
+
+@kernel
+def drift_is_due(channel: Channel, adapting: bool) -> bool:
+    return listen(channel.drift, channel.echo, channel.error) and adapting and channel.choice.found
+
+
+@kernel
+def can_glide(channel: Channel) -> bool:
+    return 0 < channel.aligner.delay < channel.aligner.longest
+
+
+@kernel
+def deliver(channel: Channel, out: Floats, start: int) -> None:
+    """Copy finished samples of the hop, from `start` on."""
+    finished = channel.out[start:]
+    for i in range(len(out)):
+        out[i] = finished[i]

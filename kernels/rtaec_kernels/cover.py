@@ -1,0 +1,82 @@
+"""When the suppressor must assume the worst, and when it can step aside.
+
+From a cold start, or once the filter has lost the echo, anything that follows the reference may be
+its echo. That suspicion ends when the filter has caught up, or when the reference has played for
+long enough with no trace of it in the microphone.
+"""
+
+import math
+
+from .framing import Framing
+from .jit import kernel
+from .state import Doubles, Floats, State, zeros
+from .vectors import dot, ramp
+
+LEVEL_MEMORY_S = 0.03
+FLOOR_RISE_DB_PER_S = 10.0
+PLAYING_RATIO = 10.0
+QUIETEST_POWER = 1e-8
+LOUDER_RATIO = 30.0
+SEARCH_S = 1.2
+SETTLE_S = 0.5
+LOST_MATCH = 0.5
+ABSENT_S = 3.0
+
+
+class Cover(State):
+    hop_s: float
+    level: float
+    floor: float
+    tried: float  # the loudest reference that has been searched for
+    louder: bool  # just now it became far louder than that
+    playing: bool
+    recent: Doubles  # the reference's level, for each hop of the longest delay
+    hops: int
+    loudest: float  # of `recent`
+    left_s: float  # of playing, before the suspicion ends
+    lost: bool
+    unseen_s: float  # of playing, since the last sign of an echo
+    suspicion: float  # 0 to 1
+    presence: float  # 0 to 1: whether there is an echo at all
+
+    def __init__(self, framing: Framing, longest_delay: int) -> None:
+        self.hop_s, self.floor, self.unseen_s = framing.hop_s, math.inf, 2 * ABSENT_S
+        self.recent = zeros(longest_delay // framing.hop + 1, "float64")
+
+
+@kernel
+def _hear_reference(cover: Cover, ref: Floats) -> None:
+    power = dot(ref, ref) / len(ref)
+    cover.hops += 1
+    cover.level += max(cover.hop_s / LEVEL_MEMORY_S, 1 / cover.hops) * (power - cover.level)
+    risen = cover.floor * (1 + 0.23 * FLOOR_RISE_DB_PER_S * cover.hop_s)
+    cover.floor = max(min(risen, cover.level), QUIETEST_POWER)
+    cover.playing = cover.level > PLAYING_RATIO * cover.floor
+    cover.louder = cover.playing and cover.level > LOUDER_RATIO * cover.tried
+    if cover.louder:
+        cover.tried = cover.level
+    slot = cover.hops % len(cover.recent)
+    leaving, cover.recent[slot] = cover.recent[slot], cover.level if cover.playing else 0.0
+    cover.loudest = max(cover.loudest, cover.recent[slot])
+    if leaving >= cover.loudest > 0:
+        cover.loudest = 0.0
+        for i in range(len(cover.recent)):
+            cover.loudest = max(cover.loudest, cover.recent[i])
+
+
+@kernel
+def advance_cover(cover: Cover, ref: Floats, match: float, seen: bool, cancelling: bool) -> None:
+    """Take one hop of the reference as played. `seen`: the delay search sees the echo."""
+    _hear_reference(cover, ref)
+    played_s = cover.hop_s * cover.playing
+    cover.unseen_s = 0.0 if seen or cancelling else cover.unseen_s + played_s
+    cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
+    if cover.louder and cover.presence < 1:
+        cover.left_s = SEARCH_S
+    elif match < LOST_MATCH and not cover.lost:
+        cover.left_s, cover.lost = SEARCH_S, True
+    if cancelling and match > 0.8:
+        cover.lost = False
+        cover.left_s = min(cover.left_s, SETTLE_S)
+    cover.left_s = max(cover.left_s - played_s, 0.0)
+    cover.suspicion = ramp(cover.left_s, 0.0, SETTLE_S)

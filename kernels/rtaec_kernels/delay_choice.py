@@ -1,0 +1,71 @@
+"""What to make of the delay search's peaks: when to believe one, and how to realign."""
+
+from .delay_search import DelaySearch, score_near
+from .framing import Framing
+from .jit import kernel
+from .state import State
+
+STAY = 0
+SLIDE = 1  # the echo is where it was, but sits badly in the filter: move both
+JUMP = 2  # the echo moved: move the reference and leave the filter
+
+LEAD_S = 0.008  # of filter ahead of the peak, for earlier and weaker paths
+SAME_S = 0.0015  # peaks this close are one
+PLAIN_SCORE = 4.5  # standard deviations
+EVIDENCE_NEEDED = 4.0
+RIVAL_RATIO = 1.4  # how much higher than the present peak a new one must be
+SEEN_SCORE = 5.5
+
+
+class DelayChoice(State):
+    samplerate: float
+    longest: float
+    found: bool
+    offset: float  # samples from the aligner's delay to the echo's peak
+    candidate: float
+    evidence: float
+    seen: bool  # the last scan showed the echo where it is believed to be
+    move: float  # samples to add to the aligner's delay, after SLIDE or JUMP
+
+    def __init__(self, framing: Framing, longest_delay: int) -> None:
+        self.samplerate, self.longest = framing.samplerate, longest_delay
+
+
+@kernel
+def _move_by(choice: DelayChoice, delay: float, wanted: float) -> None:
+    choice.move = min(max(round(wanted), -int(delay)), int(choice.longest - delay))
+
+
+@kernel
+def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: bool) -> int:
+    """Judge a finished scan. `cancelling` says that the filter works where it is."""
+    same, lead = SAME_S * choice.samplerate, LEAD_S * choice.samplerate
+    believed = delay + choice.offset
+    present = score_near(search, believed, same) if choice.found else 0.0
+    choice.seen = present > SEEN_SCORE
+    if choice.seen and cancelling and abs(search.lag - believed) < same:
+        choice.offset += 0.2 * (search.lag - believed)
+    if search.score < max(PLAIN_SCORE, RIVAL_RATIO * present):
+        choice.evidence = 0.0
+    else:
+        if abs(search.lag - choice.candidate) > same:
+            choice.evidence = 0.0
+        choice.candidate = search.lag
+        choice.evidence += search.score - PLAIN_SCORE
+    verdict = STAY
+    if choice.evidence > EVIDENCE_NEEDED:
+        choice.evidence, choice.move = 0.0, 0.0
+        if choice.found and not cancelling:
+            verdict = JUMP
+            _move_by(choice, delay, search.lag - believed)
+        elif not choice.found:
+            verdict = SLIDE
+            _move_by(choice, delay, search.lag - lead - delay)
+        choice.offset = search.lag - delay - choice.move
+        choice.found = choice.seen = True
+    elif choice.seen and cancelling and not lead / 3 < choice.offset < 4 * lead:
+        _move_by(choice, delay, choice.offset - lead)
+        if abs(choice.move) > lead / 2:
+            verdict = SLIDE
+            choice.offset -= choice.move
+    return verdict

@@ -1,0 +1,105 @@
+"""Clock drift, read from how the learned room response creeps along its taps.
+
+A response that has moved by δ samples has its spectrum turned by -ωδ. Adding δ / τ to the rate at
+which the reference's delay glides stops the creep within about τ, whichever filter is learning.
+"""
+
+import numpy as np
+
+from .fft import Fft, forward, power, split
+from .framing import Framing
+from .jit import kernel
+from .state import Floats, State, zeros
+from .vectors import TINY, copy, slide
+
+PERIOD_HOPS = 16
+TOP_HZ = 4000
+LARGEST = 500e-6
+FIRST_LOOP_S = 1.0
+LAST_LOOP_S = 6.0
+LOOP_GROWTH = 0.3
+LEAST_TRUST = 0.02
+LARGEST_STEP = 150e-6
+NOTICE_S = 25e-6  # of creep in all
+
+
+class Drift(State):
+    samplerate: float
+    period_s: float
+    window: Floats
+    echo: Floats
+    error: Floats
+    head: Floats  # the caller puts the start of the room response here before `measure`
+    fft: Fft
+    re: Floats
+    im: Floats
+    last_re: Floats
+    last_im: Floats
+    echo_power: Floats
+    error_power: Floats
+    hops: int
+    comparable: bool
+    observed_s: float
+    creep_s: float
+    noticed: bool
+    rate: float  # samples of delay gained per sample
+
+    def __init__(self, framing: Framing) -> None:
+        self.samplerate, self.period_s = framing.samplerate, PERIOD_HOPS * framing.hop_s
+        size, bins = framing.size, framing.bin_at(TOP_HZ)
+        self.window = np.hanning(size).astype(np.float32)
+        self.echo, self.error, self.head = zeros(size), zeros(size), zeros(size)
+        self.fft = Fft(3, size)
+        self.re, self.im, self.last_re, self.last_im = (zeros(bins) for _ in range(4))
+        self.echo_power, self.error_power = zeros(bins), zeros(bins)
+
+
+@kernel
+def listen(drift: Drift, echo: Floats, error: Floats) -> bool:
+    """Take one hop. True when it is time to fill `head` and call `measure`."""
+    drift.hops = (drift.hops + 1) % PERIOD_HOPS
+    if drift.hops == 0 or drift.hops > PERIOD_HOPS - 4:
+        slide(drift.echo, echo)
+        slide(drift.error, error)
+    return drift.hops == 0
+
+
+@kernel
+def measure(drift: Drift, steady: bool, gliding: bool) -> None:
+    """Update `rate` if the filter is `steady`. `gliding`: the delay has room to follow the rate."""
+    f, fft = np.float32, drift.fft
+    copy(drift.head, fft.samples[0])
+    for i in range(len(drift.window)):
+        fft.samples[1][i] = drift.echo[i] * drift.window[i]
+        fft.samples[2][i] = drift.error[i] * drift.window[i]
+    forward(fft, 3)
+    re, im, last_re, last_im = drift.re, drift.im, drift.last_re, drift.last_im
+    split(fft.parts[0], re, im)
+    power(fft.parts[1], drift.echo_power)
+    power(fft.parts[2], drift.error_power)
+    # δ = -Σ w·ω·sin(turn) / Σ w·ω², with w near 1 where the echo stands above what is left of it
+    turned, lever, full = f(0), f(0), f(0)
+    for k in range(len(re)):
+        echo = drift.echo_power[k]
+        clear = echo / (echo + f(2) * drift.error_power[k] + f(TINY))
+        size = re[k] * re[k] + im[k] * im[k] + last_re[k] * last_re[k] + last_im[k] * last_im[k]
+        sine = f(2) * (im[k] * last_re[k] - re[k] * last_im[k]) / (size + f(TINY))
+        turned += clear * clear * f(k) * sine
+        lever += clear * clear * f(k) * f(k)
+        full += f(k) * f(k)
+        last_re[k], last_im[k] = re[k], im[k]
+    if drift.comparable and steady:
+        trust = lever / (lever + LEAST_TRUST * full)
+        moved = -turned / (lever + LEAST_TRUST * full) * len(drift.head) / (2 * np.pi)
+        moved_s = moved / drift.samplerate - (0 if gliding else trust * drift.rate * drift.period_s)
+        drift.observed_s += trust * drift.period_s
+        drift.creep_s += moved_s
+        loop_s = min(FIRST_LOOP_S + LOOP_GROWTH * drift.observed_s, LAST_LOOP_S)
+        if drift.noticed:
+            step = min(max(moved_s / loop_s, -LARGEST_STEP), LARGEST_STEP)
+            drift.rate = min(max(drift.rate + step, -LARGEST), LARGEST)
+        elif abs(drift.creep_s) > NOTICE_S:
+            drift.noticed = True
+            drift.rate = drift.creep_s / max(drift.observed_s, FIRST_LOOP_S)
+            drift.observed_s = 0.0
+    drift.comparable = True

@@ -1,0 +1,128 @@
+"""One partitioned-block frequency-domain Kalman filter.
+
+Enzner and Vary's diagonal form, in the partitions of Kuech, Mabande and Enzner. For partition p,
+bin by bin, with reference X, response W, its uncertainty U and error E:
+
+    Y = Σ W·X        R = Σ U·|X|²        K = U / (R + ψ)
+    W += K·X*·E      U = (1 - c·K·|X|²)·U + Q
+
+ψ is the power of whatever is not echo, so a talker shrinks the step by himself.
+"""
+
+import numpy as np
+
+from .framing import Framing
+from .jit import disjoint_kernel, kernel
+from .ref_history import RefHistory
+from .state import Floats, Floats2, State, zeros
+from .vectors import TINY, fill
+
+CERTAINTY = 0.2  # c
+NOISE_MEMORY_S = 0.06
+NOISE_WEIGHT = 1.0
+LEAKAGE = 0.25
+
+
+class Kalman(State):
+    hop_s: float
+    re: Floats2  # W: [loudspeaker · partition, bin]
+    im: Floats2
+    uncertainty: Floats2  # U
+    echo_re: Floats  # Y
+    echo_im: Floats
+    doubt: Floats  # R
+    error_re: Floats  # E
+    error_im: Floats
+    noise: Floats  # ψ
+    weight: Floats  # 1 / (R + ψ)
+
+    def __init__(self, framing: Framing, partitions: int) -> None:
+        self.hop_s = framing.hop_s
+        self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
+        self.echo_re, self.echo_im, self.doubt = (zeros(framing.bins) for _ in range(3))
+        self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
+        self.noise, self.weight = zeros(framing.bins), zeros(framing.bins)
+
+
+@disjoint_kernel
+def _add_partition(
+    x: tuple[Floats, Floats], w: tuple[Floats, Floats, Floats], y: tuple[Floats, Floats, Floats]
+) -> None:
+    (x_re, x_im), (w_re, w_im, u), (y_re, y_im, doubt) = x, w, y
+    for k in range(len(x_re)):
+        y_re[k] += w_re[k] * x_re[k] - w_im[k] * x_im[k]
+        y_im[k] += w_re[k] * x_im[k] + w_im[k] * x_re[k]
+        doubt[k] += u[k] * (x_re[k] * x_re[k] + x_im[k] * x_im[k])
+
+
+@kernel
+def predict(kalman: Kalman, history: RefHistory) -> None:
+    """Compute Y and R."""
+    y = kalman.echo_re, kalman.echo_im, kalman.doubt
+    for part in y:
+        fill(part, 0.0)
+    for p in range(len(kalman.re)):
+        x = history.re[history.rows[p]], history.im[history.rows[p]]
+        _add_partition(x, (kalman.re[p], kalman.im[p], kalman.uncertainty[p]), y)
+
+
+@kernel
+def _weigh_error(kalman: Kalman) -> None:
+    f = np.float32
+    re, im, noise, weight = kalman.error_re, kalman.error_im, kalman.noise, kalman.weight
+    rate, doubt = f(kalman.hop_s / NOISE_MEMORY_S), kalman.doubt
+    noise_weight, leakage = f(NOISE_WEIGHT), f(LEAKAGE)
+    for k in range(len(noise)):
+        noise[k] += rate * (re[k] * re[k] + im[k] * im[k] - noise[k])
+        weight[k] = doubt[k] + noise_weight * noise[k] + f(TINY)
+    inner, below, above = weight[1:-1], doubt[:-2], doubt[2:]
+    for k in range(len(inner)):
+        inner[k] += leakage * (below[k] + above[k])
+    for k in range(len(weight)):
+        weight[k] = f(1) / weight[k]
+
+
+@disjoint_kernel
+def _correct_partition(
+    x: tuple[Floats, Floats],
+    w: tuple[Floats, Floats, Floats],
+    e: tuple[Floats, Floats, Floats],
+    q: tuple[float, float, Floats, Floats],
+) -> None:
+    f = np.float32
+    (x_re, x_im), (w_re, w_im, u), (e_re, e_im, weight) = x, w, e
+    wander, share, extra, ceiling, certainty = f(q[0]), f(q[1]), q[2], q[3], f(CERTAINTY)
+    for k in range(len(x_re)):
+        gain = u[k] * weight[k]
+        re = w_re[k] + gain * (x_re[k] * e_re[k] + x_im[k] * e_im[k])
+        im = w_im[k] + gain * (x_re[k] * e_im[k] - x_im[k] * e_re[k])
+        left = u[k] * (f(1) - certainty * gain * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
+        w_re[k], w_im[k] = re, im
+        u[k] = min(left + wander * (re * re + im * im) + share * extra[k], ceiling[k])
+
+
+@kernel
+def correct(
+    kalman: Kalman, history: RefHistory, wander: float, decay: Floats, extra: Floats, most: Floats
+) -> None:
+    """Learn from E, with Q = wander·|W|² + decay[p]·extra, and U no larger than `most`."""
+    _weigh_error(kalman)
+    e = kalman.error_re, kalman.error_im, kalman.weight
+    for p in range(len(kalman.re)):
+        x = history.re[history.rows[p]], history.im[history.rows[p]]
+        w = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
+        _correct_partition(x, w, e, (wander, np.float64(decay[p]), extra, most))
+
+
+@kernel
+def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
+    """Move W part of the way to another filter's, and add `surprise`·|difference|² to U."""
+    f = np.float32
+    for p in range(len(kalman.re)):
+        re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
+        other_re, other_im = toward.re[p], toward.im[p]
+        for k in range(len(re)):
+            a, b = other_re[k] - re[k], other_im[k] - im[k]
+            re[k] += f(share) * a
+            im[k] += f(share) * b
+            u[k] += f(surprise) * (a * a + b * b)

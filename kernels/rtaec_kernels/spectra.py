@@ -1,0 +1,67 @@
+"""The suppressor's short-time spectra, with long frames and little latency.
+
+A frame spans four hops, but its window falls within the last `overlap` samples, and only its last
+hop is turned back into sound (the asymmetric windows of Mauler and Martin).
+"""
+
+import numpy as np
+
+from .fft import Fft, forward, inverse, join, power, split
+from .framing import Framing
+from .jit import kernel
+from .state import Floats, Floats2, State, zeros
+from .vectors import slide
+
+ERROR, ECHO, REF, GAP = range(4)
+RISE_HOPS = 2.75
+
+
+class Spectra(State):
+    window: Floats
+    fade_in: Floats
+    recent: Floats2  # [signal, sample]
+    powers: Floats2  # [signal, bin]
+    re: Floats  # of the error
+    im: Floats
+    pending: Floats  # the fading end of the last frame
+    fft: Fft
+
+    def __init__(self, framing: Framing) -> None:
+        size, hop, overlap = framing.size, framing.hop, framing.overlap
+        rise = np.arange(size - hop - overlap)[::-1] / min(RISE_HOPS * hop, size - hop - overlap)
+        fade = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap)
+        window = np.r_[np.cos(np.pi / 2 * np.minimum(rise, 1)) ** 2, np.ones(hop), fade[::-1]]
+        self.window, self.fade_in = window.astype(np.float32), fade.astype(np.float32)
+        self.recent, self.powers = zeros((4, size)), zeros((4, framing.bins))
+        self.re, self.im, self.pending = zeros(framing.bins), zeros(framing.bins), zeros(overlap)
+        self.fft = Fft(4, size)
+
+
+@kernel
+def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
+    """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
+    fft = spectra.fft
+    for row in range(4):
+        recent, frame = spectra.recent[row], fft.samples[row]
+        slide(recent, hops[row])
+        for i in range(len(frame)):
+            frame[i] = recent[i] * spectra.window[i]
+    forward(fft, 4)
+    for row in range(4):
+        power(fft.parts[row], spectra.powers[row])
+    split(fft.parts[ERROR], spectra.re, spectra.im)
+
+
+@kernel
+def synthesise(spectra: Spectra, out: Floats) -> None:
+    """Turn `re` and `im` into one hop, `overlap` samples later than the one analysed."""
+    fft, fade, pending = spectra.fft, spectra.fade_in, spectra.pending
+    join(spectra.re, spectra.im, fft.parts[0])
+    inverse(fft, 1)
+    frame = fft.samples[0][len(spectra.window) - len(out) - len(fade) :]
+    end, fade_out = frame[len(out) :], spectra.window[len(spectra.window) - len(fade) :]
+    for i in range(len(out)):
+        out[i] = frame[i]
+    for i in range(len(fade)):
+        out[i] = pending[i] + fade[i] * fade[i] * frame[i]
+        pending[i] = fade_out[i] * end[i]

@@ -1,0 +1,93 @@
+"""The classical suppressor: a gain for each bin, firm on echo alone and gentle on a talker."""
+
+import numpy as np
+
+from .background import Background, add_background, follow_background
+from .framing import Framing
+from .jit import kernel
+from .residual import Residual, learn_residual, predict_residual
+from .spectra import ERROR, REF, Spectra, analyse, synthesise
+from .state import Floats, State, zeros
+from .talk import Talk, detect_talk
+from .vectors import TINY, blur, ramp, total
+
+FIRM = 100.0
+GENTLE = 1.0
+GENTLE_FROM = 0.1
+GENTLE_FULLY = 0.7
+INERTIA = 0.8
+GAIN_BLUR = 0.2
+FILL_SHARE = 0.25
+NOISE_CREDIT = 1.0
+WORST_COUPLING = 30.0
+COVER_S = 0.3
+LEAST_GAIN = 0.001
+
+
+class Suppressor(State):
+    hop_s: float
+    spectra: Spectra
+    background: Background
+    residual: Residual
+    talk: Talk
+    echo_left: Floats  # the residual, or the worst case while that is feared
+    worst: Floats
+    clean: Floats  # the power let through in the last hop
+    raw_gain: Floats
+    gain: Floats
+
+    def __init__(self, framing: Framing, seed: int) -> None:
+        self.hop_s = framing.hop_s
+        self.spectra, self.background = Spectra(framing), Background(framing, seed)
+        self.residual, self.talk = Residual(framing), Talk(framing)
+        self.echo_left, self.worst, self.clean = (zeros(framing.bins) for _ in range(3))
+        self.raw_gain, self.gain = zeros(framing.bins), zeros(framing.bins)
+
+
+@kernel
+def assess(
+    suppressor: Suppressor,
+    hops: tuple[Floats, Floats, Floats, Floats],
+    doubt: Floats,
+    cover: tuple[float, float, float],
+    adapting: bool,
+) -> None:
+    f, spectra, residual = np.float32, suppressor.spectra, suppressor.residual
+    presence, suspicion, loudest = cover
+    analyse(spectra, hops)
+    error, noise, left = spectra.powers[ERROR], suppressor.background.power, suppressor.echo_left
+    predict_residual(residual, spectra.powers, doubt)
+    feared = f(suspicion**4 * WORST_COUPLING * loudest * len(spectra.window))
+    present = f(presence)
+    for k in range(len(left)):
+        left[k] = present * residual.power[k] + min(feared, f(suspicion**2 * 4) * error[k])
+    follow_background(suppressor.background, error, left)
+    detect_talk(suppressor.talk, error, left, noise)
+    if adapting:
+        learn_residual(residual, spectra.powers, noise, suppressor.talk.likelihood)
+
+
+@kernel
+def suppress(suppressor: Suppressor, out: Floats) -> None:
+    f, spectra = np.float32, suppressor.spectra
+    error, noise, left = spectra.powers[ERROR], suppressor.background.power, suppressor.echo_left
+    raw, gain, clean = suppressor.raw_gain, suppressor.gain, suppressor.clean
+    gentleness = ramp(suppressor.talk.likelihood, GENTLE_FROM, GENTLE_FULLY)
+    margin, inertia = f(FIRM * (GENTLE / FIRM) ** gentleness), f(INERTIA)
+    credit, least = f(NOISE_CREDIT), f(LEAST_GAIN)
+    for k in range(len(raw)):
+        echo = margin * left[k]
+        wanted = inertia * clean[k] + (f(1) - inertia) * max(error[k] - echo, f(0))
+        wanted += credit * noise[k] + f(TINY)
+        raw[k] = max(wanted / (wanted + echo), least)
+        clean[k] = raw[k] * raw[k] * error[k]
+    blur(raw, gain, GAIN_BLUR)
+    fill_share = f(FILL_SHARE)
+    for k in range(len(gain)):
+        spectra.re[k] *= gain[k]
+        spectra.im[k] *= gain[k]
+        raw[k] = max(fill_share - gain[k] * gain[k], f(0)) * min(
+            noise[k], suppressor.background.smooth[k]
+        )
+    add_background(suppressor.background, raw, spectra.re, spectra.im)
+    synthesise(spectra, out)

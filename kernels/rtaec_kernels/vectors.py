@@ -1,0 +1,62 @@
+"""Small loops that every stage needs. NumPy's spellings of them would allocate."""
+
+import numpy as np
+
+from .jit import kernel
+from .state import Floats
+
+TINY = 1e-20  # a power far below any signal's, to keep divisions finite
+
+
+@kernel
+def copy(source: Floats, target: Floats) -> None:
+    """Fill `target` from the start of `source`."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@kernel
+def fill(target: Floats, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+@kernel
+def slide(history: Floats, new: Floats) -> None:
+    """Drop the oldest samples of `history` and append `new`."""
+    kept = len(history) - len(new)
+    copy(history[len(new) :], history[:kept])
+    copy(new, history[kept:])
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = np.float32(0)
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return np.float64(total)
+
+
+@kernel
+def total(a: Floats) -> float:
+    result = np.float32(0)
+    for i in range(len(a)):
+        result += a[i]
+    return np.float64(result)
+
+
+@kernel
+def ramp(x: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high`, and a straight line between."""
+    return min(max((x - low) / (high - low), 0.0), 1.0)
+
+
+@kernel
+def blur(values: Floats, out: Floats, side: float) -> None:
+    """Give each of two neighbours the share `side`; the arrays must not overlap."""
+    share, last = np.float32(side), len(values) - 1
+    below, here, above, inner = values[:-2], values[1:-1], values[2:], out[1:-1]
+    for k in range(len(here)):
+        inner[k] = here[k] + share * (below[k] + above[k] - here[k] - here[k])
+    out[0] = values[0] + share * (values[1] - values[0])
+    out[last] = values[last] + share * (values[last - 1] - values[last])
