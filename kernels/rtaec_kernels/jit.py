@@ -1,4 +1,4 @@
-"""How every kernel is compiled and cached."""
+"""How every kernel is compiled and cached. This file and state.py lean on Numba's internals."""
 
 import contextlib
 import hashlib
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler
+from numba.core import caching, codegen, compiler, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,15 +32,57 @@ class _PackageCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-class _DisjointCompiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
+class _UnbuiltLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(
-        fastmath=FASTMATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
+class _CalleeCompiler(compiler.Compiler):
+    """Stops at LLVM's IR, which is all that a calling kernel needs.
+
+    Left alone, Numba optimises and assembles each function together with all its callees, so the
+    innermost are built once for every level above them. That triples a pipeline's compile time.
+    """
+
+    disjoint = False
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        state = self.state
+        state.flags.no_compile, state.flags.noalias = True, self.disjoint
+        state.library = _UnbuiltLibrary(state.targetctx.codegen(), function.__qualname__)
+        result = super().compile_extra(function)
+        key = object().__sizeof__  # the dispatcher wants some unique built-in
+        result.target_context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+class _DisjointCompiler(_CalleeCompiler):
+    disjoint = True
+
+
+class _Kernel(registry.CPUDispatcher):
+    """Python calls this dispatcher; other kernels see `callee` in its place."""
+
+    callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.callee._numba_type_
+
+
+def _compile(function: Function, callee_compiler: type) -> Function:
+    options = {
+        "fastmath": FASTMATH,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
+    dispatcher = _Kernel(function, targetoptions={**options, "nopython": True})
+    dispatcher.callee = numba.njit(
+        pipeline_class=callee_compiler, no_cpython_wrapper=True, **options
     )(function)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
         dispatcher._cache = _PackageCache(function)
@@ -49,7 +91,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile without Numba's runtime: no reference counts, and allocating is a compile error."""
-    return _compile(function)
+    return _compile(function, _CalleeCompiler)
 
 
 def disjoint_kernel(function: Function) -> Function:
@@ -57,4 +99,4 @@ def disjoint_kernel(function: Function) -> Function:
 
     It takes arrays and numbers only, never a `State`.
     """
-    return _compile(function, pipeline_class=_DisjointCompiler)
+    return _compile(function, _DisjointCompiler)
