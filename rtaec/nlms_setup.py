@@ -55,6 +55,8 @@ def build_hammerstein(
     taps = room["taps"]
     if tail_ms is not None or taps is None:
         taps = max(1, round((tail_ms or DEFAULT_TAIL_MS) * samplerate / 1000))
+    if not nlms.plain:
+        taps = padded(taps)
     if epfes is not None and (epfes.direct_taps or 0) > taps:
         raise ValueError(
             f"Epfes.direct_taps is {epfes.direct_taps}, but the filter has {taps} taps"

@@ -10,7 +10,7 @@ import numpy as np
 from .curve import term
 from .epfes import Swarm, diffuse, estimate, refill, scatter, select, weigh
 from .jit import kernel
-from .lanes import WIDTH, load, padded, splat, store
+from .lanes import WIDTH, load, splat, store
 from .nlms_history import History
 from .state import Floats, Floats2, State, zeros
 from .whitener import ORDER, Whitener
@@ -30,7 +30,6 @@ class DirectPath(State):
     terms: Floats2
     whitened: Floats2
     deviations: Floats
-    likelihood: Floats
     echo: float
 
     def __init__(self, history: History, swarm: Swarm, taps: int, variance: float) -> None:
@@ -38,7 +37,6 @@ class DirectPath(State):
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
         self.deviations = zeros(len(swarm.mean))
-        self.likelihood = zeros(padded(len(swarm.fitness)))
 
 
 @kernel
@@ -102,7 +100,7 @@ def rate(path: DirectPath, at: int, observed: np.float32, variance: float) -> No
             for j in range(path.taps):
                 filtered += load(particles, (count + j) * stride + i) * splat(signals[j, k])
             miss = miss - filtered * (load(particles, k * stride + i) if k < count else splat(1))
-        store(path.likelihood, i, miss * miss * splat(-0.5 / variance))
+        store(path.swarm.likelihood, i, miss * miss * splat(-0.5 / variance))
 
 
 @kernel
@@ -110,7 +108,7 @@ def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> N
     """One step of the EPFES; its estimate is then in `path.swarm.mean`."""
     swarm = path.swarm
     rate(path, at, observed, variance)
-    weigh(swarm, path.likelihood)
+    weigh(swarm, swarm.likelihood)
     select(swarm)
     estimate(swarm)
     refill(swarm)

@@ -11,10 +11,10 @@ import numpy as np
 
 from .generator import Generator, below, run_start
 from .jit import kernel
-from .lanes import WIDTH
+from .lanes import WIDTH, load, padded, splat, store, total
 from .state import Floats, Floats2, Ints, State, zeros
 
-PARENTS = 4  # deviations mixed into a new particle: near enough to a Gaussian, at a linear cost
+PARENTS = 8  # deviations mixed into a new particle: near enough to a Gaussian, at a linear cost
 LOWEST_LIKELIHOOD = -1e30  # stands in for NaN and -inf, and leaves float32 room to add
 LOWEST_EXPONENT = -30.0  # weights below e⁻³⁰ of the best are all alike
 
@@ -24,16 +24,21 @@ class Swarm(State):
     threshold: float  # the elite weigh more than this many times the mean weight
     inherit: bool  # new particles start at the elite's mean fitness, not at their first likelihood
     pooled: bool  # mean and covariance are weighted over all particles even when there is an elite
-    particles: Floats2  # [dimension, count]; `refill` reorders them
+    particles: Floats2  # [dimension, count]
     likelihood: Floats  # room for the caller's log-likelihoods
     fitness: Floats
     weights: Floats
     mean: Floats
     elite_count: int
-    rated: int  # the first so many particles have a fitness to recur on
-    order: Ints  # the elite's indices, ascending
+    elite: Ints  # their indices
+    rated: Floats  # 1 for a particle with a fitness to recur on, 0 for a new one
+    dropped: Floats  # 1 for a particle outside the elite, else 0; this and the rest are padded
+    used: Floats  # 1 for each particle
+    shares: Floats
+    mixing: Floats2
+    previous: Floats2
     parents: Ints
-    scratch: Floats
+    starts: Ints
     generator: Generator
 
     def __init__(
@@ -49,13 +54,21 @@ class Swarm(State):
     ) -> None:
         self.smoothing, self.threshold = smoothing, threshold
         self.inherit, self.pooled = inherit, pooled
-        # Whole lanes may be read from any particle on, so the last row has room after it.
-        self.particles = zeros(dimension * count + WIDTH)[:-WIDTH].reshape(dimension, count)
-        self.likelihood, self.fitness, self.weights = zeros(count), zeros(count), zeros(count)
-        self.mean = zeros(dimension)
-        self.order, self.parents = zeros(count, np.int64), zeros(count + PARENTS, np.int64)
-        self.scratch = zeros(count + PARENTS)
-        self.generator = Generator(seed, count)
+        self.particles, self.previous = _roomy(dimension, count), _roomy(dimension, count)
+        self.likelihood, self.mean = _roomy(1, count)[0], zeros(dimension)
+        self.fitness, self.weights, self.rated = zeros(count), zeros(count), zeros(count)
+        lanes = padded(count)
+        self.dropped, self.used, self.shares = zeros(lanes), zeros(lanes), zeros(lanes)
+        self.used[:count] = 1
+        self.mixing = zeros((PARENTS, WIDTH))
+        self.elite, self.starts = zeros(count, np.int64), zeros(dimension, np.int64)
+        self.parents = zeros(lanes // WIDTH * PARENTS, np.int64)
+        self.generator = Generator(seed, lanes)
+
+
+def _roomy(rows: int, columns: int) -> Floats2:
+    """Zeros with room after the last row, so that whole lanes can start at any element."""
+    return zeros(rows * columns + WIDTH)[:-WIDTH].reshape(rows, columns)
 
 
 @kernel
@@ -81,27 +94,29 @@ def weigh(swarm: Swarm, likelihood: Floats) -> None:
     for i in range(len(fitness)):
         floor = f(LOWEST_LIKELIHOOD) / memory
         now = memory * (likelihood[i] if likelihood[i] > floor else floor)
-        fitness[i] = now + keep * (fitness[i] - now) if i < rated else now
-    swarm.rated = len(fitness)
+        fitness[i] = keep * rated[i] * fitness[i] + (f(1) - keep * rated[i]) * now
+        rated[i] = 1
     best = fitness[0]
     for i in range(len(fitness)):
         best = max(best, fitness[i])
-    total = f(0)
+    mass = f(0)
     for i in range(len(fitness)):
         weights[i] = _exp(fitness[i] - best)
-        total += weights[i]
+        mass += weights[i]
     for i in range(len(fitness)):
-        weights[i] *= f(1) / total
+        weights[i] *= f(1) / mass
 
 
 @kernel
 def select(swarm: Swarm) -> None:
     """The elite are the particles whose weight exceeds threshold / count."""
-    weights, order = swarm.weights, swarm.order
+    weights, elite = swarm.weights, swarm.elite
     least, count = np.float32(swarm.threshold / len(weights)), 0
     for i in range(len(weights)):
-        order[np.uint64(count)] = i
+        elite[np.uint64(count)] = i
         count += weights[i] > least
+    for i in range(len(weights)):
+        swarm.dropped[i] = weights[i] <= least
     swarm.elite_count = count
 
 
@@ -109,79 +124,93 @@ def select(swarm: Swarm) -> None:
 def estimate(swarm: Swarm) -> None:
     """mean = the weighted mean of the elite, or of all particles if there is no elite."""
     f = np.float32
-    weights, share = swarm.weights, swarm.scratch
-    everyone = swarm.pooled or swarm.elite_count == 0
-    least, total = f(-1 if everyone else swarm.threshold / len(weights)), f(0)
-    for i in range(len(weights)):
-        share[i] = weights[i] if weights[i] > least else f(0)
-        total += share[i]
+    shares, count, mass = swarm.shares, len(swarm.weights), f(0)
+    excluded = f(swarm.elite_count > 0 and not swarm.pooled)
+    for i in range(count):
+        shares[i] = swarm.weights[i] * (f(1) - excluded * swarm.dropped[i])
+        mass += shares[i]
     for d in range(len(swarm.mean)):
-        row, value = swarm.particles[d], f(0)
-        for i in range(len(row)):
-            value += share[i] * row[i]
-        swarm.mean[d] = value / total
+        sums = splat(0)
+        for i in range(0, count, WIDTH):
+            sums += load(shares, i) * load(swarm.particles, d * count + i)
+        swarm.mean[d] = total(sums) / mass
 
 
 @kernel
-def _choose_parents(swarm: Swarm, count: int) -> None:
-    """Evenly among the elite, or among all by weight: their deviations have that covariance."""
-    parents, weights, generator = swarm.parents, swarm.weights, swarm.generator
-    if swarm.elite_count > 0 and not swarm.pooled:
-        for j in range(count):
-            parents[j] = swarm.order[below(generator, swarm.elite_count)]
-        return
-    start, i, reached = (below(generator, 1 << 20) + 0.5) / (1 << 20), 0, float(weights[0])
-    for j in range(count):  # systematic sampling, shuffled as it goes
-        while reached * count < j + start and i < len(weights) - 1:
-            i += 1
-            reached += weights[i]
-        other = below(generator, j + 1)
-        parents[j] = parents[other]
-        parents[other] = i
+def _choose_by_weight(swarm: Swarm) -> None:
+    """Systematic sampling of the parents, dealt out in turn to the groups of lanes."""
+    weights, count, groups = swarm.weights, len(swarm.parents), len(swarm.parents) // PARENTS
+    start, i, reached = (below(swarm.generator, 1 << 20) + 0.5) / (1 << 20), 0, float(weights[0])
+    for k in range(PARENTS):
+        for group in range(groups):
+            while reached * count < k * groups + group + start and i < len(weights) - 1:
+                i += 1
+                reached += weights[i]
+            swarm.parents[group * PARENTS + k] = i
 
 
 @kernel
 def refill(swarm: Swarm) -> None:
-    """Move the elite to the front and draw the rest anew: mean + Σ n·(parent - mean) / √PARENTS.
+    """Draw each particle outside the elite anew: mean + Σ n·(parent - mean) / √PARENTS.
 
-    With n standard normal this has the posterior's covariance, whatever its rank, and no matrix
-    is formed or factored.
+    The n are standard normal, and the parents are picked evenly among the elite, or else among all
+    by weight. That has the posterior's covariance, whatever its rank, with no matrix to form or
+    factor. WIDTH neighbours share their parents.
     """
+    particles, parents, mixing, generator = (
+        swarm.particles,
+        swarm.parents,
+        swarm.mixing,
+        swarm.generator,
+    )
+    count, source = len(swarm.weights), particles
+    if swarm.elite_count > 0 and not swarm.pooled:
+        for j in range(len(parents)):
+            parents[j] = swarm.elite[below(generator, swarm.elite_count)]
+    else:
+        _choose_by_weight(swarm)
+        source = swarm.previous  # these parents may themselves be replaced
+        for i in range(0, particles.size, WIDTH):
+            store(source, i, load(particles, i))
+    for i in range(0, count, WIDTH):
+        of_mean = dropped = load(swarm.dropped, i)
+        for k in range(PARENTS):
+            n = load(generator.pool, run_start(generator)) * dropped * splat(PARENTS**-0.5)
+            store(mixing, k * WIDTH, n)
+            of_mean = of_mean - n
+        own = parents[i // WIDTH * PARENTS :]
+        for d in range(len(swarm.mean)):
+            value = (splat(1) - dropped) * load(particles, d * count + i)
+            value += of_mean * splat(swarm.mean[d])
+            for k in range(PARENTS):
+                value += load(mixing, k * WIDTH) * splat(source[d, np.uint64(own[k])])
+            store(particles, d * count + i, value)
+    _rate_newcomers(swarm)
+
+
+@kernel
+def _rate_newcomers(swarm: Swarm) -> None:
     f = np.float32
-    elite, order, fitness, spread = swarm.elite_count, swarm.order, swarm.fitness, swarm.scratch
-    fresh, parents, generator = len(fitness) - elite, swarm.parents, swarm.generator
-    _choose_parents(swarm, fresh + PARENTS - 1)
-    n0, n1 = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
-    n2, n3 = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
-    for d in range(len(swarm.mean)):
-        row, mean = swarm.particles[d], swarm.mean[d]
-        for j in range(fresh + PARENTS - 1):
-            spread[j] = (row[np.uint64(parents[j])] - mean) * f(PARENTS**-0.5)
-        for q in range(elite):
-            row[q] = row[np.uint64(order[q])]
-        new = row[elite:]
-        for j in range(fresh):
-            mix = n0[j] * spread[j] + n1[j] * spread[j + 1]
-            new[j] = mean + mix + n2[j] * spread[j + 2] + n3[j] * spread[j + 3]
-    total = f(0)
-    for q in range(elite):
-        fitness[q] = fitness[order[q]]
-        total += fitness[q]
-    swarm.rated = elite
-    if swarm.inherit and elite > 0:
-        for i in range(elite, len(fitness)):
-            fitness[i] = total / f(elite)
-        swarm.rated = len(fitness)
+    fitness, dropped, usual = swarm.fitness, swarm.dropped, f(0)
+    inherit = swarm.inherit and swarm.elite_count > 0
+    for i in range(len(fitness)):
+        usual += (f(1) - dropped[i]) * fitness[i] / f(max(swarm.elite_count, 1))
+    for i in range(len(fitness)):
+        fitness[i] = usual if dropped[i] else fitness[i]
+        swarm.rated[i] = f(1) if inherit else f(1) - dropped[i]
 
 
 @kernel
 def diffuse(swarm: Swarm, deviations: Floats) -> None:
     """The time update: add Gaussian noise with one standard deviation for each dimension."""
-    for d in range(len(swarm.mean)):
-        row, deviation = swarm.particles[d], deviations[d]
-        noise = swarm.generator.pool[run_start(swarm.generator) :]
-        for i in range(len(row)):
-            row[i] += deviation * noise[i]
+    particles, starts, count = swarm.particles, swarm.starts, len(swarm.weights)
+    for d in range(len(starts)):
+        starts[d] = run_start(swarm.generator)
+    for i in range(0, count, WIDTH):
+        used = load(swarm.used, i)
+        for d in range(len(starts)):
+            noise = used * splat(deviations[d]) * load(swarm.generator.pool, starts[d] + i)
+            store(particles, d * count + i, load(particles, d * count + i) + noise)
 
 
 @kernel
@@ -193,4 +222,5 @@ def scatter(swarm: Swarm, mean: Floats, deviations: Floats) -> None:
         for i in range(len(row)):
             row[i] = swarm.mean[d]
     diffuse(swarm, deviations)
-    swarm.rated = 0
+    for i in range(len(swarm.rated)):
+        swarm.rated[i] = swarm.fitness[i] = 0

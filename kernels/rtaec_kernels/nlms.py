@@ -12,7 +12,7 @@ double talk and on a weak reference. A shadow filter always takes a large step. 
 import numpy as np
 
 from .jit import kernel
-from .lanes import WIDTH, load, padded, splat, store, total
+from .lanes import WIDTH, load, splat, store, total
 from .nlms_history import History
 from .state import Floats, Floats2, State, zeros
 from .whitener import ORDER, Whitener, whiten_one
@@ -26,15 +26,14 @@ TINY = 1e-20  # a power of nothing, which keeps 0/0 away
 
 class AdaptiveNlms(State):
     samplerate: float
-    taps: int
+    taps: int  # a multiple of WIDTH
     step: float  # μ_max
     regularization: float  # ε, for shares that sum to 1
     histories: list[History]
     whitener: Whitener
     response: Floats2  # h, [loudspeaker, tap]
     shadow: Floats2
-    shares: Floats2  # g; 0 for the padding after the taps
-    envelope: Floats2  # of |h|, one value for each WIDTH taps
+    shares: Floats2  # g, one value for each WIDTH taps
     mics: Floats  # newest first, written downwards like the histories
     errors: Floats  # the same
     windowed: Floats
@@ -67,9 +66,9 @@ class AdaptiveNlms(State):
         self.samplerate, self.taps, self.histories = samplerate, taps, histories
         self.step, self.regularization = step, regularization / taps
         self.whitener = Whitener()
-        shape = (len(histories), padded(taps))
-        self.response, self.shadow, self.shares = zeros(shape), zeros(shape), zeros(shape)
-        self.envelope = zeros((len(histories), padded(taps) // WIDTH))
+        shape = (len(histories), taps)
+        self.response, self.shadow = zeros(shape), zeros(shape)
+        self.shares = zeros((len(histories), taps // WIDTH))
         size = 2 * histories[0].frame + ORDER
         self.mics, self.errors, self.windowed = zeros(size), zeros(size), zeros(size)
 
@@ -86,8 +85,9 @@ def sweep(nlms: AdaptiveNlms, at: int) -> tuple[float, float, float, float]:
     for c in range(len(nlms.histories)):
         y, w = nlms.histories[c].shaped[at:], nlms.histories[c].whitened[at:]
         response, shadow, shares = nlms.response[c], nlms.shadow[c], nlms.shares[c]
-        for i in range(0, len(response), WIDTH):
-            g, now = load(shares, i), load(w, i)
+        for group in range(len(shares)):
+            i = group * WIDTH
+            g, now = splat(shares[group]), load(w, i)
             direction = g * load(w, i + 1)
             h = load(response, i) + gain * direction
             s = load(shadow, i) + shadow_gain * direction

@@ -60,22 +60,19 @@ def judge(nlms: AdaptiveNlms) -> None:
 @kernel
 def share_out(nlms: AdaptiveNlms) -> None:
     """g = a mix of the response's envelope and a decaying prior; the shares sum to 1."""
-    envelope, found = nlms.envelope, TINY
-    channels, groups = envelope.shape
+    shares, found = nlms.shares, TINY
+    channels, groups = shares.shape
     for c in range(channels):
         for j in range(groups):
             h = load(nlms.response[c], j * WIDTH)
-            envelope[c, j] = np.sqrt(total(h * h))
-            found += envelope[c, j]
+            shares[c, j] = np.sqrt(total(h * h))
+            found += shares[c, j]
     decay = np.exp(-WIDTH / (PRIOR_DECAY_S * nlms.samplerate))
     for c in range(channels):
         prior = (1 - PROPORTIONATE) * (1 - decay) / (1 - decay**groups) / channels
         for j in range(groups):
-            share = prior + PROPORTIONATE * envelope[c, j] / found
-            store(nlms.shares[c], j * WIDTH, splat(share / WIDTH))
+            shares[c, j] = (prior + PROPORTIONATE * shares[c, j] / found) / WIDTH
             prior *= decay
-        for i in range(nlms.taps, groups * WIDTH):
-            nlms.shares[c, i] = 0
 
 
 @kernel
