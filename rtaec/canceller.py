@@ -69,7 +69,7 @@ class EchoCanceller:
             max_delay_ms=max_delay_ms,
             seed=seed,
         )
-        self._queue = PlaybackQueue(options.samplerate, options.ref_channels)
+        self._queue = PlaybackQueue(options.samplerate, options.ref_channels, options.max_delay_ms)
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
         self._engine = _new_engine(options)
@@ -112,18 +112,30 @@ class EchoCanceller:
 
     def _convert_and_process(self, mic: Samples, ref: Samples | None, out: Samples) -> None:
         engine, result = self._engine, self._mic[: len(mic)]
+        mic = to_float32(mic, self._mic)
         if ref is None:
-            ref = self._ref[: len(mic)]
-            self._queue.pull(ref)
-        engine.process(
-            engine.pipeline, to_float32(mic, self._mic), to_float32(ref, self._ref), result
-        )
+            result[...], ref = mic, self._ref[: len(mic)]  # the queue is compiled for this layout
+            self._queue.pull(result, ref)
+        engine.process(engine.pipeline, mic, to_float32(ref, self._ref), result)
         from_float32(result, out)
 
     def playback(self, ref: Samples) -> None:
-        """Queue what the loudspeaker is being given, for `process(mic)` to take its reference from."""
+        """Queue what the loudspeaker is being given, for `process(mic)` to take its reference from.
+
+        Any block size, from any one thread, as it is played or in a burst ahead of that. An empty
+        queue is silence. If a stall puts the queue out of step, the echo itself sets it right.
+
+        Raises:
+            BufferError: More than 120 s would be queued; nothing of `ref` is. But if `process`
+                has stopped taking from the queue for 10 s, the oldest is dropped instead.
+        """
         played = as_columns("ref", ref, self._options.ref_channels)
-        self._queue.push(to_float32(played, np.empty(played.shape, np.float32)))
+        block = to_float32(played, np.empty(played.shape, np.float32))
+        self._queue.push(np.require(block, requirements=("C", "A", "W")))
+
+    def stop_playback(self) -> None:
+        """Drop what `playback` has queued, because it will not be played after all."""
+        self._queue.stop()
 
     def reset(self) -> None:
         """Start over as a new canceller with the same options. Allocates: not for a callback."""
