@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, codegen, compiler, registry
+from numba.core import caching, ccallback, codegen, compiler, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -100,3 +100,13 @@ def disjoint_kernel(function: Function) -> Function:
     It takes arrays and numbers only, never a `State`.
     """
     return _compile(function, _DisjointCompiler)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now for C to call, without the GIL, at the result's `address`."""
+    options = {"error_model": "numpy"}  # `carray` needs the runtime, though it counts nothing
+    compiled = ccallback.CFunc(function, (signature.args, signature.return_type), {}, options)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _PackageCache(function)
+    compiled.compile()
+    return compiled
