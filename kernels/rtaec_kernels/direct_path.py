@@ -8,7 +8,7 @@ its own h_p·f(x_p; a) explains what remains. All signals may first pass one whi
 import numpy as np
 
 from .curve import term
-from .epfes import Swarm, diffuse, estimate, refill, scatter, select, weigh
+from .epfes import Swarm, diffuse, estimate, rate_newcomers, refill, scatter, select, weigh
 from .jit import kernel
 from .lanes import WIDTH, load, splat, store
 from .nlms_history import History
@@ -95,11 +95,15 @@ def rate(path: DirectPath, at: int, observed: np.float32, variance: float) -> No
     count, stride = len(particles) - path.taps, particles.shape[1]
     for i in range(0, stride, WIDTH):
         miss = splat(observed)
-        for k in range(count + 1):
-            filtered = splat(0)
+        for k in range(0, count + 1, 4):  # four sums at once hide the latency of each
+            s0 = s1 = s2 = s3 = splat(0)
             for j in range(path.taps):
-                filtered += load(particles, (count + j) * stride + i) * splat(signals[j, k])
-            miss = miss - filtered * (load(particles, k * stride + i) if k < count else splat(1))
+                h, row = load(particles, (count + j) * stride + i), signals[j]
+                s0, s1 = s0 + h * splat(row[k]), s1 + h * splat(row[k + 1])
+                s2, s3 = s2 + h * splat(row[k + 2]), s3 + h * splat(row[k + 3])
+            for column, filtered in enumerate((s0, s1, s2, s3), k):
+                a = load(particles, column * stride + i) if column < count else splat(1)
+                miss = miss - a * filtered  # the columns after x are zeros
         store(path.swarm.likelihood, i, miss * miss * splat(-0.5 / variance))
 
 
@@ -112,4 +116,7 @@ def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> N
     select(swarm)
     estimate(swarm)
     refill(swarm)
+    if not swarm.inherit and swarm.elite_count > 0:
+        rate(path, at, observed, variance)
+        rate_newcomers(swarm, swarm.likelihood)
     diffuse(swarm, path.deviations)

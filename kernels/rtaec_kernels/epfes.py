@@ -7,7 +7,10 @@ One step: the caller writes `swarm.likelihood`, then `weigh`, `select`, `estimat
 `diffuse`. An infinite threshold leaves no elite, which is the Gaussian particle filter.
 """
 
+from typing import Any
+
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from .generator import Generator, below, run_start
 from .jit import kernel
@@ -15,7 +18,7 @@ from .lanes import WIDTH, load, padded, splat, store, total
 from .state import Floats, Floats2, Ints, State, zeros
 
 PARENTS = 8  # deviations mixed into a new particle: near enough to a Gaussian, at a linear cost
-LOWEST_LIKELIHOOD = -1e30  # stands in for NaN and -inf, and leaves float32 room to add
+LOWEST_FITNESS = -1e30  # stands in for NaN and -inf, and leaves float32 room to add
 LOWEST_EXPONENT = -30.0  # weights below e⁻³⁰ of the best are all alike
 
 
@@ -35,7 +38,6 @@ class Swarm(State):
     dropped: Floats  # 1 for a particle outside the elite, else 0; this and the rest are padded
     used: Floats  # 1 for each particle
     shares: Floats
-    mixing: Floats2
     previous: Floats2
     parents: Ints
     starts: Ints
@@ -60,7 +62,6 @@ class Swarm(State):
         lanes = padded(count)
         self.dropped, self.used, self.shares = zeros(lanes), zeros(lanes), zeros(lanes)
         self.used[:count] = 1
-        self.mixing = zeros((PARENTS, WIDTH))
         self.elite, self.starts = zeros(count, np.int64), zeros(dimension, np.int64)
         self.parents = zeros(lanes // WIDTH * PARENTS, np.int64)
         self.generator = Generator(seed, lanes)
@@ -83,6 +84,12 @@ def _exp(x: np.float32) -> np.float32:
 
 
 @kernel
+def _fitness_of(likelihood: np.float32, smoothing: float) -> np.float32:
+    scaled = np.float32((1 + smoothing) / (1 - smoothing)) * likelihood
+    return scaled if scaled > np.float32(LOWEST_FITNESS) else np.float32(LOWEST_FITNESS)
+
+
+@kernel
 def weigh(swarm: Swarm, likelihood: Floats) -> None:
     """fitness = λ·fitness + (1 - λ)·N·log-likelihood, N = (1 + λ)/(1 - λ); weights = its softmax.
 
@@ -90,10 +97,9 @@ def weigh(swarm: Swarm, likelihood: Floats) -> None:
     """
     f = np.float32
     fitness, weights, rated = swarm.fitness, swarm.weights, swarm.rated
-    keep, memory = f(swarm.smoothing), f((1 + swarm.smoothing) / (1 - swarm.smoothing))
+    smoothing, keep = swarm.smoothing, f(swarm.smoothing)
     for i in range(len(fitness)):
-        floor = f(LOWEST_LIKELIHOOD) / memory
-        now = memory * (likelihood[i] if likelihood[i] > floor else floor)
+        now = _fitness_of(likelihood[i], smoothing)
         fitness[i] = keep * rated[i] * fitness[i] + (f(1) - keep * rated[i]) * now
         rated[i] = 1
     best = fitness[0]
@@ -150,6 +156,14 @@ def _choose_by_weight(swarm: Swarm) -> None:
 
 
 @kernel
+def _four_gaussians(generator: Generator, mask: Any) -> tuple[Any, Any, Any, Any]:
+    pool, scale = generator.pool, mask * splat(PARENTS**-0.5)
+    a, b = load(pool, run_start(generator)), load(pool, run_start(generator))
+    c, d = load(pool, run_start(generator)), load(pool, run_start(generator))
+    return a * scale, b * scale, c * scale, d * scale
+
+
+@kernel
 def refill(swarm: Swarm) -> None:
     """Draw each particle outside the elite anew: mean + Σ n·(parent - mean) / √PARENTS.
 
@@ -157,12 +171,7 @@ def refill(swarm: Swarm) -> None:
     by weight. That has the posterior's covariance, whatever its rank, with no matrix to form or
     factor. WIDTH neighbours share their parents.
     """
-    particles, parents, mixing, generator = (
-        swarm.particles,
-        swarm.parents,
-        swarm.mixing,
-        swarm.generator,
-    )
+    particles, parents, generator = swarm.particles, swarm.parents, swarm.generator
     count, source = len(swarm.weights), particles
     if swarm.elite_count > 0 and not swarm.pooled:
         for j in range(len(parents)):
@@ -173,23 +182,23 @@ def refill(swarm: Swarm) -> None:
         for i in range(0, particles.size, WIDTH):
             store(source, i, load(particles, i))
     for i in range(0, count, WIDTH):
-        of_mean = dropped = load(swarm.dropped, i)
+        dropped = load(swarm.dropped, i)
+        # Tuples stay in registers; arrays would be read again for each dimension.
+        n = _four_gaussians(generator, dropped) + _four_gaussians(generator, dropped)
+        own = to_fixed_tuple(parents[i // WIDTH * PARENTS :], PARENTS)
+        kept, of_mean = splat(1) - dropped, dropped
         for k in range(PARENTS):
-            n = load(generator.pool, run_start(generator)) * dropped * splat(PARENTS**-0.5)
-            store(mixing, k * WIDTH, n)
-            of_mean = of_mean - n
-        own = parents[i // WIDTH * PARENTS :]
-        for d in range(len(swarm.mean)):
-            value = (splat(1) - dropped) * load(particles, d * count + i)
-            value += of_mean * splat(swarm.mean[d])
+            of_mean = of_mean - n[k]
+        for d in range(len(swarm.mean) - 1, -1, -1):  # upwards, a row waits for the last's spill
+            value = kept * load(particles, d * count + i) + of_mean * splat(swarm.mean[d])
             for k in range(PARENTS):
-                value += load(mixing, k * WIDTH) * splat(source[d, np.uint64(own[k])])
+                value += n[k] * splat(source[d, np.uint64(own[k])])
             store(particles, d * count + i, value)
-    _rate_newcomers(swarm)
+    _pass_on_fitness(swarm)
 
 
 @kernel
-def _rate_newcomers(swarm: Swarm) -> None:
+def _pass_on_fitness(swarm: Swarm) -> None:
     f = np.float32
     fitness, dropped, usual = swarm.fitness, swarm.dropped, f(0)
     inherit = swarm.inherit and swarm.elite_count > 0
@@ -198,6 +207,18 @@ def _rate_newcomers(swarm: Swarm) -> None:
     for i in range(len(fitness)):
         fitness[i] = usual if dropped[i] else fitness[i]
         swarm.rated[i] = f(1) if inherit else f(1) - dropped[i]
+
+
+@kernel
+def rate_newcomers(swarm: Swarm, likelihood: Floats) -> None:
+    """Optional after `refill`: start the new particles' fitness from the observation just used.
+
+    That is the paper's rule. It costs a second likelihood; without it they start from the next.
+    """
+    fitness, dropped, smoothing = swarm.fitness, swarm.dropped, swarm.smoothing
+    for i in range(len(fitness)):
+        now = _fitness_of(likelihood[i], smoothing)
+        fitness[i], swarm.rated[i] = now if dropped[i] else fitness[i], 1
 
 
 @kernel
