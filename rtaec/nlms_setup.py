@@ -31,7 +31,7 @@ PAPER_EPFES = Epfes(
 # The step is only a ceiling here, and the regularization only keeps digital silence harmless.
 DEVICE_NLMS = Nlms(step=0.7, regularization=1e-9)
 DEVICE_EPFES = replace(
-    PAPER_EPFES, particles=32, process_noise=1e-6, basis="piecewise", direct_taps=11
+    PAPER_EPFES, particles=32, process_noise=3e-4, basis="piecewise", direct_taps=7
 )
 
 

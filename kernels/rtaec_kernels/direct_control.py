@@ -7,13 +7,17 @@ from .direct_path import DirectPath
 from .jit import kernel
 from .state import Floats
 
-CURVE_MEMORY = 0.3  # of the way from the curve to the swarm's estimate is gone in each frame
+CURVE_MEMORY = 0.1  # of the way from the curve to the swarm's estimate is gone in each frame
 LEVEL_RISE = 1.25  # the curve is scaled anew once the peak is this much above its scale
 LEVEL_FALL = 0.5  # or this far below it
 # Slopes stay between -0.2 and 3: no loudspeaker turns back, nor expands that much.
 LOWEST_COEFFICIENT = -1.2
 HIGHEST_COEFFICIENT = 2.0
-EXCITED = 1.0
+ANNEAL_S = 0.05
+SEEN_MEMORY_S = 10.0
+TAP_NOISE = 0.03
+MISFIT_POWER = 0.5
+MISFIT_REF = 0.03
 
 
 @kernel
@@ -33,20 +37,26 @@ def follow_level(path: DirectPath, peak: float) -> None:
                 moved[k] += a[j] * rise / (high - low)
     for k in range(len(a)):
         a[k] = moved[k]
+        path.seen[k] *= min(ratio, 1 / ratio) ** 2
     curve.scale, path.placed = peak, False
 
 
 @kernel
-def excite(path: DirectPath, at: int, trust: float) -> bool:
+def excite(path: DirectPath, at: int, trust: float, misfit: float, samplerate: float) -> bool:
     """Give process noise only to the coefficients that this sample says something about.
 
     The others would wander freely. Returns whether there is any.
     """
     count, centre = len(path.history.curve.coefficients), path.terms[at + path.peak - path.first]
-    excited = False
+    excited, size = False, path.noise * trust * min(1.0, misfit / MISFIT_REF) ** MISFIT_POWER
     for k in range(count):
-        path.deviations[k] = trust * path.noise if centre[k] != 0 else 0.0
-        excited |= centre[k] != 0
+        path.deviations[k] = 0
+        if centre[k] != 0:
+            excited = True
+            path.seen[k] += trust / samplerate
+            path.deviations[k] = size / np.sqrt(1 + path.seen[k] / ANNEAL_S)
+    for d in range(count, len(path.deviations)):
+        path.deviations[d] = TAP_NOISE * size * abs(path.swarm.mean[count + path.peak - path.first])
     return excited
 
 
@@ -57,6 +67,7 @@ def settle(path: DirectPath, response: Floats) -> None:
     for d in range(len(swarm.mean)):
         if d < len(a):
             wanted = min(max(swarm.mean[d], LOWEST_COEFFICIENT), HIGHEST_COEFFICIENT)
+            path.seen[d] *= 1 - 0.01 / SEEN_MEMORY_S
             a[d] += CURVE_MEMORY * (wanted - a[d])
         else:
             wanted = response[path.first + d - len(a)]

@@ -12,7 +12,7 @@ from .epfes import Swarm, diffuse, estimate, rate_newcomers, refill, scatter, se
 from .jit import kernel
 from .lanes import WIDTH, load, splat, store
 from .nlms_history import History
-from .state import Floats, Floats2, State, zeros
+from .state import Doubles, Floats, Floats2, State, zeros
 from .whitener import ORDER, Whitener
 
 PEAK_RATIO = 1.4  # the region moves only for a tap this much larger, lest two equal peaks toss it
@@ -31,11 +31,13 @@ class DirectPath(State):
     whitened: Floats2
     deviations: Floats
     echo: float
+    seen: Doubles
 
     def __init__(self, history: History, swarm: Swarm, taps: int, variance: float) -> None:
         self.history, self.swarm, self.taps, self.noise = history, swarm, taps, variance**0.5
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
+        self.seen = zeros(len(history.curve.coefficients), np.float64)
         self.deviations = zeros(len(swarm.mean))
 
 

@@ -15,7 +15,7 @@ from .state import Doubles, Floats, Floats2, State, zeros
 from .whitener import Whitener
 
 POWER_MEMORY_S = 0.01  # for the observation variance σ², and for telling when the echo dominates
-TRUSTED_MISFIT = 0.5  # the curve learns while the error's power is under this share of the echo's
+TRUSTED_MISFIT = 1.0  # the curve learns while the error's power is under this share of the echo's
 PEAK_FALL_PER_S = 0.05  # of echo: one loud chime or click must not set the curve's scale for good
 DIVERGED_MEMORY_S = 0.1
 DIVERGED = 2.0  # times the microphone's power, in the error
@@ -147,7 +147,7 @@ def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bo
             observed, variance = error + path.echo, state.error_power
         else:
             trust = 1 - state.error_power / (TRUSTED_MISFIT * state.echo_power + TINY)
-            if trust <= 0 or not excite(path, at, trust):
+            if trust <= 0 or not excite(path, at, trust, misfit(state), state.samplerate):
                 continue
             observed = state.adaptive[0].white_error + direct_echo(path, at, state.response[c])
             variance = state.adaptive[0].error_power

@@ -21,7 +21,7 @@ EVIDENCE = 2.0  # the shadow finds about half of what is wrong
 
 PROPORTIONATE = 0.5  # of the step goes where the response is large, the rest by the prior
 PRIOR_DECAY_S = 0.05  # before anything is known, early taps are likelier than late ones
-ERROR_WEIGHT = 1.0  # whiten the error's spectrum too: that spares the bands where a talker is loud
+ERROR_WEIGHT = 0.1  # whiten the error's spectrum too: that spares the bands where a talker is loud
 
 
 @kernel

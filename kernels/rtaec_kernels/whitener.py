@@ -8,7 +8,7 @@ from .state import Doubles, Floats, State, zeros
 
 ORDER = 16  # resolves the formants of wideband speech
 # The spectrum is not flattened below this share of its mean power: a tone has nothing there.
-FLOOR = 1e-4
+FLOOR = 3e-3
 
 
 class Whitener(State):
