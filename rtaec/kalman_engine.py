@@ -37,7 +37,7 @@ class KalmanEngine(Engine):
         speakers, epfes = self.options.ref_channels, self.options.epfes
         pair = KalmanPair(self.framing, speakers, self.partitions)
         models = [self._loudspeaker(epfes, k) for k in range(speakers)] if epfes else []
-        return KalmanChannel(self.new_channel(len(pair.taps), index), pair, models)
+        return KalmanChannel(self.framing, self.new_channel(len(pair.taps), index), pair, models)
 
     def _loudspeaker(self, epfes: Epfes, index: int) -> BlockEpfes:
         curve = Curve(FLAT_LEGENDRE if epfes.basis == "legendre" else PIECEWISE, 1.0)

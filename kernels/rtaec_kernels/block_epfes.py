@@ -15,7 +15,7 @@ from .framing import Framing
 from .jit import kernel
 from .kalman import Kalman
 from .state import Doubles2, Floats, State, zeros
-from .vectors import TINY, copy, fill, ramp, slide
+from .vectors import TINY, copy, fill, peak, ramp, slide
 
 PARTICLES = 32
 SMOOTHING = 0.0
@@ -85,11 +85,9 @@ def _rescale(model: BlockEpfes, scale: float) -> None:
 
 @kernel
 def _follow_peak(model: BlockEpfes) -> None:
-    peak = np.float32(0)
-    for i in range(len(model.ref)):
-        peak = max(peak, abs(model.ref[i]))
-    if peak > 0.02 * model.peak:  # a pause is not a lower level
-        model.peak = max(model.peak * (1 - model.fit.block_s / PEAK_MEMORY_S), peak)
+    now = peak(model.ref)
+    if now > 0.02 * model.peak:  # a pause is not a lower level
+        model.peak = max(model.peak * (1 - model.fit.block_s / PEAK_MEMORY_S), now)
     if model.peak > 1e-6 and not 0.5 < model.peak / model.curve.scale < PEAK_GROWTH:
         _rescale(model, model.peak * 1.1)
 

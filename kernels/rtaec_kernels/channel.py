@@ -8,9 +8,10 @@ from .delay_choice import JUMP, STAY, DelayChoice, choose
 from .delay_search import DelaySearch, advance_search
 from .drift import Drift, listen
 from .framing import Framing
-from .guard import Guard
+from .guard import Guard, subtract
 from .jit import kernel
 from .offset import Offset, follow_offset
+from .rumble import Rumble, follow_rumble, remove_rumble
 from .state import Floats, Floats2, State, zeros
 from .suppressor import Suppressor, assess, suppress
 from .vectors import copy
@@ -26,6 +27,7 @@ class Channel(State):
     drift: Drift
     offset: Offset
     guard: Guard
+    rumble: Rumble
     cover: Cover
     suppressor: Suppressor
     suppressing: bool
@@ -37,6 +39,7 @@ class Channel(State):
     echo: Floats
     gap: Floats
     error: Floats
+    clean: Floats  # the error without rumble
     out: Floats
     hops: int
     jumped: float  # samples, in all
@@ -60,7 +63,8 @@ class Channel(State):
         )
         self.drift, self.offset, self.guard = Drift(framing), Offset(framing), Guard(framing)
         self.cover, self.suppressor = Cover(framing, searched), Suppressor(framing, seed)
-        self.suppressing = suppress
+        self.rumble, self.suppressing = Rumble(framing), suppress
+        self.clean = zeros(framing.hop)
         self.ref, self.aligned = zeros((speakers, framing.hop)), zeros((speakers, framing.hop))
         self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
         self.gap, self.error, self.out = (zeros(framing.hop) for _ in range(3))
@@ -89,6 +93,13 @@ def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
 
 
 @kernel
+def remove_echo(channel: Channel, start: int, stop: int) -> None:
+    """Fill part of `error` and `clean` from `mic` and `echo`."""
+    subtract(channel.guard, channel.mic, channel.echo, channel.error, start, stop)
+    remove_rumble(channel.rumble, channel.error, channel.clean, start, stop)
+
+
+@kernel
 def _mix(speakers: Floats2, out: Floats) -> None:
     copy(speakers[0], out)
     for speaker in range(1, len(speakers)):
@@ -103,6 +114,7 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     aligner, choice, guard, cover = channel.aligner, channel.choice, channel.guard, channel.cover
     channel.hops += 1
     follow_offset(channel.offset, channel.error)
+    follow_rumble(channel.rumble, channel.error)
     _mix(channel.ref, channel.mixed)
     advance_cover(cover, channel.mixed, guard.match, choice.seen, guard.cancelling)
     verdict = STAY
@@ -115,14 +127,14 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
         channel.jumped += move if verdict == JUMP else 0.0
 
     _mix(channel.aligned, channel.mixed)
-    hops = channel.error, channel.echo, channel.mixed, channel.gap
+    hops = channel.clean, channel.echo, channel.mixed, channel.gap
     assess(
         channel.suppressor, hops, doubt, (cover.presence, cover.suspicion, cover.loudest), adapting
     )
     if channel.suppressing:
         suppress(channel.suppressor, channel.out)
     else:
-        copy(channel.error, channel.out)
+        copy(channel.clean, channel.out)
     return verdict
 
 

@@ -19,8 +19,10 @@ QUIETEST_POWER = 1e-8
 LOUDER_RATIO = 30.0
 SEARCH_S = 1.2
 SETTLE_S = 0.5
-LOST_MATCH = 0.5
-ABSENT_S = 3.0
+LOST_MATCH = 0.4
+FOUND_MATCH = 0.7
+TRUST_S = 1.0
+ABSENT_S = 4.0
 
 
 class Cover(State):
@@ -34,7 +36,9 @@ class Cover(State):
     hops: int
     loudest: float  # of `recent`
     left_s: float  # of playing, before the suspicion ends
-    lost: bool
+    good_s: float
+    trusted: bool
+    just_lost: bool
     unseen_s: float  # of playing, since the last sign of an echo
     suspicion: float  # 0 to 1
     presence: float  # 0 to 1: whether there is an echo at all
@@ -71,12 +75,12 @@ def advance_cover(cover: Cover, ref: Floats, match: float, seen: bool, cancellin
     played_s = cover.hop_s * cover.playing
     cover.unseen_s = 0.0 if seen or cancelling else cover.unseen_s + played_s
     cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
-    if cover.louder and cover.presence < 1:
-        cover.left_s = SEARCH_S
-    elif match < LOST_MATCH and not cover.lost:
-        cover.left_s, cover.lost = SEARCH_S, True
-    if cancelling and match > 0.8:
-        cover.lost = False
+    cover.just_lost = cover.trusted and match < LOST_MATCH
+    if cover.just_lost or (cover.louder and cover.presence < 1):
+        cover.left_s, cover.trusted = SEARCH_S, False
+    if seen and match > FOUND_MATCH:
         cover.left_s = min(cover.left_s, SETTLE_S)
+    cover.good_s = cover.good_s + played_s * cancelling if match > FOUND_MATCH else 0.0
+    cover.trusted = cover.trusted or cover.good_s > TRUST_S
     cover.left_s = max(cover.left_s - played_s, 0.0)
     cover.suspicion = ramp(cover.left_s, 0.0, SETTLE_S)

@@ -8,6 +8,7 @@ G = Σ u·u′ and r = Σ u·d, from which the misfit of any coefficients follow
 import numpy as np
 
 from .curve import Curve, add_term
+from .emphasis import Emphasis, emphasise
 from .fft import Fft, forward, split
 from .framing import Framing
 from .jit import disjoint_kernel, kernel
@@ -23,6 +24,8 @@ MEMORY_S = 3.0
 class CurveFit(State):
     block_s: float
     fft: Fft
+    tilts: list[Emphasis]
+    plain: Floats
     terms: Floats2  # the previous block of each basis signal
     re: Floats3  # [age in a ring, term, bin]
     im: Floats3
@@ -37,6 +40,8 @@ class CurveFit(State):
     def __init__(self, framing: Framing, terms: int, partitions: int) -> None:
         self.block_s, bins = 2 * framing.hop_s, framing.bin_at(TOP_HZ)
         self.fft, self.terms = Fft(terms, framing.size), zeros((terms, 2 * framing.hop))
+        self.tilts = [Emphasis(framing.samplerate) for _ in range(terms)]
+        self.plain = zeros(2 * framing.hop)
         shape = min(EARLY_PARTITIONS, partitions), terms, bins
         self.re, self.im = zeros(shape), zeros(shape)
         self.root, self.signals = zeros(bins), zeros((terms + 2, 2 * bins))
@@ -50,8 +55,9 @@ def take_block(fit: CurveFit, curve: Curve, gain: float, ref: Floats) -> None:
     fft, half = fit.fft, len(ref)
     for k in range(len(fit.terms)):
         copy(fit.terms[k], fft.samples[k][:half])
-        fill(fit.terms[k], 0.0)
-        add_term(curve.basis, k, curve.scale, gain, ref, fit.terms[k])
+        fill(fit.plain, 0.0)
+        add_term(curve.basis, k, curve.scale, gain, ref, fit.plain)
+        emphasise(fit.tilts[k], fit.plain, fit.terms[k])
         copy(fit.terms[k], fft.samples[k][half:])
     forward(fft, len(fit.terms))
     fit.newest = (fit.newest + 1) % len(fit.re)

@@ -13,7 +13,7 @@ from .fft import Fft, forward, inverse, join, power, split
 from .framing import SEARCH_HOP, Framing
 from .jit import disjoint_kernel, kernel
 from .state import Doubles, Floats, Floats2, State, zeros
-from .vectors import TINY, blur, copy, dot, fill, slide, total
+from .vectors import TINY, blur, copy, dot, fill, peak, slide, total
 
 BLOCK_HOPS = 8
 BLOCK = BLOCK_HOPS * SEARCH_HOP  # samples at the low rate; also the lags in one partition
@@ -155,15 +155,6 @@ def _square(correlation: Floats, scale: float, scores: Floats) -> None:
 
 
 @kernel
-def _top(scores: Floats) -> int:
-    """The bits of the largest score. They sort as the scores do, and integer maxima vectorise."""
-    bits, top = scores.view(np.int32), np.int32(0)
-    for i in range(len(bits)):
-        top = max(top, bits[i])
-    return int(top)
-
-
-@kernel
 def _scan(search: DelaySearch, first: int, rows: int) -> None:
     fft, count = search.fft, len(search.ref_re)
     for row in range(rows):
@@ -182,7 +173,7 @@ def _scan(search: DelaySearch, first: int, rows: int) -> None:
         variance = max(search.chance[p], dot(correlation, correlation) / BLOCK)
         scores = search.scores[p * BLOCK : min((p + 1) * BLOCK, search.lags)]
         _square(correlation, 1 / (variance + TINY), scores)
-        search.tops[p] = _top(scores)
+        search.tops[p] = peak(scores)
 
 
 @kernel

@@ -6,9 +6,10 @@ loudspeaker, a jump in delay or a moved device sends it to 0. Below 1/2, subtrac
 
 import numpy as np
 
+from .emphasis import Emphasis, emphasise
 from .framing import Framing
 from .jit import kernel
-from .state import Floats, State
+from .state import Floats, State, zeros
 from .vectors import TINY, dot, ramp
 
 MATCH_MEMORY_S = 0.04
@@ -16,6 +17,7 @@ ERLE_MEMORY_S = 1.0
 RECENT_MEMORY_S = 0.15
 CLOSED_MATCH = 0.2
 OPEN_MATCH = 0.55
+USUAL_SHARE = 0.1
 PROOF_RATIO = 2.0
 CONVERGED_RATIO = 4.0
 TROUBLE_MATCH = 0.6
@@ -23,11 +25,17 @@ TROUBLE_MATCH = 0.6
 
 class Guard(State):
     hop_s: float
+    mic_tilt: Emphasis
+    echo_tilt: Emphasis
+    mic: Floats
+    echo: Floats
     match: float
+    plain_match: float
     share: float  # of the estimate that is subtracted
     last_share: float
     mic_power: float  # both over the last second of echo
     error_power: float
+    usual: float
     recent_mic: float
     recent_error: float
     proven: bool  # the filter has removed enough to show that there is an echo
@@ -35,25 +43,31 @@ class Guard(State):
     cancelling: bool
 
     def __init__(self, framing: Framing) -> None:
-        self.hop_s, self.match = framing.hop_s, 1.0
+        self.hop_s, self.match, self.plain_match = framing.hop_s, 1.0, 1.0
+        self.mic_tilt, self.echo_tilt = Emphasis(framing.samplerate), Emphasis(framing.samplerate)
+        self.mic, self.echo = zeros(framing.hop), zeros(framing.hop)
 
 
 @kernel
 def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     """Take one hop and set `share`. `expected`: the delay search has found an echo."""
     mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
-    error_energy = max(mic_energy - 2 * common + echo_energy, 0.0)
-    # A hop counts as far as the estimate is not drowned by the rest.
-    weight = (
-        guard.hop_s
-        / MATCH_MEMORY_S
-        / (max(mic_energy, echo_energy) + 0.01 * guard.recent_mic + TINY)
-    )
-    guard.match += weight * (common - guard.match * echo_energy)
     heard = min(4 * echo_energy / (mic_energy + 0.01 * guard.mic_power + TINY), 1.0)
     rate = heard * guard.hop_s / ERLE_MEMORY_S
     guard.mic_power += rate * (mic_energy - guard.mic_power)
-    guard.error_power += rate * (error_energy - guard.error_power)
+    guard.error_power += rate * (max(mic_energy - 2 * common + echo_energy, 0.0) - guard.error_power)
+    # A hop counts as far as the estimate is not drowned by the rest.
+    weight = guard.hop_s / MATCH_MEMORY_S / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.mic_power + TINY)
+    guard.plain_match += weight * (common - guard.plain_match * echo_energy)
+
+    emphasise(guard.mic_tilt, mic, guard.mic)
+    emphasise(guard.echo_tilt, echo, guard.echo)
+    mic, echo = guard.mic, guard.echo
+    mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
+    error_energy = max(mic_energy - 2 * common + echo_energy, 0.0)
+    guard.usual += rate * (echo_energy - guard.usual)
+    weight = guard.hop_s / MATCH_MEMORY_S / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
+    guard.match += weight * (common - guard.match * echo_energy)
     rate = guard.hop_s / RECENT_MEMORY_S
     guard.recent_mic += rate * (mic_energy - guard.recent_mic)
     guard.recent_error += rate * (error_energy - guard.recent_error)
@@ -65,7 +79,7 @@ def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     elif guard.mic_power > CONVERGED_RATIO * guard.error_power:
         guard.converged = True
     guard.last_share = guard.share
-    guard.share = ramp(guard.match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
+    guard.share = ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
 
 
 @kernel

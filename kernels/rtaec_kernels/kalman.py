@@ -21,6 +21,8 @@ CERTAINTY = 0.2  # c
 NOISE_MEMORY_S = 0.06
 NOISE_WEIGHT = 1.0
 LEAKAGE = 0.25
+EXCESS_RATIO = 3.0
+SHRINK = 0.3
 
 
 class Kalman(State):
@@ -35,13 +37,15 @@ class Kalman(State):
     error_im: Floats
     noise: Floats  # ψ
     weight: Floats  # 1 / (R + ψ)
+    excess: Floats  # by how much the estimate has been louder than it can be
+    kept: Floats  # the share of W that survives this hop
 
     def __init__(self, framing: Framing, partitions: int) -> None:
         self.hop_s = framing.hop_s
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.doubt = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
-        self.noise, self.weight = zeros(framing.bins), zeros(framing.bins)
+        self.noise, self.weight, self.excess, self.kept = (zeros(framing.bins) for _ in range(4))
 
 
 @disjoint_kernel
@@ -82,22 +86,42 @@ def _weigh_error(kalman: Kalman) -> None:
         weight[k] = f(1) / weight[k]
 
 
+@kernel
+def restrain(kalman: Kalman, mic_re: Floats, mic_im: Floats) -> None:
+    """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be."""
+    f, excess = np.float32, kalman.excess
+    rate, ratio, shrink = f(kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(SHRINK)
+    for k in range(len(excess)):
+        re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
+        echo, mic = re * re + im * im, mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]
+        excess[k] += rate * ((echo - ratio * mic) / (echo + ratio * mic + f(TINY)) - excess[k])
+        kalman.kept[k] = f(1) - shrink * max(excess[k], f(0))
+
+
+@kernel
+def clear(kalman: Kalman) -> None:
+    for p in range(len(kalman.re)):
+        fill(kalman.re[p], 0.0)
+        fill(kalman.im[p], 0.0)
+        fill(kalman.uncertainty[p], 0.0)
+
+
 @disjoint_kernel
 def _correct_partition(
     x: tuple[Floats, Floats],
     w: tuple[Floats, Floats, Floats],
-    e: tuple[Floats, Floats, Floats],
+    e: tuple[Floats, Floats, Floats, Floats],
     q: tuple[float, float, Floats, Floats],
 ) -> None:
     f = np.float32
-    (x_re, x_im), (w_re, w_im, u), (e_re, e_im, weight) = x, w, e
+    (x_re, x_im), (w_re, w_im, u), (e_re, e_im, weight, kept) = x, w, e
     wander, share, extra, ceiling, certainty = f(q[0]), f(q[1]), q[2], q[3], f(CERTAINTY)
     for k in range(len(x_re)):
         gain = u[k] * weight[k]
         re = w_re[k] + gain * (x_re[k] * e_re[k] + x_im[k] * e_im[k])
         im = w_im[k] + gain * (x_re[k] * e_im[k] - x_im[k] * e_re[k])
         left = u[k] * (f(1) - certainty * gain * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
-        w_re[k], w_im[k] = re, im
+        w_re[k], w_im[k] = kept[k] * re, kept[k] * im
         u[k] = min(left + wander * (re * re + im * im) + share * extra[k], ceiling[k])
 
 
@@ -107,7 +131,7 @@ def correct(
 ) -> None:
     """Learn from E, with Q = wander·|W|² + decay[p]·extra, and U no larger than `most`."""
     _weigh_error(kalman)
-    e = kalman.error_re, kalman.error_im, kalman.weight
+    e = kalman.error_re, kalman.error_im, kalman.weight, kalman.kept
     for p in range(len(kalman.re)):
         x = history.re[history.rows[p]], history.im[history.rows[p]]
         w = kalman.re[p], kalman.im[p], kalman.uncertainty[p]

@@ -9,7 +9,7 @@ import numpy as np
 from .fft import Fft, forward, inverse, join, split
 from .framing import Framing
 from .jit import kernel
-from .kalman import Kalman, correct, predict, pull
+from .kalman import Kalman, clear, correct, predict, pull, restrain
 from .kalman_prior import Prior, advance_prior, renew
 from .kalman_taps import constrain, shift_taps
 from .ref_history import RefHistory, append
@@ -81,8 +81,7 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
     for i in range(2):
         estimate, error = fft.samples[i][2 * hop :], pair.errors[i]
         for n in range(len(error)):
-            limit = max(abs(pair.mic[n]), f(1))  # a microphone clips, and so must its estimate
-            error[n] = pair.mic[n] - min(max(estimate[n], -limit), limit)
+            error[n] = pair.mic[n] - estimate[n]
     steady, quick, gap = pair.errors[STEADY][hop:], pair.errors[QUICK][hop:], pair.gap
     for n in range(hop):
         gap[n] = steady[n] - quick[n]
@@ -98,6 +97,16 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
 
 
 @kernel
+def excuse(pair: KalmanPair, lost: Floats) -> None:
+    """Learn from this hop as if the microphone had not lost these samples to clipping."""
+    mic, steady, quick = pair.mic[len(lost) :], pair.errors[0][len(lost) :], pair.errors[1][len(lost) :]
+    for n in range(len(lost)):
+        mic[n] += lost[n]
+        steady[n] += lost[n]
+        quick[n] += lost[n]
+
+
+@kernel
 def _transform_errors(pair: KalmanPair) -> None:
     fft, steady, history = pair.fft, pair.filters[STEADY], pair.history
     half = len(pair.mic)
@@ -107,11 +116,13 @@ def _transform_errors(pair: KalmanPair) -> None:
     forward(fft, 4)
     for i in range(2):
         split(fft.parts[i], pair.filters[i].error_re, pair.filters[i].error_im)
-    split(fft.parts[2], pair.mic_power, pair.extra)
-    for k in range(len(pair.extra)):
-        pair.mic_power[k] = (
-            np.float32(2) * (pair.mic_power[k] ** 2 + pair.extra[k] ** 2) if k <= half else 0
-        )
+    mic_re, mic_im = pair.mic_power, pair.extra
+    split(fft.parts[2], mic_re, mic_im)
+    fill(mic_im[half:], 0.0)
+    for i in range(2):
+        restrain(pair.filters[i], mic_re, mic_im)
+    for k in range(len(mic_re)):
+        pair.mic_power[k] = np.float32(2) * (mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k])
     fill(pair.ref_power, 0.0)
     for first in range(0, len(steady.re), pair.partitions):
         re, im = history.re[history.rows[first]], history.im[history.rows[first]]
@@ -150,6 +161,15 @@ def learn_room(pair: KalmanPair) -> None:
         elif pair.trend < RETURN_BELOW:
             share = RETURN_PER_S * PULL_HOPS * step_s * (1 - pair.trend / RETURN_BELOW)
             pull(quick, steady, share, 0.0)
+
+
+@kernel
+def start_over(pair: KalmanPair) -> None:
+    for i in range(2):
+        clear(pair.filters[i])
+    fill(pair.prior.mic_power, 0.0)
+    fill(pair.prior.ref_power, 0.0)
+    renew(pair.prior)
 
 
 @kernel

@@ -1,40 +1,56 @@
 """The whole signal path with the Kalman filter. Its output is one hop, less a sample, late."""
 
+import numpy as np
+
 from .align import read, read_roughly
 from .block_epfes import BlockEpfes, learn_curve, play_through
-from .channel import Channel, can_glide, deliver, drift_is_due, finish_hop, take
+from .channel import Channel, can_glide, deliver, drift_is_due, finish_hop, remove_echo, take
 from .delay_choice import JUMP, STAY
 from .denormals import flush_denormals, restore_denormals
 from .drift import measure
-from .guard import subtract, watch
+from .emphasis import Emphasis, emphasise, restore
+from .framing import Framing
+from .guard import watch
 from .jit import kernel
 from .kalman_pair import (
     QUICK,
     STEADY,
     KalmanPair,
     estimate_echo,
+    excuse,
     keep_room,
     learn_room,
     realign_room,
+    start_over,
 )
-from .kalman_prior import renew
 from .kalman_taps import read_taps
 from .ref_history import rewrite
 from .state import Floats, Floats2, State, zeros
-from .vectors import copy
+from .vectors import copy, peak
+from .volume import Volume, apply_volume, follow_volume
 
 
 class KalmanChannel(State):
     channel: Channel
     pair: KalmanPair
     loudspeakers: list[BlockEpfes]  # empty for a linear canceller
-    shaped: Floats2
+    ref_tilts: list[Emphasis]
+    mic_tilt: Emphasis
+    echo_tilt: Emphasis
+    tilted_mic: Floats
+    tilted_ref: Floats2
     past: Floats2
+    volume: Volume
+    mic_peak: float
+    clip_tilt: Emphasis
 
-    def __init__(self, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]) -> None:
+    def __init__(self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]) -> None:
         self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
-        self.shaped = zeros(channel.ref.shape)
-        self.past = zeros((2, len(pair.taps) + 3 * len(channel.mic)))
+        tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
+        self.mic_tilt, self.echo_tilt, self.clip_tilt, *self.ref_tilts = tilts
+        self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
+        self.volume = Volume(framing)
+        self.past = zeros((3, len(pair.taps) + 3 * len(channel.mic)))
 
 
 class KalmanPipeline(State):
@@ -48,27 +64,49 @@ class KalmanPipeline(State):
 
 @kernel
 def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
+    shaped = own.past[2][: len(ref)]
     if len(own.loudspeakers):
-        play_through(own.loudspeakers[speaker], ref, out)
+        play_through(own.loudspeakers[speaker], ref, shaped)
     else:
-        copy(ref, out)
+        copy(ref, shaped)
+    emphasise(own.ref_tilts[speaker], shaped, out)
+
+
+@kernel
+def _clip(own: KalmanChannel) -> None:
+    """Keep the estimate within the microphone's highest peak, which is where that one clips."""
+    echo, lost, tilted = own.channel.echo, own.past[0], own.past[1][: len(own.channel.echo)]
+    own.mic_peak = max(own.mic_peak, peak(own.channel.mic))
+    if peak(echo) > own.mic_peak or own.clip_tilt.last != 0:
+        limit = np.float32(own.mic_peak)
+        for n in range(len(echo)):
+            clipped = min(max(echo[n], -limit), limit)
+            at_limit = own.channel.mic[n] * clipped > np.float32(0.8) * limit * limit
+            echo[n], lost[n] = clipped, echo[n] - clipped if at_limit else np.float32(0)
+        emphasise(own.clip_tilt, lost[: len(echo)], tilted)
+        excuse(own.pair, tilted)
 
 
 @kernel
 def _advance(own: KalmanChannel, adapting: bool) -> None:
     channel, pair, guard = own.channel, own.pair, own.channel.guard
-    for speaker in range(len(own.shaped)):
+    for speaker in range(len(own.tilted_ref)):
         read(channel.aligner, speaker, channel.aligned[speaker])
-        _shape(own, speaker, channel.aligned[speaker], own.shaped[speaker])
-    estimate_echo(pair, own.shaped, channel.mic, channel.echo)
+        _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
+    emphasise(own.mic_tilt, channel.mic, own.tilted_mic)
+    estimate_echo(pair, own.tilted_ref, own.tilted_mic, channel.echo)
+    follow_volume(own.volume, own.tilted_mic, channel.echo)
+    restore(own.echo_tilt, channel.echo)
+    apply_volume(own.volume, channel.echo)
+    _clip(own)
     copy(pair.gap, channel.gap)
     watch(guard, channel.mic, channel.echo, channel.choice.found)
-    subtract(guard, channel.mic, channel.echo, channel.error, 0, len(channel.mic))
+    remove_echo(channel, 0, len(channel.mic))
 
     steady, settled = pair.filters[STEADY], channel.choice.found and guard.match > 0.7
     if adapting:
-        if channel.cover.louder:
-            renew(pair.prior)
+        if channel.cover.louder and not channel.choice.found:
+            start_over(pair)
         learn_room(pair)
         if guard.cancelling and guard.converged and channel.choice.seen:
             keep_room(pair)
@@ -82,7 +120,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     verdict = finish_hop(channel, steady.doubt, adapting)
     if verdict != STAY:
         realign_room(pair, int(channel.choice.move), verdict == JUMP)
-        for speaker in range(len(own.shaped) if channel.choice.move else 0):
+        for speaker in range(len(own.tilted_ref) if channel.choice.move else 0):
             read_roughly(channel.aligner, speaker, own.past[0])
             _shape(own, speaker, own.past[0], own.past[1])
             rewrite(pair.history, speaker, own.past[1])

@@ -18,6 +18,8 @@ BOLDNESS = 2.0
 CEILING = 2.0
 BROAD_SHARE = 0.1
 ACTIVE_SHARE = 0.05
+STRONGEST = 1000.0
+PEAK_RATIO = 5.0
 
 
 class Prior(State):
@@ -64,8 +66,9 @@ def advance_prior(prior: Prior, mic_power: Floats, ref_power: Floats) -> None:
         f(BROAD_SHARE**2 * total(mic) / len(mic)),
         f(BROAD_SHARE**2 * total(ref) / len(ref)),
     )
+    strongest = f(min(STRONGEST, PEAK_RATIO * total(mic) / (total(ref) + TINY)))
     for k in range(len(mic)):
-        prior.scratch[k] = min((mic[k] + mic_floor) / (ref[k] + ref_floor + f(TINY)), f(1e6))
+        prior.scratch[k] = min((mic[k] + mic_floor) / (ref[k] + ref_floor + f(TINY)), strongest)
     blur(prior.scratch, coupling, 0.3)
     boldness, most = f(BOLDNESS if prior.fresh_s > 0 else 0.0), f(CEILING)
     prior.fresh_s -= prior.activity * prior.hop_s

@@ -32,6 +32,7 @@ LARGEST_RATIO = 6.0
 TALK_RATIO = 1.5
 TALK_SLOWDOWN = 0.9
 SHARING = 0.1
+ERROR_SHARE = 0.3
 CAUSE_BLUR = 0.25
 
 
@@ -72,9 +73,10 @@ def predict_residual(residual: Residual, powers: Floats2, doubt: Floats) -> None
     f, causes, hop_s = np.float32, residual.causes, residual.hop_s
     echo, ref, gap, tail = powers[ECHO], powers[REF], powers[GAP], residual.ref_tail
     ref_level, echo_level = total(ref), total(echo)
+    mic_level = echo_level + ERROR_SHARE * total(powers[ERROR])
     rate = hop_s / COUPLING_S * min(10 * ref_level / (residual.ref_level + TINY), 1.0)
     residual.ref_level += rate * (ref_level - residual.ref_level)
-    residual.mic_level += rate * (echo_level - residual.mic_level)
+    residual.mic_level += rate * (mic_level - residual.mic_level)
     coupling = f(min(residual.mic_level / (residual.ref_level + TINY), 1e6))
     copy(doubt, causes[DOUBT])
     blur(echo, causes[MISFIT], CAUSE_BLUR)

@@ -46,6 +46,15 @@ def total(a: Floats) -> float:
 
 
 @kernel
+def peak(a: Floats) -> float:
+    """The largest magnitude. Without its sign a float sorts as its bits do, and those vectorise."""
+    bits, top = a.view(np.int32), np.int32(0)
+    for i in range(len(bits)):
+        top = np.int32(max(top, np.int32(bits[i] & 0x7FFFFFFF)))
+    return np.float64(np.int32(top).view(np.float32))
+
+
+@kernel
 def ramp(x: float, low: float, high: float) -> float:
     """0 up to `low`, 1 from `high`, and a straight line between."""
     return min(max((x - low) / (high - low), 0.0), 1.0)

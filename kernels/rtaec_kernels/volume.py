@@ -1,0 +1,57 @@
+"""What a device does to the echo's level faster than a room filter can follow.
+
+Limiters and automatic gain ride the level from syllable to syllable, and a microphone clips. The
+gain is a one-number Kalman filter whose process noise is learned, so a steady device keeps it at 1.
+"""
+
+import numpy as np
+
+from .framing import Framing
+from .jit import kernel
+from .state import Floats, State
+from .vectors import TINY, dot
+
+FREEDOM = 6.0
+RETURN_S = 0.1
+SPREAD_MEMORY_S = 1.0
+AGILITY = 0.3
+CLEAR_RATIO = 10.0
+LARGEST_GAIN = 3.0
+
+
+class Volume(State):
+    hop_s: float
+    gain: float
+    last_gain: float
+    variance: float
+    spread: float  # the weighted variance of the true gain, times `spread_weight`
+    spread_weight: float
+
+    def __init__(self, framing: Framing) -> None:
+        self.hop_s, self.gain = framing.hop_s, 1.0
+
+
+@kernel
+def follow_volume(volume: Volume, mic: Floats, echo: Floats) -> None:
+    """Take one hop and update `gain`."""
+    echo_energy, common = dot(echo, echo) + TINY, dot(mic, echo)
+    measured = min(max(common / echo_energy, 0.0), LARGEST_GAIN)
+    rest = max(dot(mic, mic) - common * common / echo_energy, 0.0) / echo_energy
+    noise = rest / FREEDOM + 1e-6
+    weight, rate = 1 / (1 + CLEAR_RATIO * rest) ** 2, volume.hop_s / SPREAD_MEMORY_S
+    volume.spread += rate * weight * ((measured - 1) ** 2 - noise - volume.spread)
+    keep = 1 - volume.hop_s / RETURN_S
+    expected = 1 + keep * (volume.gain - 1)
+    variance = keep * keep * volume.variance + AGILITY * max(volume.spread, 0.0)
+    step = variance / (variance + noise)
+    volume.last_gain, volume.gain = volume.gain, expected + step * (measured - expected)
+    volume.variance = (1 - step) * variance
+
+
+@kernel
+def apply_volume(volume: Volume, echo: Floats) -> None:
+    """Glide to the new gain over the first half of the hop."""
+    f = np.float32
+    before, change, slope = f(volume.last_gain), f(volume.gain - volume.last_gain), f(2 / len(echo))
+    for n in range(len(echo)):
+        echo[n] *= before + change * min(slope * f(n), f(1))
