@@ -18,9 +18,13 @@ PIECE_FRAMES = 4096
 
 def _new_engine(options: Options) -> Engine:
     # Imported here so that each filter's kernels load only for those who use it.
-    from .kalman_engine import KalmanEngine
+    if options.nlms is None:
+        from .kalman_engine import KalmanEngine
 
-    return KalmanEngine(options)
+        return KalmanEngine(options)
+    from .nlms_engine import NlmsEngine
+
+    return NlmsEngine(options, options.nlms)
 
 
 class EchoCanceller:

@@ -11,7 +11,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from rtaec_kernels.channel import Channel
-from rtaec_kernels.curve import Curve, shape
+from rtaec_kernels.curve import Curve, evaluate
 from rtaec_kernels.framing import Framing
 
 from .options import Options
@@ -81,7 +81,7 @@ class Engine(ABC):
         y = x.copy()
         for curve, played, heard in zip(self.curves(), x, y, strict=False):
             played *= curve.scale
-            shape(curve, played, heard)
+            heard[:] = evaluate(curve, played)
         return x.T, y.T
 
     def stats(self) -> Stats:

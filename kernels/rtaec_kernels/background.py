@@ -5,57 +5,59 @@ import numpy as np
 from .framing import Framing
 from .generator import Generator, run_start
 from .jit import kernel
-from .state import Floats, State, zeros
-from .vectors import TINY
+from .state import Floats, Floats2, State, zeros
+from .vectors import TINY, blur, copy, total
 
 SMOOTHING_S = 0.05
-FALL_S = 0.15
-RISE_S = 1.0
-CREEP_DB_PER_S = 2.0
-NOISE_SPREAD = 2.5
-START_HOPS = 6
+WINDOW_S = 0.8
+BIAS = 2.2
+FALL_S = 0.1
+RISE_S = 0.5
+ECHO_WEIGHT = 1.0
+START_HOPS = 6  # before the first frames are full
 
 
 class Background(State):
     hop_s: float
+    blurred: Floats
     smooth: Floats
+    lows: Floats2  # the least of `smooth` in this window and the two before
     power: Floats
     hops: int
     generator: Generator
 
     def __init__(self, framing: Framing, seed: int) -> None:
         self.hop_s, self.generator = framing.hop_s, Generator(seed, framing.bins)
-        self.smooth, self.power = zeros(framing.bins), zeros(framing.bins)
+        self.blurred, self.smooth, self.power = (zeros(framing.bins) for _ in range(3))
+        self.lows = zeros((3, framing.bins))
 
 
 @kernel
 def follow_background(background: Background, error: Floats, residual: Floats) -> None:
-    """Average what stays near the estimate; creep up under what does not, unless it is echo."""
-    f, smooth, noise = np.float32, background.smooth, background.power
-    hop_s, spread = background.hop_s, f(NOISE_SPREAD)
-    rate, fall, rise = f(hop_s / SMOOTHING_S), f(hop_s / FALL_S), f(hop_s / RISE_S)
-    creep = f(0.23 * CREEP_DB_PER_S * hop_s)
-    level = f(0)
-    for k in range(len(noise)):
-        level += error[k]
-    if level < 1e-12:  # digital silence says nothing about the room
+    """Follow the least power of the last two seconds, but not upward where that may be echo."""
+    f, smooth, noise, hop_s = np.float32, background.smooth, background.power, background.hop_s
+    if total(error) < 1e-12:  # digital silence says nothing about the room
         return
     background.hops += 1
-    if background.hops <= START_HOPS:
-        for k in range(len(noise)):
-            smooth[k] += f(0.5) * (error[k] - smooth[k])
-            noise[k] = smooth[k]
-        return
+    blur(error, background.blurred, 0.25)
+    rate = f(0.4 if background.hops <= START_HOPS else hop_s / SMOOTHING_S)
     for k in range(len(noise)):
-        smooth[k] += rate * (error[k] - smooth[k])
-        now, before = smooth[k], noise[k]
-        clear = before / (before + residual[k] + f(TINY))
-        step = (fall if now * spread < before else rise) * (now - before)
-        noise[k] = (
-            before
-            + (step if now < spread * before else creep * before * (f(0.2) + clear))
-            + f(TINY)
-        )
+        smooth[k] += rate * (background.blurred[k] - smooth[k])
+    now, last, first = background.lows[0], background.lows[1], background.lows[2]
+    if background.hops <= START_HOPS:
+        copy(smooth, now)
+        copy(smooth, last)
+        copy(smooth, noise)
+    if background.hops <= START_HOPS or background.hops % int(WINDOW_S / hop_s) == 0:
+        copy(last, first)
+        copy(now, last)
+        copy(smooth, now)
+    fall, rise, bias, echo_weight = f(hop_s / FALL_S), f(hop_s / RISE_S), f(BIAS), f(ECHO_WEIGHT)
+    for k in range(len(noise)):
+        now[k] = min(now[k], smooth[k])
+        target = bias * min(now[k], min(last[k], first[k]))
+        clear = target / (target + echo_weight * residual[k] + f(TINY))
+        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (target - noise[k])
 
 
 @kernel

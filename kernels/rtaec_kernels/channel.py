@@ -3,7 +3,7 @@
 import numpy as np
 
 from .align import Aligner, push, set_delay
-from .cover import Cover, advance_cover
+from .cover import Cover, advance_cover, confirm_echo
 from .delay_choice import JUMP, STAY, DelayChoice, choose
 from .delay_search import DelaySearch, advance_search
 from .drift import Drift, listen
@@ -17,6 +17,7 @@ from .suppressor import Suppressor, assess, suppress
 from .vectors import copy
 
 LARGEST_SAMPLE = 65536.0  # leaves room for 16-bit values passed as floats, and keeps powers finite
+SETTLED_MATCH = 0.7
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
@@ -116,7 +117,9 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     follow_offset(channel.offset, channel.error)
     follow_rumble(channel.rumble, channel.error)
     _mix(channel.ref, channel.mixed)
-    advance_cover(cover, channel.mixed, guard.match, choice.seen, guard.cancelling)
+    if choice.seen or guard.cancelling:
+        confirm_echo(cover)
+    advance_cover(cover, channel.mixed, guard, channel.suppressor.covered, channel.search.score)
     verdict = STAY
     if advance_search(channel.search, channel.mic, channel.mixed) and adapting:
         verdict = choose(choice, channel.search, aligner.delay, guard.cancelling)
@@ -144,13 +147,18 @@ def drift_is_due(channel: Channel, adapting: bool) -> bool:
 
 
 @kernel
+def is_settled(channel: Channel) -> bool:
+    """Whether the filter is near enough to the echo for drift and distortion to show."""
+    return channel.choice.found and channel.guard.match > SETTLED_MATCH
+
+
+@kernel
 def can_glide(channel: Channel) -> bool:
     return 0 < channel.aligner.delay < channel.aligner.longest
 
 
 @kernel
-def deliver(channel: Channel, out: Floats, start: int) -> None:
-    """Copy finished samples of the hop, from `start` on."""
-    finished = channel.out[start:]
+def deliver(finished: Floats, out: Floats) -> None:
+    """Fill a column of the caller's array."""
     for i in range(len(out)):
         out[i] = finished[i]

@@ -8,6 +8,7 @@ long enough with no trace of it in the microphone.
 import math
 
 from .framing import Framing
+from .guard import Guard
 from .jit import kernel
 from .state import Doubles, Floats, State, zeros
 from .vectors import dot, ramp
@@ -17,8 +18,13 @@ FLOOR_RISE_DB_PER_S = 10.0
 PLAYING_RATIO = 10.0
 QUIETEST_POWER = 1e-8
 LOUDER_RATIO = 30.0
-SEARCH_S = 1.2
-SETTLE_S = 0.5
+FIRST_MUTE_S = 0.6
+LOST_MUTE_S = 1.0
+WAIT_S = 1.2
+FADE_S = 0.15
+HOPEFUL_SCORE = 4.5
+HOPEFUL_PACE = 0.4
+LOUDEST_SHARE = 0.3
 LOST_MATCH = 0.4
 FOUND_MATCH = 0.7
 TRUST_S = 1.0
@@ -35,7 +41,8 @@ class Cover(State):
     recent: Doubles  # the reference's level, for each hop of the longest delay
     hops: int
     loudest: float  # of `recent`
-    left_s: float  # of playing, before the suspicion ends
+    mute_s: float  # of muted sound, before the suspicion ends
+    wait_s: float  # of playing, likewise
     good_s: float
     trusted: bool
     just_lost: bool
@@ -69,18 +76,29 @@ def _hear_reference(cover: Cover, ref: Floats) -> None:
 
 
 @kernel
-def advance_cover(cover: Cover, ref: Floats, match: float, seen: bool, cancelling: bool) -> None:
-    """Take one hop of the reference as played. `seen`: the delay search sees the echo."""
+def confirm_echo(cover: Cover) -> None:
+    cover.unseen_s = 0.0
+
+
+@kernel
+def advance_cover(cover: Cover, ref: Floats, guard: Guard, covered: bool, score: float) -> None:
+    """Take one hop of the reference as played. `covered`: the suspicion muted some sound."""
     _hear_reference(cover, ref)
-    played_s = cover.hop_s * cover.playing
-    cover.unseen_s = 0.0 if seen or cancelling else cover.unseen_s + played_s
+    played_s, confirmed = cover.hop_s * cover.playing, cover.unseen_s == 0
+    cover.unseen_s += played_s + 1e-9
     cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
-    cover.just_lost = cover.trusted and match < LOST_MATCH
-    if cover.just_lost or (cover.louder and cover.presence < 1):
-        cover.left_s, cover.trusted = SEARCH_S, False
-    if seen and match > FOUND_MATCH:
-        cover.left_s = min(cover.left_s, SETTLE_S)
-    cover.good_s = cover.good_s + played_s * cancelling if match > FOUND_MATCH else 0.0
+    cover.just_lost = cover.trusted and guard.match < LOST_MATCH
+    if cover.just_lost:
+        cover.mute_s, cover.wait_s, cover.trusted = LOST_MUTE_S, WAIT_S, False
+    elif cover.louder and cover.presence < 1:
+        cover.mute_s, cover.wait_s = FIRST_MUTE_S, WAIT_S + len(cover.recent) * cover.hop_s
+    fitting = guard.match > FOUND_MATCH
+    cover.good_s = cover.good_s + played_s * guard.cancelling if fitting else 0.0
     cover.trusted = cover.trusted or cover.good_s > TRUST_S
-    cover.left_s = max(cover.left_s - played_s, 0.0)
-    cover.suspicion = ramp(cover.left_s, 0.0, SETTLE_S)
+    if cover.suspicion > 0:
+        cover.tried = max(cover.tried, LOUDEST_SHARE * cover.level)
+    # A peak that is forming, or an echo that the filter has yet to learn, slows the countdown.
+    hopeful = (score > HOPEFUL_SCORE or confirmed) and not fitting
+    cover.mute_s -= covered * cover.hop_s * (HOPEFUL_PACE if hopeful else 1.0)
+    cover.wait_s -= played_s
+    cover.suspicion = ramp(min(cover.mute_s, cover.wait_s), 0.0, FADE_S)

@@ -1,6 +1,8 @@
 """The loudspeaker's memoryless curve, f(x) = x + s·Σ a_k·φ_k(x / s), for a reference of peak s."""
 
 import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from .jit import disjoint_kernel, kernel
 from .state import Floats, State, zeros
@@ -22,6 +24,19 @@ class Curve(State):
     def __init__(self, basis: int, scale: float) -> None:
         self.basis, self.scale = basis, scale
         self.coefficients = zeros(2 * SEGMENTS if basis == PIECEWISE else 3)
+
+
+def evaluate(curve: Curve, x: NDArray[np.floating]) -> NDArray[np.floating]:
+    """f(x) in NumPy, for reports, which must not wait for a compiler."""
+    u, a = x / curve.scale, curve.coefficients
+    if curve.basis == PIECEWISE:
+        low, high = np.array(KNOTS[:-1]), np.array(KNOTS[1:])
+        up, down = (np.clip(side * u[:, None], low, high) - low for side in (1, -1))
+        return x + curve.scale * (up @ a[:SEGMENTS] - down @ a[SEGMENTS:])
+    slope = 0 if curve.basis == LEGENDRE else a @ [1.5, -1.875, 2.1875]
+    return x + curve.scale * legendre.legval(
+        np.clip(u, -1, 1), [0, slope, 0, a[0], 0, a[1], 0, a[2]]
+    )
 
 
 @kernel

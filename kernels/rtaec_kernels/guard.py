@@ -55,9 +55,15 @@ def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     heard = min(4 * echo_energy / (mic_energy + 0.01 * guard.mic_power + TINY), 1.0)
     rate = heard * guard.hop_s / ERLE_MEMORY_S
     guard.mic_power += rate * (mic_energy - guard.mic_power)
-    guard.error_power += rate * (max(mic_energy - 2 * common + echo_energy, 0.0) - guard.error_power)
+    guard.error_power += rate * (
+        max(mic_energy - 2 * common + echo_energy, 0.0) - guard.error_power
+    )
     # A hop counts as far as the estimate is not drowned by the rest.
-    weight = guard.hop_s / MATCH_MEMORY_S / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.mic_power + TINY)
+    weight = (
+        guard.hop_s
+        / MATCH_MEMORY_S
+        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.mic_power + TINY)
+    )
     guard.plain_match += weight * (common - guard.plain_match * echo_energy)
 
     emphasise(guard.mic_tilt, mic, guard.mic)
@@ -66,7 +72,11 @@ def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
     error_energy = max(mic_energy - 2 * common + echo_energy, 0.0)
     guard.usual += rate * (echo_energy - guard.usual)
-    weight = guard.hop_s / MATCH_MEMORY_S / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
+    weight = (
+        guard.hop_s
+        / MATCH_MEMORY_S
+        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
+    )
     guard.match += weight * (common - guard.match * echo_energy)
     rate = guard.hop_s / RECENT_MEMORY_S
     guard.recent_mic += rate * (mic_energy - guard.recent_mic)
@@ -79,7 +89,9 @@ def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     elif guard.mic_power > CONVERGED_RATIO * guard.error_power:
         guard.converged = True
     guard.last_share = guard.share
-    guard.share = ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
+    guard.share = (
+        ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
+    )
 
 
 @kernel

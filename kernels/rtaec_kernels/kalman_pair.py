@@ -99,7 +99,11 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
 @kernel
 def excuse(pair: KalmanPair, lost: Floats) -> None:
     """Learn from this hop as if the microphone had not lost these samples to clipping."""
-    mic, steady, quick = pair.mic[len(lost) :], pair.errors[0][len(lost) :], pair.errors[1][len(lost) :]
+    mic, steady, quick = (
+        pair.mic[len(lost) :],
+        pair.errors[0][len(lost) :],
+        pair.errors[1][len(lost) :],
+    )
     for n in range(len(lost)):
         mic[n] += lost[n]
         steady[n] += lost[n]

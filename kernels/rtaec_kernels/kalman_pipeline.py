@@ -4,7 +4,16 @@ import numpy as np
 
 from .align import read, read_roughly
 from .block_epfes import BlockEpfes, learn_curve, play_through
-from .channel import Channel, can_glide, deliver, drift_is_due, finish_hop, remove_echo, take
+from .channel import (
+    Channel,
+    can_glide,
+    deliver,
+    drift_is_due,
+    finish_hop,
+    is_settled,
+    remove_echo,
+    take,
+)
 from .delay_choice import JUMP, STAY
 from .denormals import flush_denormals, restore_denormals
 from .drift import measure
@@ -44,7 +53,9 @@ class KalmanChannel(State):
     mic_peak: float
     clip_tilt: Emphasis
 
-    def __init__(self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]) -> None:
+    def __init__(
+        self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]
+    ) -> None:
         self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
         tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
         self.mic_tilt, self.echo_tilt, self.clip_tilt, *self.ref_tilts = tilts
@@ -103,7 +114,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     watch(guard, channel.mic, channel.echo, channel.choice.found)
     remove_echo(channel, 0, len(channel.mic))
 
-    steady, settled = pair.filters[STEADY], channel.choice.found and guard.match > 0.7
+    steady, settled = pair.filters[STEADY], is_settled(channel)
     if adapting:
         if channel.cover.louder and not channel.choice.found:
             start_over(pair)
@@ -138,7 +149,7 @@ def process(pipeline: KalmanPipeline, mic: Floats2, ref: Floats2, out: Floats2) 
             take(pipeline.microphones[m].channel, mic[done:stop, m], ref[done:stop], start)
         for m in range(len(pipeline.microphones)):
             own = pipeline.microphones[m]
-            deliver(own.channel, out[done : stop - whole, m], start + 1)
+            deliver(own.channel.out[start + 1 :], out[done : stop - whole, m])
             if whole:
                 _advance(own, pipeline.adapting)
                 out[stop - 1, m] = own.channel.out[0]

@@ -18,9 +18,11 @@ GENTLE_FULLY = 0.7
 INERTIA = 0.8
 GAIN_BLUR = 0.2
 FILL_SHARE = 0.25
-NOISE_CREDIT = 1.0
+NOISE_CUT = 0.5
 WORST_COUPLING = 30.0
-COVER_S = 0.3
+COVER_RATIO = 4.0
+COVER_SPARES = 2.0
+COVERED_SHARE = 0.15
 LEAST_GAIN = 0.001
 
 
@@ -31,7 +33,8 @@ class Suppressor(State):
     residual: Residual
     talk: Talk
     echo_left: Floats  # the residual, or the worst case while that is feared
-    worst: Floats
+    covered: bool  # the worst case has just muted more than noise
+    presence: float
     clean: Floats  # the power let through in the last hop
     raw_gain: Floats
     gain: Floats
@@ -40,7 +43,7 @@ class Suppressor(State):
         self.hop_s = framing.hop_s
         self.spectra, self.background = Spectra(framing), Background(framing, seed)
         self.residual, self.talk = Residual(framing), Talk(framing)
-        self.echo_left, self.worst, self.clean = (zeros(framing.bins) for _ in range(3))
+        self.echo_left, self.clean = zeros(framing.bins), zeros(framing.bins)
         self.raw_gain, self.gain = zeros(framing.bins), zeros(framing.bins)
 
 
@@ -58,10 +61,16 @@ def assess(
     error, noise, left = spectra.powers[ERROR], suppressor.background.power, suppressor.echo_left
     predict_residual(residual, spectra.powers, doubt)
     feared = f(suspicion**4 * WORST_COUPLING * loudest * len(spectra.window))
-    present = f(presence)
+    present, most, spared = f(presence), f(suspicion**2 * COVER_RATIO), f(COVER_SPARES)
+    muted = f(0)
     for k in range(len(left)):
-        left[k] = present * residual.power[k] + min(feared, f(suspicion**2 * 4) * error[k])
+        left[k] = present * residual.power[k]
     follow_background(suppressor.background, error, left)
+    for k in range(len(left)):
+        worst = min(feared, most * max(error[k] - spared * noise[k], f(0)))
+        left[k] += worst
+        muted += worst / (worst + f(4) * noise[k] + error[k] + f(TINY))
+    suppressor.covered, suppressor.presence = muted > COVERED_SHARE * len(left), presence
     detect_talk(suppressor.talk, error, left, noise)
     if adapting:
         learn_residual(residual, spectra.powers, noise, suppressor.talk.likelihood)
@@ -74,11 +83,11 @@ def suppress(suppressor: Suppressor, out: Floats) -> None:
     raw, gain, clean = suppressor.raw_gain, suppressor.gain, suppressor.clean
     gentleness = ramp(suppressor.talk.likelihood, GENTLE_FROM, GENTLE_FULLY)
     margin, inertia = f(FIRM * (GENTLE / FIRM) ** gentleness), f(INERTIA)
-    credit, least = f(NOISE_CREDIT), f(LEAST_GAIN)
+    cut, least = f(NOISE_CUT * suppressor.presence), f(LEAST_GAIN)
     for k in range(len(raw)):
-        echo = margin * left[k]
-        wanted = inertia * clean[k] + (f(1) - inertia) * max(error[k] - echo, f(0))
-        wanted += credit * noise[k] + f(TINY)
+        echo = margin * left[k] + cut * noise[k]
+        wanted = inertia * clean[k] + (f(1) - inertia) * max(error[k] - echo - noise[k], f(0))
+        wanted += (f(1) - cut) * noise[k] + f(TINY)
         raw[k] = max(wanted / (wanted + echo), least)
         clean[k] = raw[k] * raw[k] * error[k]
     blur(raw, gain, GAIN_BLUR)
