@@ -4,9 +4,10 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from rtaec_kernels.curve import FLAT_LEGENDRE, LEGENDRE, PIECEWISE, Curve
+from rtaec_kernels.direct_control import SMALLEST_SCALE
 from rtaec_kernels.direct_path import DirectPath
 from rtaec_kernels.epfes import Swarm
-from rtaec_kernels.hammerstein import SMALLEST_SCALE, Hammerstein
+from rtaec_kernels.hammerstein import Hammerstein
 from rtaec_kernels.lanes import padded
 from rtaec_kernels.nlms import AdaptiveNlms
 from rtaec_kernels.nlms_history import History
@@ -29,10 +30,12 @@ PAPER_EPFES = Epfes(
     warmup_ms=100,
 )
 # The step is only a ceiling here, and the regularization only keeps digital silence harmless.
-DEVICE_NLMS = Nlms(step=0.7, regularization=1e-9)
+DEVICE_NLMS = Nlms(step=0.6, regularization=1e-9)
 DEVICE_EPFES = replace(
     PAPER_EPFES, particles=32, process_noise=3e-4, basis="piecewise", direct_taps=7
 )
+# Legendre terms reach 10 times the size of the piecewise ones, and are in play at every sample.
+DEVICE_LEGENDRE_EPFES = replace(DEVICE_EPFES, process_noise=1e-6, basis="legendre")
 
 
 def _filled(given: Nlms | Epfes, defaults: Nlms | Epfes) -> dict[str, Any]:
@@ -51,16 +54,15 @@ def build_hammerstein(
     if nlms.taps is not None and tail_ms is not None:
         raise ValueError("give Nlms.taps or tail_ms, not both")
     room = _filled(nlms, PAPER_NLMS if nlms.plain else DEVICE_NLMS)
-    swarm = _filled(epfes or Epfes(), PAPER_EPFES if nlms.plain else DEVICE_EPFES)
+    device = DEVICE_LEGENDRE_EPFES if epfes and epfes.basis == "legendre" else DEVICE_EPFES
+    swarm = _filled(epfes or Epfes(), PAPER_EPFES if nlms.plain else device)
     taps = room["taps"]
     if tail_ms is not None or taps is None:
         taps = max(1, round((tail_ms or DEFAULT_TAIL_MS) * samplerate / 1000))
     if not nlms.plain:
         taps = padded(taps)
     if epfes is not None and (epfes.direct_taps or 0) > taps:
-        raise ValueError(
-            f"Epfes.direct_taps is {epfes.direct_taps}, but the filter has {taps} taps"
-        )
+        raise ValueError(f"Epfes.direct_taps is {epfes.direct_taps}, more than all {taps} taps")
 
     legendre = LEGENDRE if nlms.plain else FLAT_LEGENDRE
     basis = PIECEWISE if swarm["basis"] == "piecewise" else legendre

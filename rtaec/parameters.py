@@ -35,7 +35,8 @@ class Nlms:
     paper's algorithm with none of our additions; None then means the paper's value.
 
     Attributes:
-        taps: M, the filter's length in samples; give this or `tail_ms`, not both.
+        taps: M, the filter's length in samples; give this or `tail_ms`, not both. Unless `plain`,
+            it is rounded up to a multiple of 16.
         step: μ. Unless `plain`, the largest step: it backs off by itself in double talk.
         regularization: ε, added to the reference's energy in the filter, at full scale 1.
         plain: A fixed step, no whitening, no level tracking, no recovery and no output guard.
@@ -63,7 +64,8 @@ class Epfes:
         smoothing: λ, the share of its fitness that a particle keeps from step to step.
         threshold: The elite weigh more than this many times the mean weight. 1 is the paper's
             adaptive threshold; `math.inf` leaves no elite, which is the Gaussian particle filter.
-        process_noise: The variance added to each coefficient at each step.
+        process_noise: The variance added to each coefficient at each step. Unless the filter is
+            plain, its largest value: it shrinks as the curve is learned.
         basis: "piecewise" (linear between knots) or "legendre" (the paper's orders 3, 5 and 7).
         direct_taps: The odd number of taps around the echo's peak that the particles carry.
             NLMS only.

@@ -1,77 +1,101 @@
-"""What real devices need around the per-sample EPFES, and the paper does without."""
+"""What real devices need around the per-sample EPFES, and the paper does without.
+
+Selection moves the swarm by about its process noise at every step, whether or not the sample says
+anything. So the noise is the step size, and is set here as one would set that of an LMS filter.
+"""
 
 import numpy as np
 
 from .curve import KNOTS, PIECEWISE, SEGMENTS, term
 from .direct_path import DirectPath
 from .jit import kernel
+from .nlms_meter import Meter
 from .state import Floats
+from .vectors import TINY, copy
 
-CURVE_MEMORY = 0.1  # of the way from the curve to the swarm's estimate is gone in each frame
-LEVEL_RISE = 1.25  # the curve is scaled anew once the peak is this much above its scale
-LEVEL_FALL = 0.5  # or this far below it
+ANNEAL_S = 0.05  # a coefficient's noise variance falls as 1/t once it was excited for this long
+SEEN_MEMORY_S = 10.0  # so that it never stops following a loudspeaker that is turned up
+# Below this error over echo (-15 dB) there is little distortion left, and the noise shrinks too.
+SMALL_MISFIT = 0.03
+TAP_NOISE = 0.03  # of the coefficients': NLMS has the taps right, and noise there blurs selection
+CURVE_MEMORY_S = 0.1  # averages the swarm's jitter out of what is heard
 # Slopes stay between -0.2 and 3: no loudspeaker turns back, nor expands that much.
 LOWEST_COEFFICIENT = -1.2
 HIGHEST_COEFFICIENT = 2.0
-ANNEAL_S = 0.05
-SEEN_MEMORY_S = 10.0
-TAP_NOISE = 0.03
-MISFIT_POWER = 0.5
-MISFIT_REF = 0.03
+
+SMALLEST_SCALE = 1e-4  # -80 dB of full scale distorts no loudspeaker
+# The peak is that of the last one or two such spans of echo: a click must not set it for good.
+PEAK_SPAN_S = 4.0
+LEVEL_RISE = 1.25  # the curve is scaled anew once the peak is this many times its scale
+LEVEL_FALL = 0.4  # or this few, which the peaks of ordinary speech seldom reach
 
 
 @kernel
-def follow_level(path: DirectPath, peak: float) -> None:
-    """Keep the curve's scale near the reference's peak, and as much of its shape as still fits."""
-    curve = path.history.curve
-    if LEVEL_FALL * curve.scale <= peak <= LEVEL_RISE * curve.scale:
-        return
-    a, moved, ratio = curve.coefficients, path.swarm.mean, peak / curve.scale
-    for k in range(len(a)):
-        moved[k] = 0
-        if curve.basis == PIECEWISE and ratio < KNOTS[-1]:
-            side = ratio if k < SEGMENTS else -ratio
-            low, high = side * KNOTS[k % SEGMENTS], side * min(KNOTS[k % SEGMENTS + 1], 1.0)
-            for j in range(len(a)):  # the old curve's slope across the new segment
-                rise = term(PIECEWISE, j, np.float32(high)) - term(PIECEWISE, j, np.float32(low))
-                moved[k] += a[j] * rise / (high - low)
-    for k in range(len(a)):
-        a[k] = moved[k]
-        path.seen[k] *= min(ratio, 1 / ratio) ** 2
-    curve.scale, path.placed = peak, False
+def excite(path: DirectPath, at: int, meter: Meter) -> bool:
+    """Set this sample's process noise, and tell whether it is worth a step.
 
-
-@kernel
-def excite(path: DirectPath, at: int, trust: float, misfit: float, samplerate: float) -> bool:
-    """Give process noise only to the coefficients that this sample says something about.
-
-    The others would wander freely. Returns whether there is any.
+    Only coefficients whose term is in play get any, and only while the echo outweighs the error.
     """
-    count, centre = len(path.history.curve.coefficients), path.terms[at + path.peak - path.first]
-    excited, size = False, path.noise * trust * min(1.0, misfit / MISFIT_REF) ** MISFIT_POWER
+    misfit = meter.error / (meter.echo + TINY)
+    if misfit >= 1:
+        return False
+    count, centre = len(path.seen), path.terms[at + path.peak - path.first]
+    size, excited = path.noise * (1 - misfit) * np.sqrt(min(1.0, misfit / SMALL_MISFIT)), False
     for k in range(count):
         path.deviations[k] = 0
         if centre[k] != 0:
             excited = True
-            path.seen[k] += trust / samplerate
+            path.seen[k] += (1 - misfit) / meter.samplerate
             path.deviations[k] = size / np.sqrt(1 + path.seen[k] / ANNEAL_S)
+    peak_tap = abs(path.swarm.mean[count + path.peak - path.first])
     for d in range(count, len(path.deviations)):
-        path.deviations[d] = TAP_NOISE * size * abs(path.swarm.mean[count + path.peak - path.first])
+        path.deviations[d] = TAP_NOISE * size * peak_tap
     return excited
 
 
 @kernel
-def settle(path: DirectPath, response: Floats) -> None:
+def settle(path: DirectPath, response: Floats, seconds: float) -> None:
     """Move the curve towards the swarm's estimate, and the swarm's taps onto the room filter's."""
     a, swarm = path.history.curve.coefficients, path.swarm
     for d in range(len(swarm.mean)):
         if d < len(a):
             wanted = min(max(swarm.mean[d], LOWEST_COEFFICIENT), HIGHEST_COEFFICIENT)
-            path.seen[d] *= 1 - 0.01 / SEEN_MEMORY_S
-            a[d] += CURVE_MEMORY * (wanted - a[d])
+            a[d] += (wanted - a[d]) * seconds / CURVE_MEMORY_S
+            path.seen[d] *= 1 - seconds / SEEN_MEMORY_S
         else:
             wanted = response[path.first + d - len(a)]
         row, shift = swarm.particles[d], np.float32(wanted - swarm.mean[d])
         swarm.mean[d] = wanted
         for i in range(len(row)):
             row[i] += shift
+
+
+@kernel
+def _recent_peak(path: DirectPath, meter: Meter, seconds: float) -> float:
+    if meter.error < meter.echo:
+        path.level_s += seconds
+    if path.level_s > PEAK_SPAN_S:
+        path.last_level, path.level, path.level_s = path.level, 0.0, 0.0
+    for i in range(path.history.frame):
+        path.level = max(path.level, abs(path.history.raw[i]))
+    return max(path.level, path.last_level, SMALLEST_SCALE)
+
+
+@kernel
+def follow_level(path: DirectPath, meter: Meter, seconds: float) -> None:
+    """Keep the curve's scale near the reference's peak, and as much of its shape as still fits."""
+    f, curve, level = np.float32, path.history.curve, _recent_peak(path, meter, seconds)
+    a, moved, ratio = curve.coefficients, path.swarm.mean, level / curve.scale
+    if LEVEL_FALL <= ratio <= LEVEL_RISE:
+        return
+    for k in range(len(a)):
+        moved[k] = 0
+        path.seen[k] *= min(ratio, 1 / ratio) ** 2
+        if curve.basis == PIECEWISE and ratio < KNOTS[-1]:
+            side = ratio if k < SEGMENTS else -ratio
+            low, high = f(side * KNOTS[k % SEGMENTS]), f(side * min(KNOTS[k % SEGMENTS + 1], 1.0))
+            for j in range(len(a)):  # the old curve's slope across the new segment
+                rise = term(PIECEWISE, j, high) - term(PIECEWISE, j, low)
+                moved[k] += a[j] * rise / (high - low)
+    copy(moved, a)
+    curve.scale, path.placed = level, False

@@ -29,16 +29,21 @@ class DirectPath(State):
     # Rows as the history's samples from `first` on; columns s·φ_k(x / s) for each k, then x.
     terms: Floats2
     whitened: Floats2
-    deviations: Floats
-    echo: float
-    seen: Doubles
+    parts: Floats
+    deviations: Floats  # of the process noise
+    echo: float  # `direct_echo` of this sample, kept while the room filter moves on
+    # For `direct_control`
+    level: float  # the reference's peak in the last `level_s` seconds of echo
+    level_s: float
+    last_level: float
+    seen: Doubles  # for how many seconds each coefficient was excited lately
 
     def __init__(self, history: History, swarm: Swarm, taps: int, variance: float) -> None:
         self.history, self.swarm, self.taps, self.noise = history, swarm, taps, variance**0.5
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
         self.seen = zeros(len(history.curve.coefficients), np.float64)
-        self.deviations = zeros(len(swarm.mean))
+        self.parts, self.deviations = zeros(WIDTH), zeros(len(swarm.mean))
 
 
 @kernel
@@ -82,11 +87,10 @@ def direct_echo(path: DirectPath, at: int, response: Floats) -> np.float32:
     a, sums = path.history.curve.coefficients, splat(0)
     for j in range(path.taps):
         sums += splat(response[path.first + j]) * load(path.whitened, (at + j) * WIDTH)
-    store(path.whitened, (len(path.whitened) - 1) * WIDTH, sums)  # a row that is never whitened
-    parts = path.whitened[len(path.whitened) - 1]
-    echo = parts[len(a)]
+    store(path.parts, 0, sums)
+    echo = path.parts[len(a)]
     for k in range(len(a)):
-        echo += a[k] * parts[k]
+        echo += a[k] * path.parts[k]
     return echo
 
 

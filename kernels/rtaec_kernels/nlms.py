@@ -15,13 +15,13 @@ from .jit import kernel
 from .lanes import WIDTH, load, splat, store, total
 from .nlms_history import History
 from .state import Floats, Floats2, State, zeros
+from .vectors import TINY
 from .whitener import ORDER, Whitener, whiten_one
 
 ERROR_MEMORY_S = 0.004  # short, so that the step falls within a talker's first syllable
 SHADOW_STEP = 0.5  # quick, yet its own noise stays a third of the talker's
 # The shadow slows once the reference falls this far below its usual power, as in pauses.
 SHADOW_FLOOR = 0.03
-TINY = 1e-20  # a power of nothing, which keeps 0/0 away
 
 
 class AdaptiveNlms(State):
@@ -64,7 +64,7 @@ class AdaptiveNlms(State):
         regularization: float,
     ) -> None:
         self.samplerate, self.taps, self.histories = samplerate, taps, histories
-        self.step, self.regularization = step, regularization / taps
+        self.step, self.regularization = step, regularization / taps + TINY
         self.whitener = Whitener()
         shape = (len(histories), taps)
         self.response, self.shadow = zeros(shape), zeros(shape)
@@ -111,7 +111,7 @@ def adaptive_step(nlms: AdaptiveNlms, at: int, mic: np.float32, adapting: bool) 
     echo, white, shadowed, power = sweep(nlms, at)
     nlms.mics[at], nlms.errors[at] = mic, mic - echo
     white_mic = whiten_one(nlms.whitener, mic, nlms.mics[at + 1 :])
-    error, shadow_error = float(white_mic - white), float(white_mic - shadowed)
+    error, shadow_error = np.float64(white_mic - white), np.float64(white_mic - shadowed)
     nlms.white_error = error
     nlms.error_power += (error * error - nlms.error_power) / (ERROR_MEMORY_S * nlms.samplerate)
     if adapting:

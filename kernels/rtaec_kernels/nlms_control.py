@@ -4,13 +4,15 @@ import numpy as np
 
 from .jit import kernel
 from .lanes import WIDTH, load, splat, store, total
-from .nlms import TINY, AdaptiveNlms
+from .nlms import AdaptiveNlms
+from .nlms_meter import Meter
+from .vectors import TINY, copy
 from .whitener import add_spectrum, design, whiten
 
 # On white noise a step μ removes μ/taps of the misalignment. Speech, even whitened, is slower.
-LEARNING = 0.3
+LEARNING = 0.25
 WANDER_PER_S = 1e-4  # the share of its energy by which an echo path is taken to change
-COMPARE_MEMORY_S = 0.1  # a syllable: over less, the shadow wins by chance
+COMPARE_MEMORY_S = 0.3  # a word: over less, the shadow wins by mimicking a talker's vowel
 USUAL_MEMORY_S = 1.0  # bridges the pauses of speech
 # The shadow replaces the filter at half its error; one with 4 times the error has lost its way.
 SHADOW_WINS = 0.5
@@ -18,15 +20,20 @@ SHADOW_LOST = 4.0
 # What mixing in the shadow would remove is echo for certain, beyond the share that chance explains.
 CHANCE = 0.1
 EVIDENCE = 2.0  # the shadow finds about half of what is wrong
+DIVERGED = 2.0  # times the microphone's power in the error; double talk never gets there
 
-PROPORTIONATE = 0.5  # of the step goes where the response is large, the rest by the prior
-PRIOR_DECAY_S = 0.05  # before anything is known, early taps are likelier than late ones
-ERROR_WEIGHT = 0.1  # whiten the error's spectrum too: that spares the bands where a talker is loud
+PROPORTIONATE = 0.65  # of the step goes where the response is large, the rest by the prior
+PRIOR_DECAY_S = 0.15  # before anything is known, early taps are likelier than late ones
+# The whitener also flattens the error's spectrum, which spares the bands where a talker is loud.
+ERROR_WEIGHT = 0.15
 
 
 @kernel
-def judge(nlms: AdaptiveNlms) -> None:
-    """Lower the misalignment by what the frame taught, and raise it if the shadow knows better."""
+def judge(nlms: AdaptiveNlms) -> bool:
+    """Lower the misalignment by what the frame taught, and raise it if the shadow knows better.
+
+    Returns whether it does.
+    """
     frame = nlms.histories[0].frame
     seconds, energy = frame / nlms.samplerate, splat(0)
     for i in range(0, nlms.response.size, WIDTH):
@@ -46,15 +53,44 @@ def judge(nlms: AdaptiveNlms) -> None:
     apart = max(error - 2 * cross + shadow, 0.0) + 1e-6 * error + TINY
     removable = min(max(error - cross, 0.0) ** 2 / apart, error) - CHANCE * error
     found = EVIDENCE * removable / (power + nlms.regularization * frame)
-    nlms.misalignment = max(nlms.misalignment, found)
+    if found > nlms.misalignment:
+        nlms.misalignment = found
     if shadow < SHADOW_WINS * error:
         for i in range(0, nlms.response.size, WIDTH):
             store(nlms.response, i, load(nlms.shadow, i))
         nlms.slow_error = nlms.slow_cross = shadow
-    elif shadow > SHADOW_LOST * error:
+    elif not shadow <= SHADOW_LOST * error:  # true of NaN too
         for i in range(0, nlms.response.size, WIDTH):
             store(nlms.shadow, i, load(nlms.response, i))
         nlms.slow_shadow = nlms.slow_cross = error
+    return removable > 0
+
+
+@kernel
+def shrink_if_diverged(nlms: AdaptiveNlms, meter: Meter) -> None:
+    """Halve a filter that adds more than it removes, as when the loudspeaker is muted."""
+    if meter.slow_error > DIVERGED * meter.slow_mic:
+        for i in range(0, nlms.response.size, WIDTH):
+            store(nlms.response, i, splat(0.5) * load(nlms.response, i))
+        meter.slow_error = max(meter.slow_error / 4, meter.slow_mic)
+
+
+@kernel
+def doubt(nlms: AdaptiveNlms) -> None:
+    """Take all of the recent error for echo, so that the steps are large until it is gone."""
+    usual = nlms.usual_power * COMPARE_MEMORY_S * nlms.samplerate
+    power = max(nlms.slow_power, usual) + nlms.regularization * nlms.histories[0].frame
+    nlms.misalignment = max(nlms.misalignment, nlms.slow_error / power)
+
+
+@kernel
+def restart(nlms: AdaptiveNlms, at: int) -> None:
+    """End the frame early, at `at`, after the taps were changed from outside."""
+    nlms.slow_shadow = nlms.slow_cross = nlms.slow_error
+    nlms.frame_shadow = nlms.frame_cross = nlms.frame_error
+    for c in range(len(nlms.response)):
+        copy(nlms.response[c], nlms.shadow[c])
+    copy(nlms.mics[at:], nlms.mics[: nlms.histories[0].frame])
 
 
 @kernel

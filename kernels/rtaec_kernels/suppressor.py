@@ -6,10 +6,10 @@ from .background import Background, add_background, follow_background
 from .framing import Framing
 from .jit import kernel
 from .residual import Residual, learn_residual, predict_residual
-from .spectra import ERROR, REF, Spectra, analyse, synthesise
+from .spectra import ERROR, Spectra, analyse, synthesise
 from .state import Floats, State, zeros
 from .talk import Talk, detect_talk
-from .vectors import TINY, blur, ramp, total
+from .vectors import TINY, blur, ramp
 
 FIRM = 100.0
 GENTLE = 1.0

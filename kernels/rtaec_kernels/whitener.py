@@ -1,4 +1,4 @@
-"""Linear prediction: the short filter that flattens a spectrum, so that NLMS converges on speech."""
+"""Linear prediction: a short filter that flattens a spectrum, so NLMS converges on speech."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .state import Doubles, Floats, State, zeros
 
 ORDER = 16  # resolves the formants of wideband speech
 # The spectrum is not flattened below this share of its mean power: a tone has nothing there.
-FLOOR = 3e-3
+FLOOR = 5e-3
 
 
 class Whitener(State):
@@ -34,7 +34,7 @@ def add_spectrum(whitener: Whitener, signal: Floats, count: int, weight: float) 
         for i in range(0, count, WIDTH):
             products += load(signal, i) * load(signal, i + lag)
         sums[lag] = total(products)
-    if sums[0] > 1e-25:  # else float32 has no digits left for the other lags
+    if 1e-25 < sums[0] < np.inf:  # else float32 has no digits left for the other lags
         for lag in range(ORDER + 1):
             whitener.correlation[lag] += weight * sums[lag] / sums[0]
 
