@@ -11,6 +11,7 @@ from .vectors import TINY, blur, copy, total
 SMOOTHING_S = 0.05
 WINDOW_S = 0.8
 BIAS = 2.2
+TALK_SLOWDOWN = 0.9
 FALL_S = 0.1
 RISE_S = 0.5
 ECHO_WEIGHT = 1.0
@@ -33,7 +34,7 @@ class Background(State):
 
 
 @kernel
-def follow_background(background: Background, error: Floats, residual: Floats) -> None:
+def follow_background(background: Background, error: Floats, residual: Floats, talk: float) -> None:
     """Follow the least power of the last two seconds, but not upward where that may be echo."""
     f, smooth, noise, hop_s = np.float32, background.smooth, background.power, background.hop_s
     if total(error) < 1e-12:  # digital silence says nothing about the room
@@ -52,7 +53,12 @@ def follow_background(background: Background, error: Floats, residual: Floats) -
         copy(last, first)
         copy(now, last)
         copy(smooth, now)
-    fall, rise, bias, echo_weight = f(hop_s / FALL_S), f(hop_s / RISE_S), f(BIAS), f(ECHO_WEIGHT)
+    fall, rise, bias, echo_weight = (
+        f(hop_s / FALL_S),
+        f(hop_s / RISE_S * (1 - TALK_SLOWDOWN * talk)),
+        f(BIAS),
+        f(ECHO_WEIGHT),
+    )
     for k in range(len(noise)):
         now[k] = min(now[k], smooth[k])
         target = bias * min(now[k], min(last[k], first[k]))

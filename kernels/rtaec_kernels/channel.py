@@ -11,6 +11,7 @@ from .framing import Framing
 from .guard import Guard, subtract
 from .jit import kernel
 from .offset import Offset, follow_offset
+from .residual import fear_worst
 from .rumble import Rumble, follow_rumble, remove_rumble
 from .state import Floats, Floats2, State, zeros
 from .suppressor import Suppressor, assess, suppress
@@ -120,6 +121,9 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     if choice.seen or guard.cancelling:
         confirm_echo(cover)
     advance_cover(cover, channel.mixed, guard, channel.suppressor.covered, channel.search.score)
+    channel.search.doubting |= cover.just_lost
+    if cover.just_lost:
+        fear_worst(channel.suppressor.residual)
     verdict = STAY
     if advance_search(channel.search, channel.mic, channel.mixed) and adapting:
         verdict = choose(choice, channel.search, aligner.delay, guard.cancelling)

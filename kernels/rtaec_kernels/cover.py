@@ -87,12 +87,12 @@ def advance_cover(cover: Cover, ref: Floats, guard: Guard, covered: bool, score:
     played_s, confirmed = cover.hop_s * cover.playing, cover.unseen_s == 0
     cover.unseen_s += played_s + 1e-9
     cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
-    cover.just_lost = cover.trusted and guard.match < LOST_MATCH
+    cover.just_lost = cover.trusted and guard.steady_match < LOST_MATCH
     if cover.just_lost:
         cover.mute_s, cover.wait_s, cover.trusted = LOST_MUTE_S, WAIT_S, False
     elif cover.louder and cover.presence < 1:
         cover.mute_s, cover.wait_s = FIRST_MUTE_S, WAIT_S + len(cover.recent) * cover.hop_s
-    fitting = guard.match > FOUND_MATCH
+    fitting = guard.steady_match > FOUND_MATCH
     cover.good_s = cover.good_s + played_s * guard.cancelling if fitting else 0.0
     cover.trusted = cover.trusted or cover.good_s > TRUST_S
     if cover.suspicion > 0:

@@ -1,6 +1,6 @@
 """What to make of the delay search's peaks: when to believe one, and how to realign."""
 
-from .delay_search import DelaySearch, score_near
+from .delay_search import DelaySearch, fresh_score, score_near
 from .framing import Framing
 from .jit import kernel
 from .state import State
@@ -11,8 +11,10 @@ JUMP = 2  # the echo moved: move the reference and leave the filter
 
 LEAD_S = 0.008  # of filter ahead of the peak, for earlier and weaker paths
 SAME_S = 0.0015  # peaks this close are one
-PLAIN_SCORE = 4.5  # standard deviations
-EVIDENCE_NEEDED = 4.0
+PLAIN_SCORE = 4.2  # standard deviations
+EVIDENCE_NEEDED = 5.0
+MOST_SUPPORT = 4.0
+CHANCE_SUPPORT = 0.8
 RIVAL_RATIO = 1.4  # how much higher than the present peak a new one must be
 SEEN_SCORE = 5.5
 
@@ -47,11 +49,12 @@ def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: b
         choice.offset += 0.2 * (search.lag - believed)
     if search.score < max(PLAIN_SCORE, RIVAL_RATIO * present):
         choice.evidence = 0.0
+    elif abs(search.lag - choice.candidate) > same:
+        choice.candidate, choice.evidence = search.lag, 0.0
     else:
-        if abs(search.lag - choice.candidate) > same:
-            choice.evidence = 0.0
-        choice.candidate = search.lag
-        choice.evidence += search.score - PLAIN_SCORE
+        # Only sound that came after the peak was picked counts: one click in both is no echo.
+        support = min(fresh_score(search, search.lag), MOST_SUPPORT) - CHANCE_SUPPORT
+        choice.evidence = max(choice.evidence + support, 0.0)
     verdict = STAY
     if choice.evidence > EVIDENCE_NEEDED:
         choice.evidence, choice.move = 0.0, 0.0

@@ -23,6 +23,8 @@ MEMORY_S = 0.9  # of signal, not of silence
 LEVEL_MEMORY_S = 2.0
 QUIET_SHARE = 0.02  # of a bin's usual power: below it a bin is left quiet, not whitened
 EMPHASIS = 0.9
+FAINT_ENERGY = 1.0
+DOUBTING_KEEP = 0.2
 
 
 class Whitener(State):
@@ -54,11 +56,13 @@ class DelaySearch(State):
     chance: Doubles  # each partition's variance, were the signals unrelated
     scores: Floats  # squared correlation over variance, for each lag
     tops: Doubles  # each partition's best score
+    turns: Floats2  # cosine and sine, once round the transform
     lags: int
     blocks: int
     phase: int
     scanned: int
     keep: float
+    doubting: bool  # set it when the echo is lost: the next block all but replaces the past
     lag: float  # of the last scan's peak, in samples at the full rate
     score: float  # its height in standard deviations
 
@@ -81,6 +85,8 @@ class DelaySearch(State):
         self.cross_re, self.cross_im = zeros((count, BLOCK)), zeros((count, BLOCK))
         self.chance, self.tops = zeros(count, np.float64), zeros(count, np.float64)
         self.scores = zeros(count * BLOCK)
+        angles = np.pi * np.arange(2 * BLOCK) / BLOCK
+        self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
         self.scanned = count
 
 
@@ -132,6 +138,8 @@ def _take_block(search: DelaySearch) -> None:
     _whiten(search, search.mic, 0, search.mic_re, search.mic_im)
     filled = _whiten(search, search.ref, 1, search.ref_re[slot], search.ref_im[slot])
     search.keep = 1 - filled * search.block_s / MEMORY_S
+    if search.doubting:
+        search.keep, search.doubting = DOUBTING_KEEP, False
     search.scanned = 0
 
 
@@ -198,6 +206,23 @@ def score_near(search: DelaySearch, lag: float, reach: float) -> float:
     for i in range(max(low, 0), min(high, last) + 1):
         best = max(best, search.scores[i])
     return math.sqrt(best)
+
+
+@kernel
+def fresh_score(search: DelaySearch, lag: float) -> float:
+    """How far the last block alone supports the correlation at `lag`, in standard deviations."""
+    f, at = np.float32, min(max(round(lag / search.factor), 0), search.lags - 1)
+    p, slot = at // BLOCK, (search.blocks - at // BLOCK) % len(search.ref_re)
+    m_re, m_im, x_re, x_im = search.mic_re, search.mic_im, search.ref_re[slot], search.ref_im[slot]
+    re, im, cosine, sine = search.cross_re[p], search.cross_im[p], search.turns[0], search.turns[1]
+    fresh, whole, energy = f(0), f(0), f(0)
+    for k in range(BLOCK):
+        turn = k * (at % BLOCK) & 2 * BLOCK - 1
+        a, b = m_re[k] * x_re[k] + m_im[k] * x_im[k], m_im[k] * x_re[k] - m_re[k] * x_im[k]
+        fresh += a * cosine[turn] - b * sine[turn]
+        whole += re[k] * cosine[turn] - im[k] * sine[turn]
+        energy += a * a + b * b
+    return (fresh if whole > 0 else -fresh) / math.sqrt(energy / 2 + FAINT_ENERGY)
 
 
 @kernel

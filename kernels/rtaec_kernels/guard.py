@@ -31,6 +31,7 @@ class Guard(State):
     echo: Floats
     match: float
     plain_match: float
+    steady_match: float
     share: float  # of the estimate that is subtracted
     last_share: float
     mic_power: float  # both over the last second of echo
@@ -49,7 +50,7 @@ class Guard(State):
 
 
 @kernel
-def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
+def watch(guard: Guard, mic: Floats, echo: Floats, steady: Floats, expected: bool) -> None:
     """Take one hop and set `share`. `expected`: the delay search has found an echo."""
     mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
     heard = min(4 * echo_energy / (mic_energy + 0.01 * guard.mic_power + TINY), 1.0)
@@ -72,6 +73,18 @@ def watch(guard: Guard, mic: Floats, echo: Floats, expected: bool) -> None:
     mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
     error_energy = max(mic_energy - 2 * common + echo_energy, 0.0)
     guard.usual += rate * (echo_energy - guard.usual)
+    weight = (
+        guard.hop_s
+        / MATCH_MEMORY_S
+        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
+    )
+    steady_energy = dot(steady, steady)
+    weight = (
+        guard.hop_s
+        / MATCH_MEMORY_S
+        / (max(mic_energy, steady_energy) + USUAL_SHARE * guard.usual + TINY)
+    )
+    guard.steady_match += weight * (dot(mic, steady) - guard.steady_match * steady_energy)
     weight = (
         guard.hop_s
         / MATCH_MEMORY_S

@@ -22,7 +22,6 @@ NOISE_MEMORY_S = 0.06
 NOISE_WEIGHT = 1.0
 LEAKAGE = 0.25
 EXCESS_RATIO = 3.0
-SHRINK = 0.3
 
 
 class Kalman(State):
@@ -87,10 +86,10 @@ def _weigh_error(kalman: Kalman) -> None:
 
 
 @kernel
-def restrain(kalman: Kalman, mic_re: Floats, mic_im: Floats) -> None:
+def restrain(kalman: Kalman, mic_re: Floats, mic_im: Floats, most: float) -> None:
     """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be."""
     f, excess = np.float32, kalman.excess
-    rate, ratio, shrink = f(kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(SHRINK)
+    rate, ratio, shrink = f(kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(most)
     for k in range(len(excess)):
         re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
         echo, mic = re * re + im * im, mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]

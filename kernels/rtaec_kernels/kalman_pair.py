@@ -29,6 +29,8 @@ SURPRISE = 1.0
 RETURN_PER_S = 3.0
 RETURN_BELOW = 0.3
 EARLY_PARTITIONS = 3
+QUICK_SHRINK = 0.3
+STEADY_SHRINK = 0.03
 KEEP_HOPS = 32
 
 
@@ -42,6 +44,7 @@ class KalmanPair(State):
     mic: Floats  # the last two hops: each is learned from twice
     errors: Floats2
     gap: Floats  # this hop of the quick estimate less the steady one
+    steady_echo: Floats
     mic_power: Floats
     ref_power: Floats
     extra: Floats
@@ -62,7 +65,7 @@ class KalmanPair(State):
         self.prior = Prior(framing, speakers, partitions)
         self.fft = Fft(4, framing.size)
         self.mic, self.errors = zeros(2 * framing.hop), zeros((2, 2 * framing.hop))
-        self.gap = zeros(framing.hop)
+        self.gap, self.steady_echo = zeros(framing.hop), zeros(framing.hop)
         self.mic_power, self.ref_power, self.extra = (zeros(framing.bins) for _ in range(3))
         self.taps = zeros(2 * framing.hop * partitions)
         self.kept_re, self.kept_im = (zeros(self.filters[0].re.shape) for _ in range(2))
@@ -85,6 +88,7 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
     steady, quick, gap = pair.errors[STEADY][hop:], pair.errors[QUICK][hop:], pair.gap
     for n in range(hop):
         gap[n] = steady[n] - quick[n]
+        pair.steady_echo[n] = mic[n] - steady[n]
     # Least squares, with each hop weighed against its own errors so that loud talk cannot rule.
     gain, energy = dot(steady, gap), dot(gap, gap)
     weight, rate = 1 / (dot(steady, steady) + dot(quick, quick) + TINY), pair.hop_s / BLEND_MEMORY_S
@@ -124,7 +128,7 @@ def _transform_errors(pair: KalmanPair) -> None:
     split(fft.parts[2], mic_re, mic_im)
     fill(mic_im[half:], 0.0)
     for i in range(2):
-        restrain(pair.filters[i], mic_re, mic_im)
+        restrain(pair.filters[i], mic_re, mic_im, QUICK_SHRINK if i == QUICK else STEADY_SHRINK)
     for k in range(len(mic_re)):
         pair.mic_power[k] = np.float32(2) * (mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k])
     fill(pair.ref_power, 0.0)

@@ -111,7 +111,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     apply_volume(own.volume, channel.echo)
     _clip(own)
     copy(pair.gap, channel.gap)
-    watch(guard, channel.mic, channel.echo, channel.choice.found)
+    watch(guard, channel.mic, channel.echo, pair.steady_echo, channel.choice.found)
     remove_echo(channel, 0, len(channel.mic))
 
     steady, settled = pair.filters[STEADY], is_settled(channel)

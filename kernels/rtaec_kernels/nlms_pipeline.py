@@ -64,7 +64,7 @@ def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
 @kernel
 def _finish(own: NlmsChannel, adapting: bool) -> None:
     channel, engine = own.channel, own.engine
-    watch(channel.guard, channel.mic, channel.echo, channel.choice.found)
+    watch(channel.guard, channel.mic, channel.echo, channel.guard.echo, channel.choice.found)
     if drift_is_due(channel, adapting):
         copy(engine.response[0], channel.drift.head[: engine.taps])
         measure(channel.drift, is_settled(channel), can_glide(channel))

@@ -32,6 +32,7 @@ LARGEST_RATIO = 6.0
 TALK_RATIO = 1.5
 TALK_SLOWDOWN = 0.9
 SHARING = 0.1
+FEAR = 1.0
 ERROR_SHARE = 0.3
 CAUSE_BLUR = 0.25
 
@@ -99,6 +100,15 @@ def predict_residual(residual: Residual, powers: Floats2, doubt: Floats) -> None
         for k in range(len(cause)):
             total_power[k] += weight[k] * cause[k]
     copy(total_power, residual.power)
+
+
+@kernel
+def fear_worst(residual: Residual) -> None:
+    """The filter has lost the echo: take back the trust that it had earned."""
+    for j in range(len(residual.first)):
+        weight, least = residual.weights[j], np.float32(FEAR * residual.first[j])
+        for k in range(len(weight)):
+            weight[k] = max(weight[k], least)
 
 
 @kernel

@@ -65,7 +65,7 @@ def assess(
     muted = f(0)
     for k in range(len(left)):
         left[k] = present * residual.power[k]
-    follow_background(suppressor.background, error, left)
+    follow_background(suppressor.background, error, left, suppressor.talk.likelihood)
     for k in range(len(left)):
         worst = min(feared, most * max(error[k] - spared * noise[k], f(0)))
         left[k] += worst
