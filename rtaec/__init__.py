@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .canceller import EchoCanceller
+    from .files.batch import cancel_folder
+    from .files.single import cancel_file
+    from .files.summary import Summary
+    from .offline import cancel
     from .parameters import Epfes, Nlms
     from .stats import Stats
 
@@ -13,6 +17,10 @@ __all__ = [
     "Epfes",
     "Nlms",
     "Stats",
+    "Summary",
+    "cancel",
+    "cancel_file",
+    "cancel_folder",
 ]
 
 # Imported at first use, so that `rtaec --help` does not wait for Numba.
@@ -21,6 +29,10 @@ _HOMES = {
     "Epfes": "parameters",
     "Nlms": "parameters",
     "Stats": "stats",
+    "Summary": "files.summary",
+    "cancel": "offline",
+    "cancel_file": "files.single",
+    "cancel_folder": "files.batch",
 }
 
 

@@ -1,0 +1,60 @@
+"""Which channels of the inputs are the microphone, and which the reference."""
+
+import numbers
+from collections.abc import Sequence
+
+from rtaec.files.recording import Recording
+from rtaec.files.signals import Signal
+from rtaec.options import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
+
+Channels = int | Sequence[int] | None
+
+REF_RATES = (4000, 768000)  # Hz; the reference is resampled, so it may lie outside the limits
+
+
+def pick_signals(
+    mic: Recording, ref: Recording, mic_channel: Channels, ref_channel: Channels
+) -> tuple[Signal, Signal]:
+    """The microphone and the reference. In one file, the side not named gets the rest."""
+    mics, refs = _indices(mic, mic_channel), _indices(ref, ref_channel)
+    if mic is ref:
+        if mic_channel is None and ref_channel is None:
+            raise ValueError(
+                f"{mic.name} is the only input: give a reference file too, "
+                "or name the channels that hold it (--ref-channel)"
+            )
+        if mic_channel is None:
+            mics = [index for index in mics if index not in refs]
+        elif ref_channel is None:
+            refs = [index for index in refs if index not in mics]
+        if not mics or not refs or set(mics) & set(refs):
+            raise ValueError(f"{mic.name}: microphone and reference each need their own channels")
+    _check_limits(mic, len(mics), MIN_SAMPLERATE, MAX_SAMPLERATE)
+    _check_limits(ref, len(refs), *REF_RATES)
+    return mic.signal(mics), ref.signal(refs)
+
+
+def _indices(recording: Recording, chosen: Channels) -> list[int]:
+    if chosen is None:
+        return list(range(recording.channels))
+    named = list(chosen) if isinstance(chosen, Sequence) else [chosen]
+    for number in named or [0]:
+        if not isinstance(number, numbers.Integral) or not 1 <= int(number) <= recording.channels:
+            raise ValueError(
+                f"{recording.name} has no channel {number!r}: "
+                f"it has {recording.channels}, counted from 1"
+            )
+    return [number - 1 for number in named]
+
+
+def _check_limits(recording: Recording, channels: int, lowest: int, highest: int) -> None:
+    if not lowest <= recording.samplerate <= highest:
+        raise ValueError(
+            f"{recording.name}: its rate of {recording.samplerate} Hz is outside "
+            f"the limits of {lowest} to {highest} Hz"
+        )
+    if channels > MAX_CHANNELS:
+        raise ValueError(
+            f"{recording.name}: {channels} channels are over the limit of {MAX_CHANNELS}; "
+            "choose some (--mic-channel, --ref-channel)"
+        )

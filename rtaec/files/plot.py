@@ -1,0 +1,87 @@
+"""Draw the picture of one recording. The only module for files that imports matplotlib."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rtaec.files.picture import Picture
+from rtaec.files.stream import STEP_S, Pass
+from rtaec.files.summary import Summary
+
+RANGE_DB = 80  # of the spectrograms, down from the microphone's loudest
+LEAST_DELAY_SPAN_MS = 20  # so that a steady delay looks steady
+SILENCE = 1e-12  # a power of -120 dB, which keeps levels finite
+INK, ACCENT, FAINT = "#1f5fa8", "#d9701a", "#999999"
+
+
+def draw(picture: Picture, summary: Summary, run: Pass) -> Figure:
+    """Six panels: before and after, ERLE and delay, the room and the loudspeaker."""
+    figure = Figure(figsize=(11, 8), dpi=100, layout="constrained")
+    (before, after), (erle, delay), (room, curve) = figure.subplots(3, 2, height_ratios=[3, 2, 2])
+    seconds = summary.frames / summary.samplerate
+    verdict = "no echo found" if summary.erle_db is None else f"ERLE {summary.erle_db:.1f} dB"
+    name = Path(summary.mic).name.encode(errors="replace").decode()
+    figure.suptitle(f"{name}: {verdict}", fontweight="bold", parse_math=False)
+
+    levels = [10 * np.log10(side.means().T + SILENCE) for side in (picture.before, picture.after)]
+    top = levels[0].max()
+    titles = ("Before: the microphone", "After: the output")
+    for axes, level, title in zip((before, after), levels, titles, strict=True):
+        extent = (0, seconds, 0, summary.samplerate / 2000)
+        image = axes.imshow(
+            level, "magma", aspect="auto", origin="lower", extent=extent, clim=(top - RANGE_DB, top)
+        )
+        axes.set(title=title, xlabel="Time (s)", ylabel="Frequency (kHz)")
+    figure.colorbar(image, ax=after, label="dB of full scale", pad=0.02)
+
+    _draw_figures(erle, delay, picture, seconds, run.shift_s)
+    _draw_learned(room, curve, run)
+    for axes in (erle, delay, room, curve):
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _draw_figures(
+    erle: Axes, delay: Axes, picture: Picture, seconds: float, shift_s: float
+) -> None:
+    before, after, erle_db, delay_ms, talking = picture.figures.means().T
+    time_s = np.minimum(np.arange(1, len(erle_db) + 1) * picture.figures.stride * STEP_S, seconds)
+    drop_db = 10 * np.log10((before + SILENCE) / (after + SILENCE))
+    erle.plot(time_s, erle_db, color=INK, label="filter alone")
+    erle.plot(time_s, drop_db, color=ACCENT, linewidth=1, label="output")
+    erle.set(title="Echo removed (ERLE)", xlabel="Time (s)", ylabel="dB", xlim=(0, seconds))
+    if (talking > 0.5).any():
+        height = erle.get_xaxis_transform()
+        shade = erle.fill_between(time_s, 0, talking > 0.5, step="pre", transform=height)
+        shade.set(color=FAINT, alpha=0.25, linewidth=0, label="talker")
+    erle.margins(y=0.25)
+    erle.legend(loc="upper left", ncols=3, fontsize="small", frameon=False)
+
+    delay_ms += 1000 * shift_s
+    delay.plot(time_s, delay_ms, color=INK)
+    delay.set(title="Delay of the echo", xlabel="Time (s)", ylabel="ms", xlim=(0, seconds))
+    delay.ticklabel_format(useOffset=False)
+    if np.isnan(delay_ms).all():
+        delay.text(0.5, 0.5, "none found", ha="center", transform=delay.transAxes)
+        delay.set_yticks([])
+    elif np.nanmax(delay_ms) - np.nanmin(delay_ms) < LEAST_DELAY_SPAN_MS / 2:
+        middle = np.nanmean(delay_ms)
+        delay.set_ylim(middle - LEAST_DELAY_SPAN_MS / 2, middle + LEAST_DELAY_SPAN_MS / 2)
+
+
+def _draw_learned(room: Axes, curve: Axes, run: Pass) -> None:
+    response = run.aec.room_response()[:, 0]
+    time_ms = 1000 * np.arange(len(response)) / run.aec.samplerate
+    given, played = run.aec.loudspeaker_curve()
+    ends = [given.min(), given.max()]
+    curve.plot(ends, ends, "--", color=FAINT, label="no distortion")
+    for channel in range(run.aec.ref_channels):
+        colour, label = (f"C{channel}", None) if channel else (INK, "learned")
+        room.plot(time_ms, response[:, channel], color=colour, linewidth=0.7)
+        curve.plot(given[:, channel], played[:, channel], color=colour, label=label)
+    room.set(title="Learned room response", xlabel="Time in the filter (ms)", ylabel="Gain")
+    curve.set(title="Learned loudspeaker curve", xlabel="Reference", ylabel="Played")
+    curve.legend(loc="upper left")

@@ -1,0 +1,70 @@
+"""Audio of any length that can be read again from its start, in constant memory."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import soxr
+
+BLOCK_FRAMES = 32768  # read at a time: under a second, yet enough to hide Python's overhead
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Each call of `blocks` starts over, and yields finite float32 `(frames, channels)`."""
+
+    samplerate: int
+    channels: int
+    blocks: Callable[[], Iterator[np.ndarray]]
+
+    def resampled(self, samplerate: int) -> "Signal":
+        """The same sound at another rate, with no delay added."""
+
+        def blocks() -> Iterator[np.ndarray]:
+            stream = soxr.ResampleStream(self.samplerate, samplerate, self.channels)
+            for block in self.blocks():
+                yield stream.resample_chunk(np.ascontiguousarray(block))
+            yield stream.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
+
+        return self if samplerate == self.samplerate else Signal(samplerate, self.channels, blocks)
+
+    def loudest(self) -> "Signal":
+        """The loudest channel of each block. A mix could be silent, for opposite polarities."""
+
+        def blocks() -> Iterator[np.ndarray]:
+            for block in self.blocks():
+                yield block[:, [np.argmax(np.einsum("fc,fc->c", block, block))]]
+
+        return self if self.channels == 1 else Signal(self.samplerate, 1, blocks)
+
+
+class Reader:
+    """Hands out a signal in pieces of any size, `delay` frames late (or early, if negative)."""
+
+    def __init__(self, signal: Signal, delay: int = 0) -> None:
+        self._blocks = signal.blocks()
+        self._held = np.zeros((0, signal.channels), np.float32)
+        self._silence = max(delay, 0)
+        while delay < 0 and (dropped := len(self.read(min(-delay, BLOCK_FRAMES)))):
+            delay += dropped
+
+    def read(self, frames: int) -> np.ndarray:
+        """The next `frames` frames; fewer only at the end."""
+        silent = min(frames, self._silence)
+        self._silence -= silent
+        pieces = [np.zeros((silent, self._held.shape[1]), np.float32)]
+        frames -= silent
+        while frames:
+            if not len(self._held):
+                if (block := next(self._blocks, None)) is None:
+                    break
+                self._held = block
+            pieces.append(self._held[:frames])
+            self._held = self._held[frames:]
+            frames -= len(pieces[-1])
+        return np.concatenate(pieces)
+
+
+def padded(block: np.ndarray, frames: int) -> np.ndarray:
+    """`block`, made up to `frames` with silence."""
+    return block if len(block) == frames else np.pad(block, ((0, frames - len(block)), (0, 0)))

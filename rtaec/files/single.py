@@ -1,0 +1,137 @@
+"""Cancelling in one recording, from checking the destination to the summary."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtaec.files.channels import Channels, pick_signals
+from rtaec.files.destination import check_destination, is_stream
+from rtaec.files.picture import open_picture
+from rtaec.files.recording import PIPE, open_recordings
+from rtaec.files.stream import Pass
+from rtaec.files.summary import Summary, Totals, summarise
+from rtaec.files.writer import open_output
+
+AnyPath = str | os.PathLike[str]
+Progress = Callable[[str, float, float | None], None]  # the stage, seconds done, seconds in all
+
+
+def cancel_file(
+    mic: AnyPath,
+    ref: AnyPath | None,
+    output: AnyPath,
+    *,
+    mic_channel: Channels = None,
+    ref_channel: Channels = None,
+    mic_raw: str | None = None,
+    ref_raw: str | None = None,
+    offset_s: float | None = None,
+    twice: bool = False,
+    force: bool = False,
+    plot: AnyPath | None = None,
+    **options: Any,
+) -> Summary:
+    """Write `mic` without the echo of `ref` to `output`, in constant memory.
+
+    The output has the microphone's rate, channels and length, and appears only when complete.
+    The summary's warnings are also issued as `UserWarning`.
+
+    Args:
+        ref: None where `mic` holds both signals.
+        mic_channel, ref_channel: The channel or channels to use, counted from 1.
+        mic_raw, ref_raw: The form of an input that is raw PCM, such as "s16le:16000:1".
+        offset_s: How much later a sound comes in `mic` than in `ref`. None searches for it.
+        twice: Learn from the recording first, so that its start gets the converged filter.
+        force: Replace `output` and `plot` if they exist. An input is never replaced.
+        plot: Where to save a picture of the result. Needs the extra `plot`.
+        options: Those of `EchoCanceller`.
+    """
+    summary = Job(
+        os.fspath(mic),
+        None if ref is None else os.fspath(ref),
+        os.fspath(output),
+        mic_channel=mic_channel,
+        ref_channel=ref_channel,
+        mic_raw=mic_raw,
+        ref_raw=ref_raw,
+        offset_s=offset_s,
+        twice=twice,
+        force=force,
+        plot=None if plot is None else os.fspath(plot),
+        options=options,
+    ).run()
+    for message in summary.warnings:
+        warnings.warn(message, stacklevel=2)
+    return summary
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of `cancel_file`, in a form that can be sent to another process."""
+
+    mic: str
+    ref: str | None
+    output: str
+    mic_channel: Channels = None
+    ref_channel: Channels = None
+    mic_raw: str | None = None
+    ref_raw: str | None = None
+    offset_s: float | None = None
+    twice: bool = False
+    force: bool = False
+    plot: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Refuse what can be refused without opening anything."""
+        inputs = [self.mic] if self.ref is None else [self.mic, self.ref]
+        for path in set(inputs) - {PIPE}:
+            os.stat(path)
+        if self.ref is None and self.ref_raw is not None:
+            raise ValueError("a raw form is given for the reference, but no reference file")
+        check_destination(self.output, inputs, self.force)
+        if self.plot is not None:
+            check_destination(self.plot, inputs, self.force)
+            if is_stream(self.plot) or os.path.realpath(self.plot) == os.path.realpath(self.output):
+                raise ValueError(f"{self.plot}: the picture needs a file of its own")
+
+    def run(self, progress: Progress = lambda stage, done, total: None) -> Summary:
+        self.check()
+        notes: dict[str, None] = {}  # each once, in order, though inputs are read several times
+        with ExitStack() as stack:
+            picture = (
+                stack.enter_context(open_picture(self.plot, self.force)) if self.plot else None
+            )
+            inputs = [(self.mic, self.mic_raw)]
+            if self.ref is not None and self.ref != self.mic:
+                inputs.append((self.ref, self.ref_raw))
+            recordings = open_recordings(inputs, stack, notes.setdefault)
+            mic, ref = recordings[0], recordings[-1]
+            signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
+            run = Pass(*signals, self.offset_s, self.options)
+            write = stack.enter_context(
+                open_output(self.output, mic, run.aec.mic_channels, self.force)
+            )
+            flowing = mic.is_pipe and is_stream(self.output)
+            total_s = None if flowing else mic.frames() / mic.samplerate
+
+            run.align(lambda done: progress("aligning", done, total_s))
+            if self.twice:
+                run.rehearse(lambda done: progress("learning", done, total_s))
+            totals = Totals()
+            for step in run.steps():
+                write(step.clean)
+                totals.add(step)
+                if picture:
+                    picture.add(step, mic.samplerate)
+                progress("cancelling", totals.frames / mic.samplerate, total_s)
+            if not totals.frames:
+                raise ValueError(f"{mic.name} holds no audio")
+
+            summary = summarise(mic.name, ref.name, self.output, run, totals, list(notes))
+            if picture:
+                picture.save(summary, run)
+        return summary

@@ -1,0 +1,97 @@
+"""Recordings on disk, and the command line, for the tests of files."""
+
+import functools
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from click.testing import CliRunner
+
+import rtaec
+from rtaec import scene
+from rtaec.cli import main
+
+RATE = 16000
+DELAY_S = 0.04
+COMMAND = [sys.executable, "-c", "from rtaec.cli import main; main()"]
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here")
+
+
+@functools.cache
+def pair(seconds=4, rate=RATE):
+    """A microphone and its reference, on the grid of 16 bits so that files hold them exactly."""
+    call = scene.call(rate, seconds, delay_ms=1000 * DELAY_S, rt60_ms=100, drive=0, noise_db=-60)
+    signals = tuple(np.rint(x * 32768) / np.float32(32768) for x in (call.mic, call.ref))
+    for samples in signals:
+        samples.flags.writeable = False
+    return signals
+
+
+@functools.cache
+def expected(**options):
+    """What a clean pair gives."""
+    return rtaec.cancel(*pair(), RATE, **options)
+
+
+def write(path, samples, rate=RATE, **form):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, samples, rate, **form)
+    return Path(path)
+
+
+def write_pair(folder, mic="mic.wav", ref="ref.wav", seconds=4):
+    names = (mic, ref)
+    return [write(folder / name, x) for name, x in zip(names, pair(seconds), strict=True)]
+
+
+def read(path):
+    return soundfile.read(path, dtype="float32")[0]
+
+
+def is_as_clean_pair(samples):
+    """Equal but for rounding to 16 bits."""
+    return samples.shape == expected().shape and np.abs(samples - expected()).max() <= 2**-15
+
+
+def erle_db(mic, clean):
+    """Over the second half, when the filter has learned."""
+    return scene.ratio_db(mic[len(mic) // 2 :], clean[len(mic) // 2 :])
+
+
+def names(folder):
+    """Everything in a folder, temporary files included."""
+    return sorted(path.name for path in folder.iterdir())
+
+
+def run(*arguments):
+    """The command line, in this process."""
+    return CliRunner().invoke(main, [str(argument) for argument in arguments])
+
+
+@contextmanager
+def started(*arguments, **popen):
+    """The command line as a process group of its own, with pipes, which is ended afterwards."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    command = [*COMMAND, *map(str, arguments)]
+    popen.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    with subprocess.Popen(command, start_new_session=True, **(pipes | popen)) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120  # only so that a failure cannot hang the suite
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
