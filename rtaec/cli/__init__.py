@@ -2,6 +2,7 @@
 
 import click
 
+from rtaec.cli import batch, cancel, demo
 from rtaec.cli.common import OneLineErrors
 
 
@@ -9,3 +10,8 @@ from rtaec.cli.common import OneLineErrors
 @click.version_option(package_name="rtaec")
 def main() -> None:
     """Remove a loudspeaker's echo from a microphone signal."""
+
+
+main.add_command(batch.batch)
+main.add_command(cancel.cancel)
+main.add_command(demo.demo)

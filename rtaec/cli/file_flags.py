@@ -1,0 +1,106 @@
+"""What `cancel`, `batch` and `demo` share: flags for files, the progress bar and SIGTERM."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from rtaec.cli.common import compile_notice
+
+MOST_CHANNEL = 1024  # that a file can have
+
+
+def _channels(context: click.Context, flag: click.Parameter, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    numbers: list[int] = []
+    for part in text.split(","):
+        first, dash, last = part.strip().partition("-")
+        last = last if dash else first
+        if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last) <= MOST_CHANNEL):
+            raise click.BadParameter(f"{text!r} is not a list of channels, such as 2 or 1,3-6")
+        numbers += range(int(first), int(last) + 1)
+    return numbers
+
+
+_FILE_FLAGS = (
+    click.option(
+        "--offset",
+        "offset_s",
+        type=float,
+        metavar="SECONDS",
+        help="How much later a sound comes in the microphone's file than in the reference's; "
+        "negative if earlier.  [default: search, up to 30 s either way]",
+    ),
+    click.option(
+        "--twice", is_flag=True, help="Learn first, so that the start gets the converged filter."
+    ),
+    click.option(
+        "--mic-channel",
+        callback=_channels,
+        metavar="LIST",
+        help="The channels that are microphones, from 1, such as 1 or 1,3-6.",
+    ),
+    click.option(
+        "--ref-channel", callback=_channels, metavar="LIST", help="Those that are the reference."
+    ),
+    click.option(
+        "--mic-raw",
+        metavar="FORM",
+        help="The microphone is raw PCM of this ENCODING:RATE:CHANNELS, such as s16le:16000:1.",
+    ),
+    click.option("--ref-raw", metavar="FORM", help="The same for the reference."),
+)
+
+
+def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that say how to read a pair, under the names that `cancel_file` has."""
+    for flag in reversed(_FILE_FLAGS):
+        command = flag(command)
+    return command
+
+
+def warm_up(options: dict[str, Any]) -> None:
+    """Check the engine's options and load its kernels, explaining the wait if there is one."""
+    from rtaec.canceller import EchoCanceller
+
+    with compile_notice():
+        EchoCanceller(16000, **options)
+
+
+@contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM and a closed terminal unwind as Ctrl-C does, deleting temporary files."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float, float | None], None]]:
+    """A function of the stage, the work done and its total. Only a terminal shows anything."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("reading", total=None)
+
+        def show(stage: str, done: float, total: float | None) -> None:
+            if stage != bar.tasks[0].description:
+                bar.reset(task, description=stage, total=total)
+            bar.update(task, completed=done)
+
+        yield show

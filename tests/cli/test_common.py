@@ -1,0 +1,52 @@
+import subprocess
+import sys
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from recordings import wait_until
+from rtaec.cli import common
+
+
+def test_help_does_not_import_numba():
+    code = (
+        "import sys; from click.testing import CliRunner; from rtaec.cli import main\n"
+        "for name in [[], *([name] for name in main.commands)]:\n"
+        "    assert 'Usage' in CliRunner().invoke(main, [*name, '--help']).stdout\n"
+        "assert 'numba' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("error", "line", "status"),
+    [
+        (ValueError("two\nlines"), "error: two lines", 1),
+        (OSError(28, "No space", "a.wav"), "error: a.wav: No space", 1),
+        (KeyError("x"), "error: KeyError: 'x'", 1),
+        (MemoryError(), "error: MemoryError", 1),
+        (click.UsageError("wrong"), "error: wrong", 2),
+        (KeyboardInterrupt(), "interrupted", 130),
+    ],
+)
+def test_whatever_is_raised_becomes_one_line(error, line, status):
+    group = common.OneLineErrors()
+
+    @group.command()
+    def fail():
+        raise error
+
+    result = CliRunner().invoke(group, ["fail"])
+    assert (result.stderr, result.exit_code) == (f"rtaec: {line}\n", status)
+
+
+def test_only_a_long_wait_is_explained(monkeypatch):
+    told = []
+    monkeypatch.setattr(common, "tell", told.append)
+    with common.compile_notice():
+        pass
+    monkeypatch.setattr(common, "NOTICE_AFTER_S", 0)
+    with common.compile_notice():
+        wait_until(lambda: told)
+    assert len(told) == 1 and "compiling" in told[0]
