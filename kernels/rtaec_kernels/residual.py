@@ -14,13 +14,18 @@ from .spectra import ECHO, ERROR, GAP, REF
 from .state import Floats, Floats2, State, zeros
 from .vectors import TINY, blur, copy, total
 
-DOUBT, MISFIT, REVERB, DISTORTION, MOVEMENT, UNMODELLED = range(6)
+DOUBT, MISFIT, REVERB, DISTORTION, MOVEMENT, UNMODELLED, OVERLOAD = range(7)
 FIRST_DOUBT = 0.3
 FIRST_MISFIT = 0.03
 FIRST_REVERB = 0.03
 FIRST_DISTORTION = 0.01
 FIRST_MOVEMENT = 0.3
 FIRST_UNMODELLED = 0.01
+FIRST_OVERLOAD = 0.02
+LOUDEST_S = 5.0
+SPREAD_SHARE = 0.004
+ENVELOPE_REF = 0.5
+ENVELOPE_SPREAD = 0.1
 WEIGHT_FALL = 0.003
 WEIGHT_RISE = 30.0
 REVERB_S = 0.12
@@ -47,11 +52,13 @@ class Residual(State):
     mic_level: float
     steps: Floats
     scratch: Floats
+    loudest: float
+    envelope: Floats
     hops: int
     power: Floats  # R
 
     def __init__(self, framing: Framing) -> None:
-        self.hop_s = framing.hop_s
+        self.hop_s, self.envelope = framing.hop_s, zeros(framing.bins)
         first = (
             FIRST_DOUBT,
             FIRST_MISFIT,
@@ -59,6 +66,7 @@ class Residual(State):
             FIRST_DISTORTION,
             FIRST_MOVEMENT,
             FIRST_UNMODELLED,
+            FIRST_OVERLOAD,
         )
         self.first = np.array(first, np.float32)
         self.causes, self.weights = (zeros((len(first), framing.bins)) for _ in range(2))
@@ -82,7 +90,7 @@ def predict_residual(residual: Residual, powers: Floats2, doubt: Floats) -> None
     copy(doubt, causes[DOUBT])
     blur(echo, causes[MISFIT], CAUSE_BLUR)
     misfit, reverb, distortion = causes[MISFIT], causes[REVERB], causes[DISTORTION]
-    reverb_rate, spread = f(hop_s / REVERB_S), f(echo_level * hop_s * 0.5)
+    reverb_rate, spread = f(hop_s / REVERB_S), f(echo_level * SPREAD_SHARE)
     for k in range(len(echo)):
         reverb[k] += reverb_rate * (misfit[k] - reverb[k])
         distortion[k] = max(spread, f(0.7) * distortion[k])
@@ -92,6 +100,13 @@ def predict_residual(residual: Residual, powers: Floats2, doubt: Floats) -> None
         movement[k] += gap_rate * (gap[k] - movement[k])
         tail[k] = max(ref[k], tail[k] - ref_rate * tail[k])
         unmodelled[k] = coupling * tail[k]
+    residual.loudest = max(echo_level, residual.loudest * (1 - hop_s / LOUDEST_S))
+    loudness, overload = f(echo_level / (residual.loudest + TINY)), causes[OVERLOAD]
+    for k in range(len(echo)):
+        overload[k] = max(loudness * (misfit[k] + spread), f(0.7) * overload[k])
+    for k in range(len(echo)):
+        around = f(ENVELOPE_REF) * unmodelled[k] + f(ENVELOPE_SPREAD) * distortion[k]
+        residual.envelope[k] = misfit[k] + reverb[k] + around
     total_power = residual.scratch
     for k in range(len(echo)):
         total_power[k] = f(0)

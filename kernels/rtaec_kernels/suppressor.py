@@ -11,7 +11,12 @@ from .state import Floats, State, zeros
 from .talk import Talk, detect_talk
 from .vectors import TINY, blur, ramp
 
+KEEN_SAY = 0.2
 FIRM = 100.0
+AWAY_EXTRA = 3.0
+NEAR_MARGIN = 3.0
+NEAR_S = 0.06
+NEAR_SCALE = 5.0
 GENTLE = 1.0
 GENTLE_FROM = 0.1
 GENTLE_FULLY = 0.7
@@ -36,6 +41,7 @@ class Suppressor(State):
     covered: bool  # the worst case has just muted more than noise
     presence: float
     clean: Floats  # the power let through in the last hop
+    near: Floats
     raw_gain: Floats
     gain: Floats
 
@@ -44,6 +50,7 @@ class Suppressor(State):
         self.spectra, self.background = Spectra(framing), Background(framing, seed)
         self.residual, self.talk = Residual(framing), Talk(framing)
         self.echo_left, self.clean = zeros(framing.bins), zeros(framing.bins)
+        self.near = zeros(framing.bins)
         self.raw_gain, self.gain = zeros(framing.bins), zeros(framing.bins)
 
 
@@ -71,9 +78,17 @@ def assess(
         left[k] += worst
         muted += worst / (worst + f(4) * noise[k] + error[k] + f(TINY))
     suppressor.covered, suppressor.presence = muted > COVERED_SHARE * len(left), presence
-    detect_talk(suppressor.talk, error, left, noise)
+    for k in range(len(left)):
+        residual.envelope[k] *= present
+    talk = suppressor.talk
+    detect_talk(talk, error, left, residual.envelope, noise)
     if adapting:
-        learn_residual(residual, spectra.powers, noise, suppressor.talk.likelihood)
+        learn_residual(
+            residual,
+            spectra.powers,
+            noise,
+            talk.certainty + KEEN_SAY * max(talk.likelihood - talk.certainty, 0.0),
+        )
 
 
 @kernel
@@ -84,8 +99,16 @@ def suppress(suppressor: Suppressor, out: Floats) -> None:
     gentleness = ramp(suppressor.talk.likelihood, GENTLE_FROM, GENTLE_FULLY)
     margin, inertia = f(FIRM * (GENTLE / FIRM) ** gentleness), f(INERTIA)
     cut, least = f(NOISE_CUT * suppressor.presence), f(LEAST_GAIN)
+    near, near_rate = suppressor.near, f(suppressor.hop_s / NEAR_S)
     for k in range(len(raw)):
-        echo = margin * left[k] + cut * noise[k]
+        bound = f(NEAR_MARGIN) * (left[k] + noise[k]) + f(TINY)
+        above = max(error[k] - bound, f(0))
+        near[k] += near_rate * (above / (above + bound) - near[k])
+    blur(near, raw, 0.33)
+    blur(raw, near, 0.33)
+    for k in range(len(raw)):
+        away = f(1) + f(AWAY_EXTRA) * max(f(1) - f(NEAR_SCALE) * near[k], f(0))
+        echo = margin * away * left[k] + cut * noise[k]
         wanted = inertia * clean[k] + (f(1) - inertia) * max(error[k] - echo - noise[k], f(0))
         wanted += (f(1) - cut) * noise[k] + f(TINY)
         raw[k] = max(wanted / (wanted + echo), least)

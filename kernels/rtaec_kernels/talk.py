@@ -1,19 +1,33 @@
-"""Whether someone is talking at the near end: is there more in the error than echo and noise?"""
+"""Whether someone is talking at the near end: is there more in the error than echo and noise?
+
+Two tests run side by side. The strict one asks for more than the whole echo could explain, and is
+seldom wrong. The keen one asks only for more than the residual, times a margin that grows for as
+long as it fires alone: so it is keen on a clean device, and learns caution on an erratic one.
+"""
 
 import numpy as np
 
 from .framing import Framing
-from .jit import kernel
+from .jit import disjoint_kernel, kernel
 from .state import Floats, State
 from .vectors import TINY, ramp
 
-LOW_HZ, HIGH_HZ = 100, 4500
-ECHO_MARGIN = 4.0
+LOW_HZ = 100.0
+HIGH_HZ = 4500.0
 NOISE_MARGIN = 4.0
-SHARE_FROM = 0.02
-SHARE_FULLY = 0.08
 ENERGY_WEIGHT = 0.05
 EVIDENCE_S = 0.015
+STRICT_MARGIN = 6.0
+STRICT_ECHO = 0.5
+STRICT_FROM = 0.015
+STRICT_FULLY = 0.06
+STRICT_HOLD_S = 0.8
+KEEN_FROM = 0.02
+KEEN_FULLY = 0.08
+LEAST_MARGIN = 4.0
+MOST_MARGIN = 300.0
+CAUTION_PER_S = 10.0
+RELAX_PER_S = 0.2
 HOLD_S = 0.3
 ACTIVE_ON = 0.8
 ACTIVE_OFF = 0.3
@@ -23,29 +37,49 @@ class Talk(State):
     hop_s: float
     low: int
     high: int
-    evidence: float
+    margin: float
+    keen: float
+    strict: float
+    certainty: float  # 0 to 1, by the strict test
     likelihood: float  # 0 to 1; rises at once and falls over HOLD_S
     active: bool
 
     def __init__(self, framing: Framing) -> None:
-        self.hop_s = framing.hop_s
+        self.hop_s, self.margin = framing.hop_s, LEAST_MARGIN
         self.low, self.high = framing.bin_at(LOW_HZ), framing.bin_at(HIGH_HZ)
 
 
-@kernel
-def detect_talk(talk: Talk, error: Floats, residual: Floats, noise: Floats) -> None:
+@disjoint_kernel
+def _evidence(
+    error: Floats, residual: Floats, echo: Floats, noise: Floats, margin: float, echo_share: float
+) -> float:
+    """The share of bins, and a little of the share of power, above a bound."""
     f = np.float32
-    error, residual, noise = error[talk.low : talk.high], residual[talk.low :], noise[talk.low :]
-    echo_margin, noise_margin = f(ECHO_MARGIN), f(NOISE_MARGIN)
     share, excess, expected = f(0), f(0), f(TINY)
     for k in range(len(error)):
-        bound = echo_margin * residual[k] + noise_margin * noise[k] + f(TINY)
+        bound = f(margin) * residual[k] + f(echo_share) * echo[k] + f(NOISE_MARGIN) * noise[k]
         above = max(error[k] - bound, f(0))
-        share += above / (above + f(2) * bound)
+        share += above / (above + f(2) * bound + f(TINY))
         excess += above
         expected += bound
-    now = share / len(error) + ENERGY_WEIGHT * excess / (excess + expected)
-    talk.evidence += min(talk.hop_s / EVIDENCE_S, 1.0) * (now - talk.evidence)
-    held = talk.likelihood * (1 - talk.hop_s / HOLD_S)
-    talk.likelihood = max(ramp(talk.evidence, SHARE_FROM, SHARE_FULLY), held)
+    return share / len(error) + ENERGY_WEIGHT * excess / (excess + expected)
+
+
+@kernel
+def detect_talk(talk: Talk, error: Floats, residual: Floats, echo: Floats, noise: Floats) -> None:
+    """All four are powers by bin; `echo` is a generous envelope of the echo before cancelling."""
+    low, hop_s = talk.low, talk.hop_s
+    powers = error[low : talk.high], residual[low:], echo[low:], noise[low:]
+    rate = min(hop_s / EVIDENCE_S, 1.0)
+    talk.strict += rate * (_evidence(*powers, STRICT_MARGIN, STRICT_ECHO) - talk.strict)
+    talk.keen += rate * (_evidence(*powers, talk.margin, 0.0) - talk.keen)
+    strict, keen = (
+        ramp(talk.strict, STRICT_FROM, STRICT_FULLY),
+        ramp(talk.keen, KEEN_FROM, KEEN_FULLY),
+    )
+    talk.certainty = max(strict, talk.certainty * (1 - hop_s / STRICT_HOLD_S))
+    talk.likelihood = max(strict, keen, talk.likelihood * (1 - hop_s / HOLD_S))
+    alone = keen * (1 - talk.certainty) ** 2
+    margin = talk.margin * (1 + hop_s * (CAUTION_PER_S * alone - RELAX_PER_S))
+    talk.margin = min(max(margin, LEAST_MARGIN), MOST_MARGIN)
     talk.active = talk.likelihood > (ACTIVE_OFF if talk.active else ACTIVE_ON)
