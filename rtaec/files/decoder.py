@@ -11,6 +11,8 @@ from rtaec.files.signals import BLOCK_FRAMES
 from rtaec.files.wav_header import read_wav_header
 
 _KNOWN_BY_SUFFIX = (".gsm", ".sd2", ".vox")  # their content alone does not say what they are
+_MP3_SYNCS = (b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3", b"\xff\xe2")
+_LEAST_SYNCS = 16  # in 64 kB, where chance gives one and the largest frames give 45
 _UNRECOGNISED = 1  # libsndfile's SF_ERR_UNRECOGNISED_FORMAT
 
 
@@ -26,7 +28,7 @@ def open_audio(path: Path, name: str) -> SequentialFile:
     try:
         return SequentialFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
     except soundfile.LibsndfileError as error:
-        if error.code == _UNRECOGNISED and path.suffix.lower() in _KNOWN_BY_SUFFIX:
+        if error.code == _UNRECOGNISED and _suffix_will_tell(path):
             try:
                 return SequentialFile(path)
             except soundfile.LibsndfileError:
@@ -54,6 +56,15 @@ def decode(path: Path, name: str, warn: Callable[[str], None]) -> Iterator[np.nd
                 return
             frames += len(block)
             yield block
+
+
+def _suffix_will_tell(path: Path) -> bool:
+    if path.suffix.lower() != ".mp3":
+        return path.suffix.lower() in _KNOWN_BY_SUFFIX
+    # An MP3 may begin within a frame. Anything else would make its decoder chatter on stderr.
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    return max(map(head.count, _MP3_SYNCS)) >= _LEAST_SYNCS
 
 
 def _cause(path: Path, error: soundfile.LibsndfileError) -> str:

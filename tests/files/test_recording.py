@@ -174,6 +174,17 @@ def test_a_torn_flac_file_is_read_as_far_as_it_goes(tmp_path):
     assert 3.2 * RATE < summary.frames < 4 * RATE
 
 
+def test_an_mp3_that_begins_with_junk_is_read_and_mere_junk_is_refused_quietly(tmp_path, capfd):
+    mic, ref = write_pair(tmp_path, mic="mic.mp3")
+    mic.write_bytes(bytes(500) + mic.read_bytes())
+    assert rtaec.cancel_file(mic, ref, tmp_path / "out.wav").frames == 4 * RATE
+    capfd.readouterr()
+    mic.write_bytes(np.random.default_rng(0).bytes(99999))
+    with pytest.raises(ValueError, match="no format"):
+        rtaec.cancel_file(mic, ref, tmp_path / "junk.wav")
+    assert capfd.readouterr().err == ""
+
+
 def test_nan_in_a_file_is_silence(tmp_path):
     mic, ref = write_pair(tmp_path)
     samples = soxr.resample(pair()[1], RATE, 48000)
