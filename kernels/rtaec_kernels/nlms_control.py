@@ -20,6 +20,8 @@ SHADOW_LOST = 4.0
 # What mixing in the shadow would remove is echo for certain, beyond the share that chance explains.
 CHANCE = 0.1
 EVIDENCE = 2.0  # the shadow finds about half of what is wrong
+# No more echo is left than the whole error; but the sound of the moment does not probe every band.
+MOST_ECHO = 4.0
 DIVERGED = 2.0  # times the microphone's power in the error; double talk never gets there
 
 PROPORTIONATE = 0.65  # of the step goes where the response is large, the rest by the prior
@@ -52,7 +54,10 @@ def judge(nlms: AdaptiveNlms) -> bool:
 
     apart = max(error - 2 * cross + shadow, 0.0) + 1e-6 * error + TINY
     removable = min(max(error - cross, 0.0) ** 2 / apart, error) - CHANCE * error
-    found = EVIDENCE * removable / (power + nlms.regularization * frame)
+    power += nlms.regularization * frame
+    found, most = EVIDENCE * removable / power, MOST_ECHO * error / power
+    if most < nlms.misalignment:
+        nlms.misalignment = most
     if found > nlms.misalignment:
         nlms.misalignment = found
     if shadow < SHADOW_WINS * error:
