@@ -8,11 +8,17 @@ if TYPE_CHECKING:
     from .files.batch import cancel_folder
     from .files.single import cancel_file
     from .files.summary import Summary
+    from .live.capture import DuplexStats
+    from .live.devices import DeviceError
+    from .live.duplex import Duplex
     from .offline import cancel
     from .parameters import Epfes, Nlms
     from .stats import Stats
 
 __all__ = [
+    "DeviceError",
+    "Duplex",
+    "DuplexStats",
     "EchoCanceller",
     "Epfes",
     "Nlms",
@@ -25,6 +31,9 @@ __all__ = [
 
 # Imported at first use, so that `rtaec --help` does not wait for Numba.
 _HOMES = {
+    "DeviceError": "live.devices",
+    "Duplex": "live.duplex",
+    "DuplexStats": "live.capture",
     "EchoCanceller": "canceller",
     "Epfes": "parameters",
     "Nlms": "parameters",

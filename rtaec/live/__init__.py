@@ -1,0 +1,1 @@
+"""Sound devices. Nothing here loads PortAudio before a device is asked for."""

@@ -1,0 +1,101 @@
+"""Where `rtaec live` sends the clean microphone: a file, a pipe or another device."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from rtaec.files.destination import blamed_on
+from rtaec.files.formats import CONTAINERS, MOST_SHORT_BYTES, check_room
+from rtaec.files.pcm import Encoding
+from rtaec.live.devices import Device
+from rtaec.live.speaker import Speaker
+from rtaec.live.stream import Stream
+
+Write = Callable[[np.ndarray], None]
+
+PCM = Encoding("s16")
+FILE_KINDS = ("WAV", "FLAC", "RF64", "W64", "CAF", "RAW")  # lossless, and need no length ahead
+# Kept queued on an output device, against the jitter of our own loop.
+CUSHION_S = 0.06
+# More than this beyond the cushion, after a stall or from a slower clock, is dropped.
+MOST_LAG_S = 0.25
+
+
+def file_kind(path: str) -> str:
+    """libsndfile's name for the container that `path`'s suffix asks for."""
+    kind = CONTAINERS.get(Path(path).suffix.lower() or ".wav")
+    if kind not in FILE_KINDS:
+        raise ValueError(f"{path}: live recordings are .wav, .flac, .rf64, .w64, .caf or .pcm")
+    return str(kind)
+
+
+@contextmanager
+def to_file(path: str, samplerate: int, channels: int) -> Iterator[Write]:
+    """16 bits, straight under the final name: unlike a conversion, half a recording has value."""
+    kind = file_kind(path)
+    if not soundfile.check_format(kind, "PCM_16") or (kind == "FLAC" and channels > 8):
+        raise ValueError(f"{path}: this kind of file cannot hold {channels} channels; use .wav")
+    with blamed_on(path):
+        handle = os.open(
+            path, os.O_RDWR | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0), 0o666
+        )
+    file = soundfile.SoundFile(handle, "w", samplerate, channels, "PCM_16", format=kind)
+
+    def write(block: np.ndarray) -> None:
+        if kind == "WAV" and (file.frames + len(block)) * channels * PCM.width > MOST_SHORT_BYTES:
+            raise OSError(f"{path} is complete up to WAV's limit of 4 GB; use .flac for longer")
+        with blamed_on(path):
+            try:
+                file.write(np.frombuffer(PCM.encode(block), "<i2").reshape(block.shape))
+            except (soundfile.LibsndfileError, AssertionError) as error:  # a short write asserts
+                check_room(Path(path))
+                raise OSError(f"libsndfile failed: {error}") from None
+
+    with file:
+        yield write
+
+
+@contextmanager
+def to_pipe(path: str) -> Iterator[Write]:
+    """Raw 16-bit little-endian PCM, unbuffered, to a named pipe or to standard output ("-")."""
+
+    def write(block: np.ndarray) -> None:
+        data = memoryview(PCM.encode(block))
+        while data:
+            data = data[file.write(data) :]
+
+    with open(1 if path == "-" else path, "wb", buffering=0, closefd=path != "-") as file:
+        yield write
+
+
+class DeviceSink:
+    """An output device on a clock of its own, such as a virtual microphone's other end."""
+
+    def __init__(self, stream: Stream, channels: int) -> None:
+        self.dropouts = 0
+        self._stream, self._speaker = stream, Speaker(stream.exchange)
+        self._cushion = np.zeros((round(CUSHION_S * stream.samplerate), channels), np.float32)
+        self._most = round(MOST_LAG_S * stream.samplerate)
+        self._started = False
+
+    def write(self, block: np.ndarray) -> None:
+        self._stream.check()
+        queued = self._speaker.queued
+        if queued == 0 or queued + len(block) > len(self._cushion) + self._most:
+            self.dropouts += self._started
+            self._speaker.stop()
+            self._speaker.play(self._cushion)
+        self._started = True
+        self._speaker.play(block[-self._most :])
+
+
+@contextmanager
+def to_device(
+    device: Device, samplerate: int, channels: int, latency: float | None
+) -> Iterator[DeviceSink]:
+    with closing(Stream(samplerate, device, 0, channels, latency)) as stream:
+        yield DeviceSink(stream, channels)
