@@ -2,7 +2,7 @@
 
 import click
 
-from rtaec.cli import batch, cancel, demo
+from rtaec.cli import batch, bench, cancel, demo, devices, live
 from rtaec.cli.common import OneLineErrors
 
 
@@ -13,5 +13,8 @@ def main() -> None:
 
 
 main.add_command(batch.batch)
+main.add_command(bench.bench)
 main.add_command(cancel.cancel)
 main.add_command(demo.demo)
+main.add_command(devices.devices)
+main.add_command(live.live)

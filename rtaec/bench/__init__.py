@@ -1,0 +1,1 @@
+"""What `rtaec bench` measures and how it shows it. Private."""

@@ -1,0 +1,78 @@
+"""What `rtaec live` shows as it runs, on standard error."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from rtaec.cli.common import tell
+
+if TYPE_CHECKING:
+    from rtaec.live.run import Run
+
+REDRAW_S = 0.1  # on a terminal
+LOG_EVERY_S = 5.0  # elsewhere
+FLOOR_DB = -90  # below the last bit of 16
+SIGNALS = ("reference", "microphone", "clean")
+
+
+def status(run: "Run") -> str:
+    """The time, ERLE, delay and dropouts, in one line."""
+    stats = run.stats
+    delay = "no echo found" if stats.delay_ms is None else f"delay {stats.delay_ms:.0f} ms"
+    parts = [f"{run.frames / run.samplerate:.1f} s", f"ERLE {stats.erle_db:.1f} dB", delay]
+    parts.append(f"dropouts {stats.dropouts}")
+    if stats.missed_frames:
+        parts.append(f"missed {stats.missed_frames / run.samplerate:.2f} s")
+    return ", ".join(parts)
+
+
+def _levels_db(run: "Run") -> dict[str, float]:
+    """Peaks since the last call."""
+    with run.capture.lock:
+        peaks, run.capture.peaks[:] = run.capture.peaks.tolist(), 0
+    floor = 10 ** (FLOOR_DB / 20)
+    return {name: 20 * math.log10(max(p, floor)) for name, p in zip(SIGNALS, peaks, strict=True)}
+
+
+def _picture(run: "Run") -> Table:
+    table = Table.grid(padding=(0, 1))
+    for name, level in _levels_db(run).items():
+        bar = ProgressBar(-FLOOR_DB, level - FLOOR_DB, width=50, finished_style="red")
+        table.add_row(name, bar, f"{level:4.0f} dB")
+    table.caption, table.caption_justify = status(run), "left"
+    return table
+
+
+def _log(run: "Run") -> None:
+    levels = ", ".join(f"{name} {level:.0f} dB" for name, level in _levels_db(run).items())
+    tell(f"{status(run)}; peaks: {levels}")
+
+
+def _every(period_s: float, action: Callable[[], None]) -> Callable[[], None]:
+    due = time.monotonic() + period_s
+
+    def turn() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + period_s
+            action()
+
+    return turn
+
+
+@contextmanager
+def meters(run: "Run") -> Iterator[Callable[[], None]]:
+    """A function to call often: it redraws level bars on a terminal, or else logs a line."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _every(LOG_EVERY_S, lambda: _log(run))
+        return
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        yield _every(REDRAW_S, lambda: live.update(_picture(run), refresh=True))

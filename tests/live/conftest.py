@@ -1,0 +1,39 @@
+import ctypes.util
+import importlib.util
+import os
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from jack_room import Room, serve
+
+import rtaec
+from rtaec.live.stream import compile_kernels
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """Fill the kernels' cache, so that no subprocess spends its time limit compiling."""
+    compile_kernels()
+    rtaec.EchoCanceller(16000)
+
+
+@pytest.fixture(scope="session")
+def portaudio():
+    if not ctypes.util.find_library("portaudio"):
+        _lacking("PortAudio (Debian's libportaudio2)")
+
+
+@pytest.fixture
+def jack(portaudio, tmp_path):
+    """Starts a private JACK server with a `Room(**options)`; at four times real time by default."""
+    if not shutil.which("jackd") or not importlib.util.find_spec("jack"):
+        _lacking("a JACK server (Debian's jackd2) and the JACK-Client package")
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(serve(Room(**{"speed": 4} | options), tmp_path))
+
+
+def _lacking(what):
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"CI must run the live tests, which need {what}")
+    pytest.skip(f"needs {what}")

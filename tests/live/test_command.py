@@ -1,0 +1,123 @@
+"""`rtaec live` and `rtaec devices` on a real PortAudio stream."""
+
+import json
+import os
+import signal
+import subprocess
+import wave
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import soundfile
+
+from live_rig import LIMIT_S, RATE, RTAEC, assert_cancels_and_keeps_the_talker, cli, lag, wait_until
+from rtaec import scene
+
+
+@contextmanager
+def started(server, *arguments, **options):
+    options = {"stderr": subprocess.PIPE, "env": server.env, "cwd": server.folder} | options
+    with subprocess.Popen([*RTAEC, "live", *arguments], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_devices_lists_them_as_a_table_and_as_json(jack):
+    server = jack()
+    rows = [line.split() for line in cli(server, "devices").stdout.splitlines()]
+    assert [row[:2] for row in rows] == [["index", "name"], ["0", "room"], ["1", "virtual"]]
+    room, virtual = json.loads(cli(server, "devices", "--json").stdout)
+    assert (room["inputs"], room["samplerate"], room["default_input"]) == (1, RATE, True)
+    assert (virtual["inputs"], virtual["outputs"], virtual["default_output"]) == (0, 1, False)
+
+
+def test_play_cancels_keeps_a_talker_and_ends_with_the_file(jack):
+    server = jack(talker_s=(7, 9))
+    stereo = np.stack([scene.voice("far", 44100, 10)] * 2, axis=1)
+    soundfile.write(server.folder / "far.flac", stereo, 44100)
+    done = cli(server, "live", "--play", "far.flac", "--samplerate", "16000", "-o", "clean.wav")
+    assert done.returncode == 0, done.stderr
+    assert all(word in done.stderr.splitlines()[-1] for word in ("ERLE", "delay 30 ms", "dropouts"))
+    clean, rate = soundfile.read(server.folder / "clean.wav")
+    assert rate == RATE and 10.2 < len(clean) / RATE < 12
+    assert_cancels_and_keeps_the_talker(server, clean)
+
+
+def test_a_monitor_is_the_reference_and_standard_output_gets_raw_pcm(jack):
+    server = jack(talker_s=(7, 9), meeting=True, speed=2)
+    done = cli(server, "live", "--ref-device", "monitor", "--duration", "10", "-o-", text=False)
+    assert done.returncode == 0, done.stderr
+    assert len(done.stdout) == 2 * 10 * RATE
+    assert_cancels_and_keeps_the_talker(server, np.frombuffer(done.stdout, "<i2") / 32768)
+
+
+def test_another_device_gets_the_clean_microphone(jack):
+    server = jack(talker_s=(0.5, 2.5), speed=1)
+    soundfile.write(server.folder / "far.wav", scene.voice("far", RATE, 2.5), RATE)
+    flags = "--device", "0", "--output-device", "virtual", "-o", "clean.wav", "-q"
+    done = cli(server, "live", "--play", "far.wav", *flags)
+    assert (done.returncode, done.stderr) == (0, "")
+    clean, sent = soundfile.read(server.folder / "clean.wav")[0], server.recorded("virtual")
+    pieces = clean[: len(clean) // 4000 * 4000].reshape(-1, 4000)
+    arrived = [np.allclose(x, np.resize(sent[lag(x, sent) :], 4000), atol=1e-4) for x in pieces]
+    assert clean.std() > 0.01 and np.mean(arrived) > 0.6  # a busy machine may cost a dropout
+
+
+@pytest.mark.parametrize("end", ["SIGINT", "SIGTERM", "lost device"])
+def test_however_it_ends_the_file_is_valid_and_whole(jack, end):
+    server = jack(talker_s=(0, 60), echo=False)
+    soundfile.write(server.folder / "far.wav", scene.noise(60 * RATE, -60), RATE)
+    with started(server, "--play", "far.wav", "-o", "out.wav", "--no-suppress") as process:
+        wait_until(lambda: server.recorded("played").nonzero()[0].size > 2 * RATE, process)
+        if end == "lost device":
+            server.jackd.kill()
+        else:
+            process.send_signal(getattr(signal, end))
+        said = process.communicate(timeout=LIMIT_S)[1].decode()
+    assert process.returncode == (end == "lost device") and "Traceback" not in said
+    assert ("lost the sound device" if process.returncode else "done:") in said.splitlines()[-1]
+    with wave.open(str(server.folder / "out.wav")) as file:  # which believes only the header
+        frames = file.getnframes()
+    assert (server.folder / "out.wav").stat().st_size == 44 + 2 * frames
+    assert frames >= len(np.trim_zeros(server.recorded("played"))) - RATE // 50
+
+
+def test_a_pipe_that_nobody_empties_does_not_block_sigterm(jack):
+    server = jack()
+    soundfile.write(server.folder / "far.wav", scene.noise(60 * RATE, -40), RATE)
+    with started(server, "--play", "far.wav", "-o", "-", stdout=subprocess.PIPE) as process:
+        wait_until(lambda: server.recorded("played").nonzero()[0].size > 4 * RATE, process)
+        process.terminate()
+        assert process.wait(LIMIT_S) == 0
+
+
+def test_a_terminal_shows_levels_and_figures_as_it_runs(jack):
+    server, (ours, theirs) = jack(meeting=True), os.openpty()
+    env = server.env | {"TERM": "xterm", "COLUMNS": "100"}
+    with started(server, "--ref-device", "monitor", stderr=theirs, env=env) as process:
+        os.set_blocking(ours, False)
+        with open(ours, "rb", buffering=0) as terminal, open(theirs, "rb"):
+            shown = bytearray()
+            wait_until(lambda: shown.extend(terminal.read() or b"") or b"delay" in shown, process)
+    assert all(x in shown for x in (b"reference", b"microphone", b"clean", b"ERLE", b"dropouts"))
+
+
+def test_mistakes_get_one_line_and_cost_no_file(jack):
+    server = jack()
+    for name in ("far.wav", "kept.wav"):
+        soundfile.write(server.folder / name, np.zeros(RATE), RATE)
+    for flags, words in [
+        ("--play far.wav -o kept.wav", "--force"),
+        ("--play far.wav -o far.wav --force", "never overwritten"),
+        ("--play far.wav -o kept.wav --force --speaker nonesuch", "rtaec devices"),
+        ("--play far.wav -o out.mp3", ".wav, .flac"),
+        ("--play far.wav -o no/out.wav -q", "folder does not exist"),
+        ("--play missing.wav", "missing.wav"),
+        ("--play far.wav --ref-device room", "excludes --play"),
+    ]:
+        done = cli(server, "live", *flags.split())
+        assert done.returncode != 0 and words in done.stderr and done.stderr.count("\n") == 1
+    assert all(soundfile.info(server.folder / x).frames == RATE for x in ("far.wav", "kept.wav"))
