@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal
+from typing import Any, Literal
 
 MAX_PARTICLES = 10_000
 MAX_TAPS = 192_000  # the longest tail at the highest rate
@@ -20,7 +20,7 @@ def _check_number(
         return
     if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
         raise TypeError(f"{label} must be a {'whole ' * whole}number or None, not {value!r}")
-    number = float(value)
+    number: Any = value
     above = number >= low if ends[0] == "[" else number > low
     under = number <= high if ends[1] == "]" else number < high
     if not (above and under):

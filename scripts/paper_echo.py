@@ -97,11 +97,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1, help="runs of each pair")
     parser.add_argument("--plots", type=Path, help="where to draw the first pair, at the defaults")
     args = parser.parse_args()
-    voices, pairs = [scene.read(path) for path in args.speech], []
-    for index, path in enumerate(args.responses):
-        first = index % len(voices)
-        speech = np.concatenate(voices[first:] + voices[:first])
-        pairs.append(scene.signals(speech, scene.read(path), args.snr, index))
+    pairs = scene.pairs(args.speech, args.responses, args.snr)
     print_table(pairs, args)
     if args.plots:
         plot(*pairs[0], args.plots)

@@ -58,6 +58,18 @@ def signals(
     return (echo + noise * echo.std()).astype(np.float32), ref.astype(np.float32)
 
 
+def pairs(
+    speech: list[Path], responses: list[Path], snr_db: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Signals for each response, with the speech files joined, each time from the next one on."""
+    voices, result = [read(path) for path in speech], []
+    for index, path in enumerate(responses):
+        first = index % len(voices)
+        joined = np.concatenate(voices[first:] + voices[:first])
+        result.append(signals(joined, read(path), snr_db, index))
+    return result
+
+
 def adapt_then_freeze(aec: rtaec.EchoCanceller, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
     adapted = aec.process(mic[:ADAPTING], ref[:ADAPTING])
     aec.adapting = False

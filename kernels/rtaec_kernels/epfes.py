@@ -147,12 +147,13 @@ def _choose_by_weight(swarm: Swarm) -> None:
     """Systematic sampling of the parents, dealt out in turn to the groups of lanes."""
     weights, count, groups = swarm.weights, len(swarm.parents), len(swarm.parents) // PARENTS
     start, i, reached = (below(swarm.generator, 1 << 20) + 0.5) / (1 << 20), 0, float(weights[0])
+    turn = below(swarm.generator, groups)  # the last group may be short: it must get no fixed share
     for k in range(PARENTS):
         for group in range(groups):
             while reached * count < k * groups + group + start and i < len(weights) - 1:
                 i += 1
                 reached += weights[i]
-            swarm.parents[group * PARENTS + k] = i
+            swarm.parents[(group + turn) % groups * PARENTS + k] = i
 
 
 @kernel

@@ -5,7 +5,7 @@ With w the whitened input, ẽ the whitened error and g a share for each tap,
     h += μ·ẽ·(g∘w) / (Σ g·w² + ε),    μ = min(μ_max, p·Σ g·w² / E[ẽ²]).
 
 p estimates the squared error of h, so μ is the share of the error that is still echo: it falls in
-double talk and on a weak reference. A shadow filter always takes a large step. It is never heard;
+double talk and on a weak reference. A shadow filter always takes a fixed step. It is never heard;
 `nlms_control` raises p when the shadow does better.
 """
 
@@ -19,7 +19,7 @@ from .vectors import TINY
 from .whitener import ORDER, Whitener, whiten_one
 
 ERROR_MEMORY_S = 0.004  # short, so that the step falls within a talker's first syllable
-SHADOW_STEP = 0.5  # quick, yet its own noise stays a third of the talker's
+SHADOW_STEP = 0.2  # any quicker, and it lowers its error by mimicking a talker's vowels
 # The shadow slows once the reference falls this far below its usual power, as in pauses.
 SHADOW_FLOOR = 0.03
 
