@@ -56,16 +56,16 @@ def response(state: Hammerstein) -> NDArray[np.float32]:
 @kernel
 def _start_frame(state: Hammerstein, adapting: bool) -> None:
     """Learn from the frame that ended, make room for the next, and renew what derives from both."""
-    frame, meter, echo_is_left = state.histories[0].frame, state.meter, False
+    frame, meter, echo_share = state.histories[0].frame, state.meter, 0.0
     seconds = frame / meter.samplerate
     if len(state.adaptive) > 0 and adapting:
-        echo_is_left = judge(state.adaptive[0])
+        echo_share = judge(state.adaptive[0])
         shrink_if_diverged(state.adaptive[0], meter)
         for c in range(len(state.paths)):
             if state.paths[c].placed:
                 settle(state.paths[c], state.response[c], seconds)
             follow_level(state.paths[c], meter, seconds)
-    track_misfit(meter, seconds, echo_is_left)
+    track_misfit(meter, seconds, echo_share)
     for c in range(len(state.histories)):
         slide(state.histories[c])
     if len(state.plain) > 0:
@@ -129,7 +129,7 @@ def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bo
         admit(state.paths[c], state.whitener, at)
     if len(state.plain) > 0:
         for c in range(len(state.paths)):  # before the filter moves on
-            state.paths[c].echo = direct_echo(state.paths[c], at, state.response[c])
+            state.paths[c].echo = np.float64(direct_echo(state.paths[c], at, state.response[c]))
         error = plain_step(state.plain[0], at, mic, adapting)
     else:
         for c in range(len(state.histories)):

@@ -31,10 +31,10 @@ ERROR_WEIGHT = 0.15
 
 
 @kernel
-def judge(nlms: AdaptiveNlms) -> bool:
+def judge(nlms: AdaptiveNlms) -> float:
     """Lower the misalignment by what the frame taught, and raise it if the shadow knows better.
 
-    Returns whether it does.
+    Returns the share of the error that the shadow shows to be echo.
     """
     frame = nlms.histories[0].frame
     seconds, energy = frame / nlms.samplerate, splat(0)
@@ -68,7 +68,7 @@ def judge(nlms: AdaptiveNlms) -> bool:
         for i in range(0, nlms.response.size, WIDTH):
             store(nlms.shadow, i, load(nlms.response, i))
         nlms.slow_shadow = nlms.slow_cross = error
-    return removable > 0
+    return min(EVIDENCE * removable / (error + TINY), 1.0) if removable > 0 else 0.0
 
 
 @kernel

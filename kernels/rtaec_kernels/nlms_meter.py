@@ -40,11 +40,10 @@ def measure(meter: Meter, mic: np.float32, error: np.float32) -> None:
 
 
 @kernel
-def track_misfit(meter: Meter, seconds: float, echo_is_left: bool) -> None:
-    """Follow the floor of error over estimate; at once if the error is known to be echo."""
+def track_misfit(meter: Meter, seconds: float, echo_share: float) -> None:
+    """Follow the floor of error over estimate; `echo_share` of the error is echo for certain."""
     ratio = min(max(meter.slow_error / (meter.slow_echo + TINY), LOWEST_MISFIT), 1.0)
-    if echo_is_left:
-        meter.misfit = max(meter.misfit, ratio)
+    meter.misfit = max(meter.misfit, echo_share * ratio)
     if meter.echo <= meter.slow_echo / 2:  # in a pause the ratio tells only of the noise
         return
     if ratio < meter.misfit:

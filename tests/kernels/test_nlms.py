@@ -1,6 +1,7 @@
 """The adaptive filter's kernels against NumPy."""
 
 import numpy as np
+import pytest
 
 from nlms_tools import RATE, build, run
 from rtaec import Nlms, scene
@@ -70,8 +71,8 @@ def judged(shadow_error, cross):
 
 
 def test_judge_weighs_the_shadow():
-    assert judged(0.1, 0.1)[:3] == (True, 2, 2)
-    assert judged(0.7, 0.7)[:3] == (True, 1, 2)
-    assert judged(1.3, 1.0)[:3] == (False, 1, 2)
-    assert judged(9.0, 1.0)[:3] == judged(np.nan, np.nan)[:3] == (False, 1, 1)
+    assert judged(0.1, 0.1)[:3] == (1, 2, 2)
+    assert judged(0.7, 0.7)[:3] == (pytest.approx(0.4, abs=0.01), 1, 2)
+    assert judged(1.3, 1.0)[:3] == (0, 1, 2)
+    assert judged(9.0, 1.0)[:3] == judged(np.nan, np.nan)[:3] == (0, 1, 1)
     assert judged(0.1, 0.1)[3] > judged(0.7, 0.7)[3] > 100 * judged(1.3, 1.0)[3]

@@ -6,7 +6,7 @@ from rtaec_kernels.nlms_meter import QUICK_S, SLOW_S, Meter, measure, track_misf
 
 def test_powers_are_exponential_means():
     meter, (mic, error) = Meter(8000), np.random.default_rng(0).normal(size=(2, 500)).astype("f")
-    for pair in zip(mic, error, strict=True):
+    for pair in zip(mic, error, strict=0.5):
         measure(meter, *pair)
     quick, slow = ((1 - 1 / n) ** np.arange(500)[::-1] / n for n in (8000 * QUICK_S, 8000 * SLOW_S))
     got = meter.error, meter.echo, meter.slow_error, meter.slow_echo, meter.slow_mic
@@ -19,7 +19,7 @@ def test_misfit_falls_fast_and_rises_slowly_unless_the_error_is_echo():
     meter.echo = meter.slow_echo = 1.0
     for meter.slow_error, expected in [(0.001, 0.001), (0.5, 0.002)]:
         for _ in range(300):
-            track_misfit(meter, 0.01, False)
+            track_misfit(meter, 0.01, 0.0)
         assert meter.misfit == pytest.approx(expected, rel=0.01)
-    track_misfit(meter, 0.01, True)
-    assert meter.misfit == 0.5
+    track_misfit(meter, 0.01, 0.5)
+    assert meter.misfit == 0.25
