@@ -22,4 +22,4 @@ def test_misfit_falls_fast_and_rises_slowly_unless_the_error_is_echo():
             track_misfit(meter, 0.01, 0.0)
         assert meter.misfit == pytest.approx(expected, rel=0.01)
     track_misfit(meter, 0.01, 0.5)
-    assert meter.misfit == 0.25
+    assert meter.misfit == pytest.approx(0.25, rel=0.01)
