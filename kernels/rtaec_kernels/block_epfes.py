@@ -23,7 +23,8 @@ PROCESS_NOISE = 0.3
 PRIOR_STIFFNESS = 40.0
 TEMPER = 0.3
 PEAK_GROWTH = 1.25
-PEAK_MEMORY_S = 30.0
+PEAK_MEMORY_S = 20.0
+CLICK_RATIO = 2.0
 LARGEST_STEP = 0.03
 WORTH_FROM = 0.01
 WORTH_FULLY = 0.04
@@ -40,6 +41,7 @@ class BlockEpfes(State):
     sums: Doubles2  # for each particle: c′r, c′Gc, the prior, scratch
     ref: Floats  # the last two hops
     peak: float
+    last_peak: float
     hops: int
 
     def __init__(
@@ -85,9 +87,9 @@ def _rescale(model: BlockEpfes, scale: float) -> None:
 
 @kernel
 def _follow_peak(model: BlockEpfes) -> None:
-    now = peak(model.ref)
-    if now > 0.02 * model.peak:  # a pause is not a lower level
-        model.peak = max(model.peak * (1 - model.fit.block_s / PEAK_MEMORY_S), now)
+    before, model.last_peak = model.last_peak, peak(model.ref)
+    fallen = model.peak * (1 - model.fit.heard * model.fit.block_s / PEAK_MEMORY_S)
+    model.peak = max(fallen, min(model.last_peak, CLICK_RATIO * before))
     if model.peak > 1e-6 and not 0.5 < model.peak / model.curve.scale < PEAK_GROWTH:
         _rescale(model, model.peak * 1.1)
 

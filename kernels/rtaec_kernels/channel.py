@@ -120,7 +120,9 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     _mix(channel.ref, channel.mixed)
     if choice.seen or guard.cancelling:
         confirm_echo(cover)
-    advance_cover(cover, channel.mixed, guard, channel.suppressor.covered, channel.search.score)
+    advance_cover(
+        cover, channel.mixed, guard, channel.suppressor.covered, channel.search.score, choice.seen
+    )
     channel.search.doubting |= cover.just_lost
     if cover.just_lost:
         fear_worst(channel.suppressor.residual)

@@ -81,7 +81,9 @@ def confirm_echo(cover: Cover) -> None:
 
 
 @kernel
-def advance_cover(cover: Cover, ref: Floats, guard: Guard, covered: bool, score: float) -> None:
+def advance_cover(
+    cover: Cover, ref: Floats, guard: Guard, covered: bool, score: float, seen: bool
+) -> None:
     """Take one hop of the reference as played. `covered`: the suspicion muted some sound."""
     _hear_reference(cover, ref)
     played_s, confirmed = cover.hop_s * cover.playing, cover.unseen_s == 0
@@ -93,7 +95,7 @@ def advance_cover(cover: Cover, ref: Floats, guard: Guard, covered: bool, score:
     elif cover.louder and cover.presence < 1:
         cover.mute_s, cover.wait_s = FIRST_MUTE_S, WAIT_S + len(cover.recent) * cover.hop_s
     fitting = guard.steady_match > FOUND_MATCH
-    cover.good_s = cover.good_s + played_s * guard.cancelling if fitting else 0.0
+    cover.good_s = cover.good_s + played_s * (seen and guard.cancelling) if fitting else 0.0
     cover.trusted = cover.trusted or cover.good_s > TRUST_S
     if cover.suspicion > 0:
         cover.tried = max(cover.tried, LOUDEST_SHARE * cover.level)

@@ -35,6 +35,7 @@ class CurveFit(State):
     products: Doubles2
     gram: Doubles2  # G
     cross: Doubles  # r
+    heard: float  # 0 to 1: how far the last block's echo stood above its error
     residue: float  # the weighted energy of the error, over the same memory
 
     def __init__(self, framing: Framing, terms: int, partitions: int) -> None:
@@ -106,7 +107,7 @@ def gather(fit: CurveFit, curve: Curve, room: Kalman, first: int) -> None:
         for j in range(i + 1):
             products[i, j] = products[j, i] = dot(signals[i], signals[j])
     # Old evidence fades only as new arrives, so the curve outlasts pauses and double talk.
-    heard = products[0, 0] / (products[0, 0] + bins)
+    fit.heard = heard = products[0, 0] / (products[0, 0] + bins)
     keep = 1 - heard * fit.block_s / MEMORY_S
     fit.residue = keep * fit.residue + heard * products[error, error]
     for i in range(terms + 1):

@@ -194,7 +194,7 @@ def _find_peak(search: DelaySearch) -> None:
         at = i if scores[i] > scores[at] else at
     before, after = scores[max(at - 1, 0)], scores[min(at + 1, len(scores) - 1)]
     bend = 2 * scores[at] - before - after
-    search.lag = (at + 0.5 * (after - before) / (bend + TINY)) * search.factor
+    search.lag = (at + (at > 0) * 0.5 * (after - before) / (bend + TINY)) * search.factor
     search.score = math.sqrt(scores[at])
 
 

@@ -13,7 +13,7 @@ from .state import Floats, State, zeros
 from .vectors import TINY, dot, ramp
 
 MATCH_MEMORY_S = 0.04
-ERLE_MEMORY_S = 1.0
+ERLE_MEMORY_S = 0.5
 RECENT_MEMORY_S = 0.15
 CLOSED_MATCH = 0.2
 OPEN_MATCH = 0.55

@@ -17,10 +17,10 @@ from .ref_history import RefHistory
 from .state import Floats, Floats2, State, zeros
 from .vectors import TINY, fill
 
-CERTAINTY = 0.2  # c
+CERTAINTY = 0.4  # c
 NOISE_MEMORY_S = 0.06
 NOISE_WEIGHT = 1.0
-LEAKAGE = 0.25
+LEAKAGE = 0.08
 EXCESS_RATIO = 3.0
 
 

@@ -14,7 +14,7 @@ from .vectors import TINY, blur, fill, total
 DECAY_DB_PER_S = 100.0
 MEMORY_S = 1.5
 FRESH_S = 1.0
-BOLDNESS = 2.0
+BOLDNESS = 0.7
 CEILING = 2.0
 BROAD_SHARE = 0.1
 ACTIVE_SHARE = 0.05

@@ -1,0 +1,60 @@
+"""The suppressor as a user meets it."""
+
+import numpy as np
+import pytest
+from streams import RATE, both_filters, erle, fidelity, heard, levels_db, run, seconds
+
+import rtaec
+from rtaec import scene
+
+
+@both_filters
+def test_echo_alone_leaves_a_steady_background(filter):
+    call = scene.call(RATE, 12, noise_db=-55)
+    levels = levels_db(run(call.mic, call.ref, filter=filter)[0][seconds(1)], RATE // 10)
+    assert -68 < levels.min() < levels.max() < -54
+
+
+def test_the_first_syllable_of_an_interruption_is_kept():
+    call = scene.call(RATE, 10, near_s=(7, 10))
+    onset = np.flatnonzero(np.abs(call.near) > 0.02)[0] / RATE
+    out, _ = run(call.mic, call.ref)
+    assert fidelity(call.near, out, onset, onset + 0.1) > 12
+    assert fidelity(call.near, out, 7) > 15
+
+
+@pytest.mark.parametrize("suppress", [True, False])
+def test_near_end_active_tells_a_talker_from_echo(suppress):
+    call, aec = scene.call(RATE, 12, near_s=(6, 10)), rtaec.EchoCanceller(RATE, suppress=suppress)
+    active = []
+    for block in zip(call.mic.reshape(-1, 160), call.ref.reshape(-1, 160), strict=True):
+        aec.process(*block)
+        active.append(aec.stats.near_end_active)
+    active = np.array(active)
+    assert active[levels_db(call.near, 160) > -40].mean() > 0.95
+    assert not active[:600].any() and not active[1100:].any()
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1, "direct_db": -5}, {"delay_ms": 300}], ids=["room", "delay"]
+)
+def test_a_lost_echo_is_covered(change):
+    ref = scene.voice("far", RATE, 10)
+    mic = np.r_[heard(ref)[seconds(0, 6)], heard(ref, **change)[seconds(6)]]
+    assert erle(mic, run(mic, ref)[0], 6.4) > 30
+
+
+@both_filters
+def test_it_steps_aside_for_a_headset(filter):
+    ref, near = scene.voice("far", RATE, 8), np.pad(scene.voice("near", RATE, 4), (4 * RATE, 0))
+    mic = near + scene.noise(len(ref), -70)
+    assert fidelity(mic, run(mic, ref, filter=filter)[0], 4) > 40
+
+
+def test_the_top_of_the_band_is_kept_in_double_talk_at_48_khz():
+    rate, call = 48000, scene.call(48000, 8, near_s=(5, 8))
+    whistle = 0.01 * np.sin(2 * np.pi * 18000 / rate * np.arange(3 * rate))
+    mic = call.mic + np.pad(whistle, (5 * rate, 0))
+    out, _ = run(mic, call.ref, rate)
+    assert erle(mic, out, 0, 5, rate) > 30
+    assert out[5 * rate :] @ whistle / (whistle @ whistle) == pytest.approx(1, abs=0.1)
