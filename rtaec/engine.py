@@ -68,7 +68,7 @@ class Engine(ABC):
         for own, old in zip(self.pipeline.microphones, earlier.pipeline.microphones, strict=True):
             self.inherit_filter(own, old)
             channel, before = own.channel, old.channel
-            for stage in ("choice", "drift", "offset", "guard", "cover"):
+            for stage in ("choice", "drift", "offset", "guard", "rumble", "cover"):
                 setattr(channel, stage, getattr(before, stage))
             for stage in ("residual", "background"):
                 setattr(channel.suppressor, stage, getattr(before.suppressor, stage))

@@ -10,6 +10,7 @@ from .vectors import TINY, blur, copy, total
 
 SMOOTHING_S = 0.05
 WINDOW_S = 0.8
+SILENT_POWER = 3e-10
 BIAS = 2.2
 TALK_SLOWDOWN = 0.9
 FALL_S = 0.1
@@ -37,7 +38,7 @@ class Background(State):
 def follow_background(background: Background, error: Floats, residual: Floats, talk: float) -> None:
     """Follow the least power of the last two seconds, but not upward where that may be echo."""
     f, smooth, noise, hop_s = np.float32, background.smooth, background.power, background.hop_s
-    if total(error) < 1e-12:  # digital silence says nothing about the room
+    if total(error) < SILENT_POWER * len(error) ** 2:  # a muted input says nothing about the room
         return
     background.hops += 1
     blur(error, background.blurred, 0.25)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .align import Aligner, push, set_delay
-from .cover import Cover, advance_cover, confirm_echo
+from .cover import Cover, advance_cover
 from .delay_choice import JUMP, STAY, DelayChoice, choose
 from .delay_search import DelaySearch, advance_search
 from .drift import Drift, listen
@@ -11,8 +11,10 @@ from .framing import Framing
 from .guard import Guard, subtract
 from .jit import kernel
 from .offset import Offset, follow_offset
+from .ref_level import RefLevel, hear
 from .residual import fear_worst
 from .rumble import Rumble, follow_rumble, remove_rumble
+from .spectra import REF
 from .state import Floats, Floats2, State, zeros
 from .suppressor import Suppressor, assess, suppress
 from .vectors import copy
@@ -30,6 +32,7 @@ class Channel(State):
     offset: Offset
     guard: Guard
     rumble: Rumble
+    ref_level: RefLevel
     cover: Cover
     suppressor: Suppressor
     suppressing: bool
@@ -64,7 +67,8 @@ class Channel(State):
             DelayChoice(framing, longest_delay),
         )
         self.drift, self.offset, self.guard = Drift(framing), Offset(framing), Guard(framing)
-        self.cover, self.suppressor = Cover(framing, searched), Suppressor(framing, seed)
+        self.ref_level = RefLevel(framing, searched)
+        self.cover, self.suppressor = Cover(framing), Suppressor(framing, seed)
         self.rumble, self.suppressing = Rumble(framing), suppress
         self.clean = zeros(framing.hop)
         self.ref, self.aligned = zeros((speakers, framing.hop)), zeros((speakers, framing.hop))
@@ -118,10 +122,9 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     follow_offset(channel.offset, channel.error)
     follow_rumble(channel.rumble, channel.error)
     _mix(channel.ref, channel.mixed)
-    if choice.seen or guard.cancelling:
-        confirm_echo(cover)
+    hear(channel.ref_level, channel.mixed, channel.suppressor.spectra.powers[REF])
     advance_cover(
-        cover, channel.mixed, guard, channel.suppressor.covered, channel.search.score, choice.seen
+        cover, channel.ref_level, guard, channel.suppressor.sound, channel.search.score, choice.seen
     )
     channel.search.doubting |= cover.just_lost
     if cover.just_lost:
@@ -138,7 +141,11 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     _mix(channel.aligned, channel.mixed)
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
     assess(
-        channel.suppressor, hops, doubt, (cover.presence, cover.suspicion, cover.loudest), adapting
+        channel.suppressor,
+        hops,
+        doubt,
+        (cover.presence, cover.suspicion, channel.ref_level.loudest),
+        adapting,
     )
     if channel.suppressing:
         suppress(channel.suppressor, channel.out)

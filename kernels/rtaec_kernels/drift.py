@@ -15,10 +15,10 @@ from .vectors import TINY, copy, slide
 PERIOD_HOPS = 16
 TOP_HZ = 4000
 LARGEST = 500e-6
-FIRST_LOOP_S = 1.0
+FIRST_LOOP_S = 0.6
 LAST_LOOP_S = 6.0
 LOOP_GROWTH = 0.3
-LEAST_TRUST = 0.02
+LEAST_TRUST = 0.01
 LARGEST_STEP = 150e-6
 NOTICE_S = 25e-6  # of creep in all
 

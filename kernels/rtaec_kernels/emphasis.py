@@ -11,7 +11,7 @@ import numpy as np
 from .jit import kernel
 from .state import Floats, State
 
-CORNER_HZ = 270.0
+CORNER_HZ = 400.0
 
 
 class Emphasis(State):

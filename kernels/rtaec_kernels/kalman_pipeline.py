@@ -116,7 +116,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
 
     steady, settled = pair.filters[STEADY], is_settled(channel)
     if adapting:
-        if channel.cover.louder and not channel.choice.found:
+        if channel.ref_level.louder and not channel.choice.found:
             start_over(pair)
         learn_room(pair)
         if guard.cancelling and guard.converged and channel.choice.seen:

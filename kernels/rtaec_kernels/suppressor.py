@@ -9,7 +9,7 @@ from .residual import Residual, learn_residual, predict_residual
 from .spectra import ERROR, Spectra, analyse, synthesise
 from .state import Floats, State, zeros
 from .talk import Talk, detect_talk
-from .vectors import TINY, blur, ramp
+from .vectors import TINY, blur, ramp, total
 
 KEEN_SAY = 0.2
 FIRM = 100.0
@@ -27,7 +27,7 @@ NOISE_CUT = 0.5
 WORST_COUPLING = 30.0
 COVER_RATIO = 4.0
 COVER_SPARES = 2.0
-COVERED_SHARE = 0.15
+SOUND_RATIO = 6.0
 LEAST_GAIN = 0.001
 
 
@@ -38,7 +38,7 @@ class Suppressor(State):
     residual: Residual
     talk: Talk
     echo_left: Floats  # the residual, or the worst case while that is feared
-    covered: bool  # the worst case has just muted more than noise
+    sound: bool  # the error holds more than noise
     presence: float
     clean: Floats  # the power let through in the last hop
     near: Floats
@@ -69,15 +69,13 @@ def assess(
     predict_residual(residual, spectra.powers, doubt)
     feared = f(suspicion**4 * WORST_COUPLING * loudest * len(spectra.window))
     present, most, spared = f(presence), f(suspicion**2 * COVER_RATIO), f(COVER_SPARES)
-    muted = f(0)
     for k in range(len(left)):
         left[k] = present * residual.power[k]
     follow_background(suppressor.background, error, left, suppressor.talk.likelihood)
     for k in range(len(left)):
         worst = min(feared, most * max(error[k] - spared * noise[k], f(0)))
         left[k] += worst
-        muted += worst / (worst + f(4) * noise[k] + error[k] + f(TINY))
-    suppressor.covered, suppressor.presence = muted > COVERED_SHARE * len(left), presence
+    suppressor.sound, suppressor.presence = total(error) > SOUND_RATIO * total(noise), presence
     for k in range(len(left)):
         residual.envelope[k] *= present
     talk = suppressor.talk

@@ -11,10 +11,10 @@ from .jit import kernel
 from .state import Floats, State
 from .vectors import TINY, dot
 
-FREEDOM = 6.0
-RETURN_S = 0.1
+FREEDOM = 10.0
+RETURN_S = 0.06
 SPREAD_MEMORY_S = 1.0
-AGILITY = 0.3
+AGILITY = 0.6
 CLEAR_RATIO = 10.0
 LARGEST_GAIN = 3.0
 
