@@ -57,7 +57,7 @@ def main() -> None:
         room, command = jack_room.Room(record=False), [sys.executable, __file__, "--minutes"]
         with (
             tempfile.TemporaryDirectory() as folder,
-            jack_room.serve(room, Path(folder), "rtaec-bench") as server,
+            jack_room.serve(room, Path(folder)) as server,
         ):
             sys.exit(subprocess.call([*command, str(arguments.minutes)], env=server.env))
     speech = scene.voice("far", RATE)

@@ -7,6 +7,7 @@ Exits with 1 if any costs clearly more than ten times as much.
 
 import argparse
 import sys
+import time
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,19 @@ import numpy as np
 import rtaec
 from rtaec import scene
 from rtaec.bench.report import machine, table
-from rtaec.bench.timing import time_calls
+from rtaec.bench.timing import in_blocks
 from rtaec.options import MAX_TAIL_MS
 
 RATE = 16000
 BLOCK = 160
 FACTOR = 10
-MOST = 1.25 * FACTOR  # larger state falls out of the processor's caches
+MOST = 1.5 * FACTOR  # state that outgrows the processor's cache costs up to 40% more, once
 PARTICLES = 32  # the default of both filters
 REPEATS = 3  # the quickest counts: other work only ever adds time
 
 
 def cost_us(seconds: float, **options: Any) -> float:
-    """The mean time per block, with every loudspeaker playing something else."""
+    """The mean processor time per block, with every loudspeaker playing something else."""
     speakers, mics = options.get("ref_channels", 1), options.get("mic_channels", 1)
     voices = [scene.voice(scene.VOICES[n % 3], RATE, 20) for n in range(speakers)]
     ref = np.stack(
@@ -36,8 +37,14 @@ def cost_us(seconds: float, **options: Any) -> float:
     for m, n in np.ndindex(mics, speakers):
         room = scene.room(RATE, delay_ms=40, seed=m + n)
         mic[:, m] += 0.5 * scene.convolve(scene.loudspeaker(ref[:, n]), room) / speakers**0.5
-    steps = (rtaec.EchoCanceller(RATE, **options).process for _ in range(REPEATS))
-    return 1e6 * min(float(time_calls([step], mic, ref, BLOCK).mean()) for step in steps)
+    blocks, costs = list(zip(in_blocks(mic, BLOCK), in_blocks(ref, BLOCK), strict=True)), []
+    for _ in range(REPEATS):
+        canceller = rtaec.EchoCanceller(RATE, **options)
+        began = time.thread_time()
+        for heard, played in blocks:
+            canceller.process(heard, played)
+        costs.append(time.thread_time() - began)
+    return 1e6 * min(costs) / len(blocks)
 
 
 def main() -> None:

@@ -28,6 +28,7 @@ from rtaec import scene
 LEVEL = 0.5  # of echo and talker, which leaves the microphone headroom
 NOISE_DB = -75
 START_WITHIN_S = 30
+SERVER = "rtaec"  # always the same: JACK has eight slots for names, and a crash frees none
 
 
 @dataclass(frozen=True)
@@ -81,25 +82,25 @@ def _running(command: list[str], env: dict[str, str], log: Path) -> Iterator[Any
 
 
 @contextmanager
-def _turn_to_use(server: str) -> Iterator[None]:
-    """Names are reused, one user at a time: JACK has eight slots, and a crash frees none."""
+def _only_server() -> Iterator[None]:
+    """Wait for any other run to end: two servers at once disturb each other."""
     import fcntl
 
-    with open(Path(tempfile.gettempdir()) / f"{server}-{os.getuid()}.lock", "w") as lock:
+    with open(Path(tempfile.gettempdir()) / f"{SERVER}-jack-{os.getuid()}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
 @contextmanager
-def serve(room: Room, folder: Path, name: str = "rtaec-tests") -> Iterator[Server]:
+def serve(room: Room, folder: Path) -> Iterator[Server]:
     """Run the server and the room. The server waits for slow clients, so it loses no samples."""
-    env, log = isolated_env(folder, name), folder / "jack.log"
+    env, log = isolated_env(folder, SERVER), folder / "jack.log"
     rate, period = str(room.samplerate), str(room.samplerate // 100)
-    jackd = ["jackd", "-n", name, "-r", "-S", "-d", "dummy"]
+    jackd = ["jackd", "-n", SERVER, "-r", "-S", "-d", "dummy"]
     jackd += ["-r", rate, "-p", period, "-C", "0", "-P", "0"]
     client = [sys.executable, __file__, json.dumps(asdict(room)), str(folder)]
     with (
-        _turn_to_use(name),
+        _only_server(),
         _running(jackd, env, log) as server,
         _running(client, env, log) as simulation,
     ):
