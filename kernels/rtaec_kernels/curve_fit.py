@@ -18,7 +18,7 @@ from .vectors import copy, dot, fill
 
 EARLY_PARTITIONS = 5  # 80 ms: most of any echo's energy
 TOP_HZ = 6000
-MEMORY_S = 3.0
+MEMORY_S = 2.0
 
 
 class CurveFit(State):
