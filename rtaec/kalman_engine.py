@@ -9,7 +9,7 @@ from rtaec_kernels import block_epfes
 from rtaec_kernels.block_epfes import BlockEpfes
 from rtaec_kernels.curve import FLAT_LEGENDRE, PIECEWISE, Curve
 from rtaec_kernels.epfes import Swarm
-from rtaec_kernels.kalman_pair import STEADY, KalmanPair
+from rtaec_kernels.kalman_pair import KalmanPair
 from rtaec_kernels.kalman_pipeline import KalmanChannel, KalmanPipeline, process
 
 from .engine import Engine, entry_point
@@ -54,7 +54,7 @@ class KalmanEngine(Engine):
     def room_response(self) -> NDArray[np.float32]:
         half, responses = self.framing.size // 2, []
         for own in self.pipeline.microphones:
-            steady = own.pair.filters[STEADY]
+            steady = own.pair.steady
             taps = np.fft.irfft((steady.re + 1j * steady.im)[:, : half + 1])[:, :half]
             gains = np.array([model.gain for model in own.loudspeakers] or [1.0])
             responses.append(taps.reshape(self.options.ref_channels, -1).T * gains)
@@ -73,5 +73,5 @@ class KalmanEngine(Engine):
         return float(worst)
 
     def inherit_filter(self, own: KalmanChannel, earlier: KalmanChannel) -> None:
-        own.pair.filters, own.pair.prior = earlier.pair.filters, earlier.pair.prior
-        own.loudspeakers = earlier.loudspeakers
+        own.pair.steady, own.pair.quick = earlier.pair.steady, earlier.pair.quick
+        own.pair.prior, own.loudspeakers = earlier.pair.prior, earlier.loudspeakers

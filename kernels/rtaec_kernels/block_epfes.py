@@ -28,6 +28,9 @@ CLICK_RATIO = 2.0
 LARGEST_STEP = 0.03
 WORTH_FROM = 0.01
 WORTH_FULLY = 0.04
+BUSY_S = 3.0  # of clear echo, in which the curve all but settles; after that it is
+BURST_BLOCKS = 32  # refined in bursts this long,
+REST_RATIO = 3  # one in so many
 FOLLOW = 0.3
 
 
@@ -42,6 +45,7 @@ class BlockEpfes(State):
     ref: Floats  # the last two hops
     peak: float
     last_peak: float
+    learned_s: float  # of clear echo since the knots were placed
     hops: int
 
     def __init__(
@@ -83,6 +87,7 @@ def _rescale(model: BlockEpfes, scale: float) -> None:
     fill(model.deviations, LARGEST_STEP)
     scatter(model.swarm, mean, model.deviations)
     forget(model.fit, 0.0)
+    model.learned_s = 0.0
 
 
 @kernel
@@ -149,12 +154,19 @@ def learn_curve(model: BlockEpfes, ref: Floats, room: Kalman, first: int, truste
     """Take one hop: even ones gather evidence while the room is `trusted`, odd ones use it."""
     slide(model.ref, ref)
     model.hops += 1
+    turn = model.hops // 2 % (BURST_BLOCKS * REST_RATIO)
+    busy = model.learned_s < BUSY_S
+    awake = busy or turn < BURST_BLOCKS
+    # After a rest the basis signals' history must fill before it can be used.
+    useful = trusted and awake and (busy or turn > len(model.fit.re))
     if model.hops % 2 == 0:
         _follow_peak(model)
-        take_block(model.fit, model.curve, model.gain, model.ref)
-        if trusted:
+        if awake:
+            take_block(model.fit, model.curve, model.gain, model.ref)
+        if useful:
             gather(model.fit, model.curve, room, first)
-    elif trusted:
+            model.learned_s += model.fit.heard * model.fit.block_s
+    elif useful:
         swarm, gram = model.swarm, model.fit.gram
         rate_particles(model)
         weigh(swarm, swarm.likelihood)

@@ -20,7 +20,8 @@ from .suppressor import Suppressor, assess, suppress
 from .vectors import copy
 
 LARGEST_SAMPLE = 65536.0  # leaves room for 16-bit values passed as floats, and keeps powers finite
-SETTLED_MATCH = 0.7
+SETTLED_MATCH = 0.7  # the estimate is mostly echo
+RESTING_MATCH = 0.85  # so nearly all echo that the delay cannot have moved
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
@@ -127,6 +128,7 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
         cover, channel.ref_level, guard, channel.suppressor.sound, channel.search.score, choice.seen
     )
     channel.search.doubting |= cover.just_lost
+    channel.search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
     if cover.just_lost:
         fear_worst(channel.suppressor.residual)
     verdict = STAY

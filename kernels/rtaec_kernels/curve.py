@@ -70,4 +70,5 @@ def shape(curve: Curve, x: Floats, out: Floats) -> None:
     for i in range(len(x)):
         out[i] = x[i]
     for k in range(len(curve.coefficients)):
-        add_term(curve.basis, k, curve.scale, curve.coefficients[k], x, out)
+        if curve.coefficients[k] != 0:
+            add_term(curve.basis, k, curve.scale, np.float64(curve.coefficients[k]), x, out)

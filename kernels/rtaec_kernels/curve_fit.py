@@ -9,24 +9,27 @@ import numpy as np
 
 from .curve import Curve, add_term
 from .emphasis import Emphasis, emphasise
-from .fft import Fft, forward, split
+from .fft import Fft, forward_pair
 from .framing import Framing
 from .jit import disjoint_kernel, kernel
 from .kalman import Kalman
 from .state import Doubles, Doubles2, Floats, Floats2, Floats3, State, zeros
-from .vectors import copy, dot, fill
+from .vectors import copy, dot, fill, slide
 
 EARLY_PARTITIONS = 5  # 80 ms: most of any echo's energy
-TOP_HZ = 6000
+TOP_HZ = 6000  # a voice drives a loudspeaker's distortion below this
+LOWEST_RATE = 14000  # Hz; from twice this rate on, the fit skips samples
 MEMORY_S = 2.0
 
 
 class CurveFit(State):
     block_s: float
     fft: Fft
+    stride: int
     tilts: list[Emphasis]
+    ref: Floats
     plain: Floats
-    terms: Floats2  # the previous block of each basis signal
+    terms: Floats2  # the last two blocks of each basis signal, and a spare to make them even
     re: Floats3  # [age in a ring, term, bin]
     im: Floats3
     newest: int
@@ -40,10 +43,13 @@ class CurveFit(State):
 
     def __init__(self, framing: Framing, terms: int, partitions: int) -> None:
         self.block_s, bins = 2 * framing.hop_s, framing.bin_at(TOP_HZ)
-        self.fft, self.terms = Fft(terms, framing.size), zeros((terms, 2 * framing.hop))
-        self.tilts = [Emphasis(framing.samplerate) for _ in range(terms)]
-        self.plain = zeros(2 * framing.hop)
-        shape = min(EARLY_PARTITIONS, partitions), terms, bins
+        most = max(framing.samplerate // LOWEST_RATE, 1)
+        self.stride = max(n for n in range(1, most + 1) if framing.hop % n == 0)
+        size, rows = framing.size // self.stride, terms + terms % 2
+        self.fft, self.terms = Fft(size), zeros((rows, size))
+        self.tilts = [Emphasis(framing.samplerate // self.stride) for _ in range(terms)]
+        self.ref, self.plain = zeros(size // 2), zeros(size // 2)
+        shape = min(EARLY_PARTITIONS, partitions), rows, bins
         self.re, self.im = zeros(shape), zeros(shape)
         self.root, self.signals = zeros(bins), zeros((terms + 2, 2 * bins))
         self.products = zeros((terms + 2, terms + 2), np.float64)
@@ -53,17 +59,18 @@ class CurveFit(State):
 @kernel
 def take_block(fit: CurveFit, curve: Curve, gain: float, ref: Floats) -> None:
     """Transform the basis signals of the last two hops of the reference."""
-    fft, half = fit.fft, len(ref)
-    for k in range(len(fit.terms)):
-        copy(fit.terms[k], fft.samples[k][:half])
+    # Tilting at the lower rate sums `stride` samples, so take the middle one of each such run.
+    for n in range(len(fit.ref)):
+        fit.ref[n] = ref[np.uint64(n * fit.stride + fit.stride // 2)]
+    for k in range(len(fit.tilts)):
         fill(fit.plain, 0.0)
-        add_term(curve.basis, k, curve.scale, gain, ref, fit.plain)
-        emphasise(fit.tilts[k], fit.plain, fit.terms[k])
-        copy(fit.terms[k], fft.samples[k][half:])
-    forward(fft, len(fit.terms))
+        add_term(curve.basis, k, curve.scale, gain, fit.ref, fit.plain)
+        slide(fit.terms[k], fit.plain)
+        emphasise(fit.tilts[k], fit.plain, fit.terms[k][len(fit.plain) :])
     fit.newest = (fit.newest + 1) % len(fit.re)
-    for k in range(len(fit.terms)):
-        split(fft.parts[k], fit.re[fit.newest, k], fit.im[fit.newest, k])
+    re, im, terms = fit.re[fit.newest], fit.im[fit.newest], fit.terms
+    for k in range(0, len(terms), 2):
+        forward_pair(fit.fft, terms[k], terms[k + 1], 0, (re[k], im[k]), (re[k + 1], im[k + 1]))
 
 
 @disjoint_kernel
@@ -78,7 +85,7 @@ def _add_product(
 @kernel
 def gather(fit: CurveFit, curve: Curve, room: Kalman, first: int) -> None:
     """Add the block to G and r. The loudspeaker's partitions in `room` begin at `first`."""
-    signals, bins, terms = fit.signals, len(fit.root), len(fit.terms)
+    signals, bins, terms = fit.signals, len(fit.root), len(fit.tilts)
     for k in range(terms):
         u = signals[1 + k]
         fill(u, 0.0)

@@ -6,11 +6,11 @@ which the reference's delay glides stops the creep within about τ, whichever fi
 
 import numpy as np
 
-from .fft import Fft, forward, power, split
+from .fft import Fft, forward, power
 from .framing import Framing
 from .jit import kernel
 from .state import Floats, State, zeros
-from .vectors import TINY, copy, slide
+from .vectors import TINY, slide
 
 PERIOD_HOPS = 16
 TOP_HZ = 4000
@@ -49,7 +49,7 @@ class Drift(State):
         size, bins = framing.size, framing.bin_at(TOP_HZ)
         self.window = np.hanning(size).astype(np.float32)
         self.echo, self.error, self.head = zeros(size), zeros(size), zeros(size)
-        self.fft = Fft(3, size)
+        self.fft = Fft(size)
         self.re, self.im, self.last_re, self.last_im = (zeros(bins) for _ in range(4))
         self.echo_power, self.error_power = zeros(bins), zeros(bins)
 
@@ -68,15 +68,13 @@ def listen(drift: Drift, echo: Floats, error: Floats) -> bool:
 def measure(drift: Drift, steady: bool, gliding: bool) -> None:
     """Update `rate` if the filter is `steady`. `gliding`: the delay has room to follow the rate."""
     f, fft = np.float32, drift.fft
-    copy(drift.head, fft.samples[0])
-    for i in range(len(drift.window)):
-        fft.samples[1][i] = drift.echo[i] * drift.window[i]
-        fft.samples[2][i] = drift.error[i] * drift.window[i]
-    forward(fft, 3)
     re, im, last_re, last_im = drift.re, drift.im, drift.last_re, drift.last_im
-    split(fft.parts[0], re, im)
-    power(fft.parts[1], drift.echo_power)
-    power(fft.parts[2], drift.error_power)
+    for signal, powers in ((drift.echo, drift.echo_power), (drift.error, drift.error_power)):
+        for i in range(len(signal)):
+            signal[i] *= drift.window[i]
+        forward(fft, signal, 0, (re, im))
+        power((re, im), powers)
+    forward(fft, drift.head, 0, (re, im))
     # δ = -Σ w·ω·sin(turn) / Σ w·ω², with w near 1 where the echo stands above what is left of it
     turned, lever, full = f(0), f(0), f(0)
     for k in range(len(re)):

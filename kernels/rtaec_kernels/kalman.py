@@ -11,6 +11,7 @@ bin by bin, with reference X, response W, its uncertainty U and error E:
 
 import numpy as np
 
+from .fft import Spectrum
 from .framing import Framing
 from .jit import disjoint_kernel, kernel
 from .ref_history import RefHistory
@@ -86,14 +87,20 @@ def _weigh_error(kalman: Kalman) -> None:
 
 
 @kernel
-def restrain(kalman: Kalman, mic_re: Floats, mic_im: Floats, most: float) -> None:
-    """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be."""
-    f, excess = np.float32, kalman.excess
-    rate, ratio, shrink = f(kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(most)
+def restrain(kalman: Kalman, mic: Spectrum, most: float) -> None:
+    """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be.
+
+    Call it every other hop.
+    """
+    f, excess, (mic_re, mic_im) = np.float32, kalman.excess, mic
+    rate, ratio, shrink = f(2 * kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(most)
     for k in range(len(excess)):
         re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
-        echo, mic = re * re + im * im, mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]
-        excess[k] += rate * ((echo - ratio * mic) / (echo + ratio * mic + f(TINY)) - excess[k])
+        echo, most_heard = (
+            re * re + im * im,
+            ratio * (mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]),
+        )
+        excess[k] += rate * ((echo - most_heard) / (echo + most_heard + f(TINY)) - excess[k])
         kalman.kept[k] = f(1) - shrink * max(excess[k], f(0))
 
 

@@ -21,19 +21,10 @@ from .emphasis import Emphasis, emphasise, restore
 from .framing import Framing
 from .guard import watch
 from .jit import kernel
-from .kalman_pair import (
-    QUICK,
-    STEADY,
-    KalmanPair,
-    estimate_echo,
-    excuse,
-    keep_room,
-    learn_room,
-    realign_room,
-    start_over,
-)
+from .kalman_pair import KalmanPair, estimate_echo, excuse, learn_room
+from .kalman_recovery import KeptRoom, keep_room, realign_room, start_over
 from .kalman_taps import read_taps
-from .ref_history import rewrite
+from .ref_history import is_silent, rewrite, stale_span
 from .state import Floats, Floats2, State, zeros
 from .vectors import copy, peak
 from .volume import Volume, apply_volume, follow_volume
@@ -42,6 +33,7 @@ from .volume import Volume, apply_volume, follow_volume
 class KalmanChannel(State):
     channel: Channel
     pair: KalmanPair
+    kept: KeptRoom
     loudspeakers: list[BlockEpfes]  # empty for a linear canceller
     ref_tilts: list[Emphasis]
     mic_tilt: Emphasis
@@ -60,7 +52,7 @@ class KalmanChannel(State):
         tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
         self.mic_tilt, self.echo_tilt, self.clip_tilt, *self.ref_tilts = tilts
         self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
-        self.volume = Volume(framing)
+        self.volume, self.kept = Volume(framing), KeptRoom(pair)
         self.past = zeros((3, len(pair.taps) + 3 * len(channel.mic)))
 
 
@@ -110,31 +102,33 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     restore(own.echo_tilt, channel.echo)
     apply_volume(own.volume, channel.echo)
     _clip(own)
-    copy(pair.gap, channel.gap)
-    watch(guard, channel.mic, channel.echo, pair.steady_echo, channel.choice.found)
+    copy(pair.blend.gap, channel.gap)
+    watch(guard, channel.mic, channel.echo, pair.blend.steady_echo, channel.choice.found)
     remove_echo(channel, 0, len(channel.mic))
 
-    steady, settled = pair.filters[STEADY], is_settled(channel)
-    if adapting:
+    steady, settled = pair.steady, is_settled(channel)
+    if adapting and not is_silent(pair.history):
         if channel.ref_level.louder and not channel.choice.found:
             start_over(pair)
         learn_room(pair)
         if guard.cancelling and guard.converged and channel.choice.seen:
-            keep_room(pair)
+            keep_room(own.kept, pair)
         for speaker in range(len(own.loudspeakers)):
             model, first = own.loudspeakers[speaker], speaker * pair.partitions
             learn_curve(model, channel.aligned[speaker], steady, first, settled)
     if drift_is_due(channel, adapting):
-        read_taps(pair.filters[QUICK], pair.fft, 0, channel.drift.head)
+        read_taps(pair.quick, pair.fft, 0, channel.drift.head)
         measure(channel.drift, settled, can_glide(channel))
 
     verdict = finish_hop(channel, steady.doubt, adapting)
     if verdict != STAY:
-        realign_room(pair, int(channel.choice.move), verdict == JUMP)
-        for speaker in range(len(own.tilted_ref) if channel.choice.move else 0):
-            read_roughly(channel.aligner, speaker, own.past[0])
-            _shape(own, speaker, own.past[0], own.past[1])
-            rewrite(pair.history, speaker, own.past[1])
+        realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
+    if pair.history.valid < pair.history.slots:
+        span = stale_span(pair.history)
+        for speaker in range(len(own.tilted_ref)):
+            read_roughly(channel.aligner, speaker, own.past[0][:span])
+            _shape(own, speaker, own.past[0][:span], own.past[1][:span])
+            rewrite(pair.history, speaker, own.past[1][:span])
 
 
 @kernel

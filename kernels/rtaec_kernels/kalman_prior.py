@@ -6,6 +6,7 @@ reference's. That ratio is handed out as uncertainty at the start, and bounds it
 
 import numpy as np
 
+from .fft import Spectrum
 from .framing import Framing
 from .jit import kernel
 from .state import Floats, State, zeros
@@ -23,7 +24,7 @@ PEAK_RATIO = 5.0
 
 
 class Prior(State):
-    hop_s: float
+    step_s: float
     decay: Floats  # each partition's share of the response's energy
     mic_power: Floats
     ref_power: Floats
@@ -36,7 +37,7 @@ class Prior(State):
     activity: float  # 0 in the reference's pauses, 1 while it plays
 
     def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
-        self.hop_s = framing.hop_s
+        self.step_s = 2 * framing.hop_s
         decay = 10 ** (-DECAY_DB_PER_S / 10 * 2 * framing.hop_s * np.arange(partitions))
         self.decay = np.tile(decay / decay.sum(), speakers).astype(np.float32)
         self.mic_power, self.ref_power, self.scratch = (zeros(framing.bins) for _ in range(3))
@@ -53,13 +54,14 @@ def renew(prior: Prior) -> None:
 
 
 @kernel
-def advance_prior(prior: Prior, mic_power: Floats, ref_power: Floats) -> None:
-    f = np.float32
+def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
+    """Call every other hop, with the microphone's last two hops and the reference's last four."""
+    f, (re, im) = np.float32, heard
     mic, ref, coupling = prior.mic_power, prior.ref_power, prior.coupling
     prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
-    rate = f(prior.activity * prior.hop_s / MEMORY_S)
+    rate = f(prior.activity * prior.step_s / MEMORY_S)
     for k in range(len(mic)):
-        mic[k] += rate * (mic_power[k] - mic[k])
+        mic[k] += rate * (f(2) * (re[k] * re[k] + im[k] * im[k]) - mic[k])
         ref[k] += rate * (ref_power[k] - ref[k])
     # Where the reference is weak, the ratio over all bins stands in.
     mic_floor, ref_floor = (
@@ -71,7 +73,7 @@ def advance_prior(prior: Prior, mic_power: Floats, ref_power: Floats) -> None:
         prior.scratch[k] = min((mic[k] + mic_floor) / (ref[k] + ref_floor + f(TINY)), strongest)
     blur(prior.scratch, coupling, 0.3)
     boldness, most = f(BOLDNESS if prior.fresh_s > 0 else 0.0), f(CEILING)
-    prior.fresh_s -= prior.activity * prior.hop_s
+    prior.fresh_s -= prior.activity * prior.step_s
     for k in range(len(mic)):
         prior.grant[k] = max(boldness * coupling[k] - prior.granted[k], f(0))
         prior.granted[k] += prior.grant[k]

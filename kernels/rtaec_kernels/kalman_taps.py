@@ -1,6 +1,6 @@
 """A Kalman filter's response as taps: reading it, moving it, and keeping partitions apart."""
 
-from .fft import Fft, forward, inverse, join, split
+from .fft import Fft, forward, forward_pair, inverse, inverse_pair
 from .jit import kernel
 from .kalman import Kalman
 from .state import Floats
@@ -10,34 +10,23 @@ from .vectors import copy, fill
 @kernel
 def read_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
     """Fill `taps`, a whole number of partitions long, from partition `first` on."""
-    length, batch = fft.samples.shape[1] // 2, len(fft.samples)
-    for start in range(0, len(taps) // length, batch):
-        count = min(batch, len(taps) // length - start)
-        for i in range(count):
-            join(kalman.re[first + start + i], kalman.im[first + start + i], fft.parts[i])
-        inverse(fft, count)
-        for i in range(count):
-            copy(fft.samples[i], taps[(start + i) * length :][:length])
+    length = fft.size // 2
+    for p in range(len(taps) // length):
+        inverse(fft, (kalman.re[first + p], kalman.im[first + p]), 0, taps[p * length :][:length])
 
 
 @kernel
 def write_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
-    length, batch = fft.samples.shape[1] // 2, len(fft.samples)
-    for start in range(0, len(taps) // length, batch):
-        count = min(batch, len(taps) // length - start)
-        for i in range(count):
-            copy(taps[(start + i) * length :], fft.samples[i][:length])
-            fill(fft.samples[i][length:], 0.0)
-        forward(fft, count)
-        for i in range(count):
-            split(fft.parts[i], kalman.re[first + start + i], kalman.im[first + start + i])
+    length = fft.size // 2
+    for p in range(len(taps) // length):
+        forward(fft, taps[p * length :][:length], 0, (kalman.re[first + p], kalman.im[first + p]))
 
 
 @kernel
 def shift_taps(kalman: Kalman, fft: Fft, taps: Floats, shift: int) -> None:
     """Move each loudspeaker's response `shift` taps earlier; `taps` is scratch of its length."""
     kept = max(len(taps) - abs(shift), 0)
-    for first in range(0, len(kalman.re), 2 * len(taps) // fft.samples.shape[1]):
+    for first in range(0, len(kalman.re), 2 * len(taps) // fft.size):
         if kept > 0:
             read_taps(kalman, fft, first, taps)
         if shift >= 0:
@@ -51,16 +40,9 @@ def shift_taps(kalman: Kalman, fft: Fft, taps: Floats, shift: int) -> None:
 
 
 @kernel
-def constrain(filters: list[Kalman], fft: Fft, early: int, late: int) -> None:
-    """Zero the second half of two partitions' taps, where a product of spectra wraps around."""
-    rows, length = 2 * len(filters), fft.samples.shape[1] // 2
-    for row in range(rows):
-        kalman, p = filters[row // 2], late if row % 2 else early
-        join(kalman.re[p], kalman.im[p], fft.parts[row])
-    inverse(fft, rows)
-    for row in range(rows):
-        fill(fft.samples[row][length:], 0.0)
-    forward(fft, rows)
-    for row in range(rows):
-        kalman, p = filters[row // 2], late if row % 2 else early
-        split(fft.parts[row], kalman.re[p], kalman.im[p])
+def constrain(one: Kalman, other: Kalman, p: int, fft: Fft, scratch: Floats) -> None:
+    """Zero the second half of a partition's taps, where a product of spectra wraps around."""
+    spectra = (one.re[p], one.im[p]), (other.re[p], other.im[p])
+    x, y = scratch[: fft.size // 2], scratch[fft.size // 2 : fft.size]
+    inverse_pair(fft, spectra[0], spectra[1], 0, x, y)
+    forward_pair(fft, x, y, 0, spectra[0], spectra[1])

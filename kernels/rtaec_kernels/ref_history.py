@@ -4,57 +4,81 @@ A partition is two hops long and its transform four, and a new spectrum is taken
 partition p meets the spectrum that is 2p hops old.
 """
 
-from .fft import Fft, forward, split
+from .fft import Fft, forward, forward_pair
 from .framing import Framing
 from .jit import kernel
 from .state import Floats, Floats2, Ints, State, zeros
-from .vectors import copy, slide
+from .vectors import copy, peak, slide
 
-BATCH = 8
+SILENT_SAMPLE = 1e-7  # under the last bit of 24
+REWRITE_SLOTS = 8  # a hop, after a realignment: all at once would be the slowest hop by far
 
 
 class RefHistory(State):
     recent: Floats2  # [loudspeaker, sample]
     re: Floats2  # a ring for each loudspeaker, one after the other
     im: Floats2
+    slots: int  # in each ring
     rows: Ints  # the row that each partition of each loudspeaker meets now
     newest: int
+    valid: int  # the spectra from this age on are from before a realignment
+    silent_hops: int
     fft: Fft
 
     def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
-        self.recent = zeros((speakers, framing.size))
-        self.re, self.im = (zeros((speakers * 2 * partitions, framing.bins)) for _ in range(2))
+        self.recent, self.fft = zeros((speakers, framing.size)), Fft(framing.size)
+        self.slots = self.valid = 2 * partitions
+        self.re, self.im = (zeros((speakers * self.slots, framing.bins)) for _ in range(2))
         self.rows = zeros(speakers * partitions, "int64")
-        self.fft = Fft(max(speakers, BATCH), framing.size)
+
+
+@kernel
+def is_silent(history: RefHistory) -> bool:
+    """Whether every spectrum is zero, so that there is no echo to estimate."""
+    return history.silent_hops > history.slots + 4
 
 
 @kernel
 def append(history: RefHistory, hop: Floats2) -> None:
-    speakers, fft = len(hop), history.fft
-    slots = len(history.re) // speakers
+    slots, heard = history.slots, False
+    for speaker in range(len(hop)):
+        heard |= peak(hop[speaker]) > SILENT_SAMPLE
+    history.silent_hops = 0 if heard else history.silent_hops + 1
+    history.valid = min(history.valid + 1, slots)
+    if is_silent(history):
+        return
     history.newest = (history.newest + 1) % slots
-    for speaker in range(speakers):
-        slide(history.recent[speaker], hop[speaker])
-        copy(history.recent[speaker], fft.samples[speaker])
-    forward(fft, speakers)
-    for speaker in range(speakers):
-        first, slot = speaker * slots, history.newest
-        split(fft.parts[speaker], history.re[first + slot], history.im[first + slot])
+    for speaker in range(len(hop)):
+        first, slot, recent = speaker * slots, history.newest, history.recent[speaker]
+        slide(recent, hop[speaker])
+        forward(history.fft, recent, 0, (history.re[first + slot], history.im[first + slot]))
         for p in range(slots // 2):
             history.rows[first // 2 + p] = first + slot
             slot += slots - 2 if slot < 2 else -2
 
 
 @kernel
+def stale_span(history: RefHistory) -> int:
+    """How many of the reference's last samples the next `rewrite` needs."""
+    oldest = min(history.valid + REWRITE_SLOTS, history.slots) - 1
+    return (oldest + 4) * (history.recent.shape[1] // 4)
+
+
+@kernel
 def rewrite(history: RefHistory, speaker: int, past: Floats) -> None:
-    """Replace one loudspeaker's history; `past` ends now and is three hops longer than the tail."""
-    fft, slots, size = history.fft, len(history.re) // len(history.recent), history.recent.shape[1]
+    """Replace the youngest stale spectra from `past`, the last `stale_span` samples."""
+    slots, size, re, im = history.slots, history.fft.size, history.re, history.im
     copy(past[len(past) - size :], history.recent[speaker])
-    for first in range(0, slots, BATCH):
-        count = min(BATCH, slots - first)
-        for i in range(count):
-            copy(past[len(past) - size - (first + i) * (size // 4) :], fft.samples[i])
-        forward(fft, count)
-        for i in range(count):
-            row = speaker * slots + (history.newest - first - i) % slots
-            split(fft.parts[i], history.re[row], history.im[row])
+    stop = min(history.valid + REWRITE_SLOTS, slots)
+    for age in range(stop - 1, history.valid, -2):
+        x = past[(stop - 1 - age) * (size // 4) :]
+        a = speaker * slots + (history.newest - age) % slots
+        b = speaker * slots + (history.newest - age + 1) % slots
+        forward_pair(history.fft, x[:size], x[size // 4 :], 0, (re[a], im[a]), (re[b], im[b]))
+    if (stop - history.valid) % 2:
+        a = speaker * slots + (history.newest - history.valid) % slots
+        x = past[(stop - 1 - history.valid) * (size // 4) :]
+        forward(history.fft, x[:size], 0, (re[a], im[a]))
+    history.silent_hops = 0
+    if speaker == len(history.recent) - 1:
+        history.valid = stop

@@ -6,7 +6,7 @@ hop is turned back into sound (the asymmetric windows of Mauler and Martin).
 
 import numpy as np
 
-from .fft import Fft, forward, inverse, join, power, split
+from .fft import Fft, forward_pair, inverse, power
 from .framing import Framing
 from .jit import kernel
 from .state import Floats, Floats2, State, zeros
@@ -21,8 +21,9 @@ class Spectra(State):
     fade_in: Floats
     recent: Floats2  # [signal, sample]
     powers: Floats2  # [signal, bin]
-    re: Floats  # of the error
-    im: Floats
+    frames: Floats2
+    re: Floats2  # [signal, bin]
+    im: Floats2
     pending: Floats  # the fading end of the last frame
     fft: Fft
 
@@ -33,33 +34,34 @@ class Spectra(State):
         window = np.r_[np.cos(np.pi / 2 * np.minimum(rise, 1)) ** 2, np.ones(hop), fade[::-1]]
         self.window, self.fade_in = window.astype(np.float32), fade.astype(np.float32)
         self.recent, self.powers = zeros((4, size)), zeros((4, framing.bins))
-        self.re, self.im, self.pending = zeros(framing.bins), zeros(framing.bins), zeros(overlap)
-        self.fft = Fft(4, size)
+        self.re, self.im = zeros((4, framing.bins)), zeros((4, framing.bins))
+        self.frames, self.pending = zeros((2, size)), zeros(overlap)
+        self.fft = Fft(size)
 
 
 @kernel
 def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
     """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
-    fft = spectra.fft
+    frames, re, im = spectra.frames, spectra.re, spectra.im
     for row in range(4):
-        recent, frame = spectra.recent[row], fft.samples[row]
+        recent, frame = spectra.recent[row], frames[row % 2]
         slide(recent, hops[row])
         for i in range(len(frame)):
             frame[i] = recent[i] * spectra.window[i]
-    forward(fft, 4)
-    for row in range(4):
-        power(fft.parts[row], spectra.powers[row])
-    split(fft.parts[ERROR], spectra.re, spectra.im)
+        if row % 2:
+            one, other = (re[row - 1], im[row - 1]), (re[row], im[row])
+            forward_pair(spectra.fft, frames[0], frames[1], 0, one, other)
+            power(one, spectra.powers[row - 1])
+            power(other, spectra.powers[row])
 
 
 @kernel
 def synthesise(spectra: Spectra, out: Floats) -> None:
-    """Turn `re` and `im` into one hop, `overlap` samples later than the one analysed."""
-    fft, fade, pending = spectra.fft, spectra.fade_in, spectra.pending
-    join(spectra.re, spectra.im, fft.parts[0])
-    inverse(fft, 1)
-    frame = fft.samples[0][len(spectra.window) - len(out) - len(fade) :]
-    end, fade_out = frame[len(out) :], spectra.window[len(spectra.window) - len(fade) :]
+    """Turn the error's spectrum into one hop, `overlap` samples later than the one analysed."""
+    fade, pending, size = spectra.fade_in, spectra.pending, len(spectra.window)
+    frame = spectra.frames[0][: len(out) + len(fade)]
+    inverse(spectra.fft, (spectra.re[ERROR], spectra.im[ERROR]), size - len(frame), frame)
+    end, fade_out = frame[len(out) :], spectra.window[size - len(fade) :]
     for i in range(len(out)):
         out[i] = frame[i]
     for i in range(len(fade)):

@@ -22,8 +22,8 @@ GENTLE_FROM = 0.1
 GENTLE_FULLY = 0.7
 INERTIA = 0.8
 GAIN_BLUR = 0.2
-FILL_SHARE = 0.25
-NOISE_CUT = 0.5
+FILL_SHARE = 0.12
+NOISE_CUT = 0.65
 WORST_COUPLING = 30.0
 COVER_RATIO = 4.0
 COVER_SPARES = 2.0
@@ -112,12 +112,12 @@ def suppress(suppressor: Suppressor, out: Floats) -> None:
         raw[k] = max(wanted / (wanted + echo), least)
         clean[k] = raw[k] * raw[k] * error[k]
     blur(raw, gain, GAIN_BLUR)
-    fill_share = f(FILL_SHARE)
+    fill_share, re, im = f(FILL_SHARE), spectra.re[ERROR], spectra.im[ERROR]
     for k in range(len(gain)):
-        spectra.re[k] *= gain[k]
-        spectra.im[k] *= gain[k]
+        re[k] *= gain[k]
+        im[k] *= gain[k]
         raw[k] = max(fill_share - gain[k] * gain[k], f(0)) * min(
             noise[k], suppressor.background.smooth[k]
         )
-    add_background(suppressor.background, raw, spectra.re, spectra.im)
+    add_background(suppressor.background, raw, re, im)
     synthesise(spectra, out)

@@ -19,7 +19,7 @@ def room():
         kalman.Kalman(FRAMING, PARTITIONS),
         ref_history.RefHistory(FRAMING, 1, PARTITIONS),
     )
-    kalman_taps.write_taps(state, Fft(4, FRAMING.size), 0, taps)
+    kalman_taps.write_taps(state, Fft(FRAMING.size), 0, taps)
     state.uncertainty[:] = rng.random(state.uncertainty.shape)
     for hop in ref.reshape(-1, 1, HOP):
         ref_history.append(history, hop)
@@ -34,10 +34,13 @@ def test_the_prediction_is_a_convolution(room):
 
 
 def test_rewriting_the_history_equals_having_heard_it(room):
-    _, history, taps, ref = room
+    _, history, _, ref = room
     before = history.re.copy()
     history.re[:] = 0
-    ref_history.rewrite(history, 0, ref[-len(taps) - 3 * HOP :])
+    for valid in (0, 3):
+        history.valid = valid
+        ref_history.rewrite(history, 0, ref[-ref_history.stale_span(history) :])
+    assert history.valid == history.slots
     np.testing.assert_allclose(history.re, before, atol=1e-3)
 
 
@@ -69,7 +72,7 @@ def test_the_correction_follows_the_formulas(room):
 @pytest.mark.parametrize("shift", [1, 300, -77, 5000, -5000])
 def test_shifting_moves_the_taps(room, shift):
     state, _, taps, _ = room
-    fft, out = Fft(4, FRAMING.size), np.zeros_like(taps)
+    fft, out = Fft(FRAMING.size), np.zeros_like(taps)
     kalman_taps.shift_taps(state, fft, out, shift)
     kalman_taps.read_taps(state, fft, 0, out)
     np.testing.assert_allclose(out, np.pad(taps, 5000)[5000 + shift :][: len(taps)], atol=1e-4)
