@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from .generator import Generator, below, run_start
+from .generator import Generator, below, run_start, run_starts
 from .jit import kernel
 from .lanes import WIDTH, load, padded, splat, store, total
 from .state import Floats, Floats2, Ints, State, zeros
@@ -226,8 +226,7 @@ def rate_newcomers(swarm: Swarm, likelihood: Floats) -> None:
 def diffuse(swarm: Swarm, deviations: Floats) -> None:
     """The time update: add Gaussian noise with one standard deviation for each dimension."""
     particles, starts, count = swarm.particles, swarm.starts, len(swarm.weights)
-    for d in range(len(starts)):
-        starts[d] = run_start(swarm.generator)
+    run_starts(swarm.generator, starts)
     for i in range(0, count, WIDTH):
         used = load(swarm.used, i)
         for d in range(len(starts)):

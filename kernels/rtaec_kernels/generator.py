@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import kernel
-from .state import Floats, State, zeros
+from .state import Floats, Ints, State, zeros
 
 # Making a Gaussian number costs more than all that a particle does with it, so runs are cut from
 # a ready pool at random places. 4096 float32 leave half of a first-level cache to the particles.
@@ -13,6 +13,7 @@ POOL_PER_RUN = 8  # the pool is this many runs long at least, so that two runs s
 # Knuth's 64-bit linear congruential generator; only its upper half is used.
 _MULTIPLIER = 6364136223846793005
 _INCREMENT = 1442695040888963407
+_GOLDEN = 0x9E3779B97F4A7C15 - 2**64  # 2⁶⁴ over the golden ratio, as a signed word
 
 
 class Generator(State):
@@ -43,3 +44,15 @@ def below(generator: Generator, limit: int) -> int:
 def run_start(generator: Generator) -> int:
     """Where in `generator.pool` the next run of standard normal numbers begins."""
     return below(generator, generator.size)
+
+
+@kernel
+def run_starts(generator: Generator, out: Ints) -> None:
+    """Many `run_start`s from one step, each hashed from it so that none waits for another."""
+    u = np.uint64
+    below(generator, 1)
+    word, size = u(generator.word), u(generator.size)
+    for i in range(len(out)):
+        mixed = word + u(i) * u(_GOLDEN)
+        mixed = (mixed ^ (mixed >> u(31))) * u(_MULTIPLIER)
+        out[i] = ((mixed >> u(32)) * size) >> u(32)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from rtaec_kernels.generator import Generator, below, run_start
+from rtaec_kernels.generator import Generator, below, run_start, run_starts
 
 
 def draws(seed, count, limit):
@@ -26,3 +26,13 @@ def test_runs_are_standard_normal_and_fit_in_the_pool():
     assert runs.shape == (300, 1000)
     np.testing.assert_allclose([runs.mean(), runs.var()], [0, 1], atol=0.02)
     np.testing.assert_allclose(np.mean(runs**4), 3, atol=0.3)
+
+
+def test_many_starts_are_uniform_and_unrelated():
+    generator, starts = Generator(0, 16), np.zeros((5000, 8), np.int64)
+    for row in starts:
+        run_starts(generator, row)
+    shares = np.bincount(4 * starts.ravel() // generator.size) / starts.size
+    np.testing.assert_allclose(shares, np.full(4, 0.25), atol=0.01)
+    np.testing.assert_allclose(np.corrcoef(starts.T), np.eye(8), atol=0.06)
+    assert len(np.unique(starts[:, 1] - starts[:, 0])) > 3000
