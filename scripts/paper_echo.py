@@ -29,11 +29,9 @@ def cell(pairs: list[Pair], nonlinear: rtaec.Epfes | bool, args: argparse.Namesp
     if isinstance(nonlinear, rtaec.Epfes):
         nonlinear = replace(nonlinear, process_noise=args.process_noise)
     figures = []
-    for seed in range(args.seeds):
-        for mic, ref in pairs:
-            aec = scene.canceller(nonlinear, seed, args.regularization)
-            error = scene.adapt_then_freeze(aec, mic, ref)
-            figures.append(scene.averages(scene.erle_db(mic, error)))
+    for seed, (mic, ref) in enumerate(pairs * args.runs):
+        aec = scene.canceller(nonlinear, seed, args.regularization)
+        figures.append(scene.averages(scene.erle_db(mic, scene.adapt_then_freeze(aec, mic, ref))))
     return "{:.1f} / {:.1f}".format(*np.mean(figures, axis=0))
 
 
@@ -94,7 +92,7 @@ def main() -> None:
     parser.add_argument("--snr", type=float, default=40, help="in dB; the paper states 10")
     parser.add_argument("--process-noise", type=float, help="the paper states 0.01")
     parser.add_argument("--regularization", type=float, help="the paper's 1e-4 unless given")
-    parser.add_argument("--seeds", type=int, default=1, help="runs of each pair")
+    parser.add_argument("--runs", type=int, default=1, help="of each pair, each with its own seed")
     parser.add_argument("--plots", type=Path, help="where to draw the first pair, at the defaults")
     args = parser.parse_args()
     pairs = scene.pairs(args.speech, args.responses, args.snr)

@@ -34,11 +34,11 @@ def test_growth_model_is_within_15_percent_of_the_paper(script, reading, row):
 
 def c1_and_nlms(paper, pairs):
     """Rows: C1 with P3, NLMS alone. Columns: adapting, frozen."""
-    figures = [
-        paper.averages(paper.erle_db(mic, paper.adapt_then_freeze(paper.canceller(kind), mic, ref)))
-        for kind in (paper.epfes("C1", "P3"), False)
-        for mic, ref in pairs
-    ]
+    figures = []
+    for kind in (paper.epfes("C1", "P3"), False):
+        for seed, (mic, ref) in enumerate(pairs):
+            error = paper.adapt_then_freeze(paper.canceller(kind, seed), mic, ref)
+            figures.append(paper.averages(paper.erle_db(mic, error)))
     return np.reshape(figures, (2, -1, 2)).mean(axis=1)
 
 
