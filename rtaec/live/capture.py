@@ -21,7 +21,7 @@ BACKLOG_S = 30
 # A waiting `read` looks for new samples this often: the callback cannot wake Python.
 READ_POLL_S = 0.002
 # With nobody reading, a thread does the same work this often, so that `stats` stays current.
-IDLE_POLL_S = 0.02
+IDLE_POLL_S = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Capture:
         self._each_turn = each_turn
         self._backlog = Backlog(BACKLOG_S * canceller.samplerate, canceller.mic_channels)
         self._lead_in = canceller.latency  # output from before the first sample, yet to be cut
-        self._missed_told = 0
+        self._missed_told = self._heard = 0
         self._error: Exception | None = None
         self._error_told = False
         self._closed = threading.Event()
@@ -60,6 +60,13 @@ class Capture:
 
     def _run(self) -> None:
         while not self._closed.wait(IDLE_POLL_S) and self._error is None:
+            self._turn()
+
+    def _catch_up(self) -> None:
+        """A turn, if anything has arrived; most polls find nothing, and must cost little."""
+        heard = sum(stream.exchange.heard.written for stream in self._streams)
+        if heard != self._heard:
+            self._heard = heard
             self._turn()
 
     def _turn(self) -> None:
@@ -113,7 +120,7 @@ class Capture:
             )
         while True:
             with self.lock:
-                self._turn()
+                self._catch_up()
                 if len(self._backlog) >= wanted:
                     self._tell_missed()
                     return self._backlog.pop(len(self._backlog) if frames is None else wanted)
@@ -123,7 +130,7 @@ class Capture:
     def read_all(self) -> NDArray[np.float32]:
         """All that there is now, which may be nothing; it neither waits nor raises."""
         with self.lock:
-            self._turn()
+            self._catch_up()
             self._tell_missed()
             return self._backlog.pop(len(self._backlog))
 
@@ -139,7 +146,7 @@ class Capture:
         with self.lock:
             self._raise_if_untold()
             return DuplexStats(
-                **dataclasses.asdict(self._canceller.stats),
+                **vars(self._canceller.stats),
                 dropouts=sum(stream.exchange.dropouts for stream in self._streams),
                 missed_frames=self._backlog.missed,
                 callback_load=max(stream.load for stream in self._streams),
