@@ -1,12 +1,13 @@
 """How every kernel is compiled and cached. This file and state.py lean on Numba's internals."""
 
 import contextlib
+import gc
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+from numba import types
 from numba.core import caching, ccallback, codegen, compiler, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -63,6 +64,12 @@ class _DisjointCompiler(_CalleeCompiler):
     disjoint = True
 
 
+class _Callee(registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """One version for all whole numbers, not one more for each constant that is passed."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
 class _Kernel(registry.CPUDispatcher):
     """Python calls this dispatcher; other kernels see `callee` in its place."""
 
@@ -72,6 +79,16 @@ class _Kernel(registry.CPUDispatcher):
     def _numba_type_(self) -> Any:
         return self.callee._numba_type_
 
+    def compile(self, sig: Any) -> Any:
+        """With the cycle collector paused, which otherwise takes a fifth of the time."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
+
 
 def _compile(function: Function, callee_compiler: type) -> Function:
     options = {
@@ -79,11 +96,11 @@ def _compile(function: Function, callee_compiler: type) -> Function:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
         "_nrt": False,
+        "nopython": True,
     }
-    dispatcher = _Kernel(function, targetoptions={**options, "nopython": True})
-    dispatcher.callee = numba.njit(
-        pipeline_class=callee_compiler, no_cpython_wrapper=True, **options
-    )(function)
+    dispatcher = _Kernel(function, targetoptions=options)
+    inner = {**options, "no_cpython_wrapper": True}
+    dispatcher.callee = _Callee(function, targetoptions=inner, pipeline_class=callee_compiler)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
         dispatcher._cache = _PackageCache(function)
     return cast(Function, dispatcher)
