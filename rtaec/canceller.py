@@ -184,7 +184,7 @@ class EchoCanceller:
         return self._engine.stats()
 
     def room_response(self) -> NDArray[np.float32]:
-        """The learned response, `(taps, mic_channels, ref_channels)`, with the bulk delay left out."""
+        """The learned response, `(taps, mic_channels, ref_channels)`, without the delay."""
         return self._engine.room_response()
 
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import RATE, both_filters, erle, heard, run, seconds
 
 import rtaec
 from rtaec import scene
+from streams import RATE, both_filters, erle, heard, run, seconds
 
 CALL = scene.call(RATE, 4, delay_ms=150, near_s=(3, 4))
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+
+import rtaec
+from rtaec import scene
 from streams import (
     RATE,
     both_filters,
@@ -14,9 +17,6 @@ from streams import (
     seconds,
     tones,
 )
-
-import rtaec
-from rtaec import scene
 
 
 @both_filters

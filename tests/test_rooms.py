@@ -1,11 +1,12 @@
 """What is subtracted, with no suppressor: rooms, loudspeakers, channels, delays and clocks."""
 
+import long_stream
 import numpy as np
 import pytest
-from streams import RATE, both_filters, drifted, erle, fidelity, heard, run, seconds, tones
 
 import rtaec
 from rtaec import scene
+from streams import RATE, both_filters, drifted, erle, fidelity, heard, run, seconds, tones
 
 FAR = scene.voice("far", RATE, 14)
 NEAR = 0.5 * scene.voice("near", RATE, 14)
@@ -160,20 +161,8 @@ def test_drift_is_measured_and_compensated(filter, ppm):
 
 
 def test_an_hour_of_changing_scenes_ends_as_well_as_it_began():
-    ref = scene.voice("far", RATE, 60)
-    talker = 0.5 * scene.voice("near", RATE, 60)
-    home = heard(scene.loudspeaker(ref))
-    others = [
-        (heard(ref, delay_ms=500, seed=1), ref),
-        (home + talker, ref),
-        (talker, np.zeros_like(ref)),
-        (drifted(heard(ref, delay_ms=120, seed=2), 150), ref),
-        (heard(tones([440, 660], 60)), tones([440, 660], 60)),
-        (talker, ref),
-        (heard(ref, noise_db=-35, seed=3), 0.05 * ref),
-    ]
     aec = rtaec.EchoCanceller(RATE, suppress=False)
-    minutes = [(home, ref)] * 2 + others * 8 + [(home, ref)] * 2
-    figures = [erle(mic, aec.process(mic, played), 0) for mic, played in minutes]
+    figures = [erle(mic, aec.process(mic, ref), 0) for mic, ref in long_stream.minutes()]
+    assert len(figures) == 60
     assert figures[1] > 25
     assert figures[-1] > figures[1] - 1

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from streams import RATE, both_filters, erle, fidelity, heard, levels_db, run, seconds
 
 import rtaec
 from rtaec import scene
+from streams import RATE, both_filters, erle, fidelity, heard, levels_db, run, seconds
 
 
 @both_filters

@@ -10,7 +10,7 @@ from .vectors import copy, dot
 
 REACH = 16  # samples on each side of the windowed sinc; flat to 0.85 of the band
 PHASES = 64  # tabulated fractions; interpolating between them errs by under -70 dB
-KAISER_BETA = 7.0
+KAISER_BETA = 7.0  # side lobes near -70 dB
 
 
 class Aligner(State):

@@ -17,21 +17,25 @@ from .kalman import Kalman
 from .state import Doubles2, Floats, State, zeros
 from .vectors import TINY, copy, fill, peak, ramp, slide
 
-PARTICLES = 32
-SMOOTHING = 0.0
-PROCESS_NOISE = 0.3
-PRIOR_STIFFNESS = 40.0
-TEMPER = 0.3
-PEAK_GROWTH = 1.25
-PEAK_MEMORY_S = 20.0
-CLICK_RATIO = 2.0
-LARGEST_STEP = 0.03
-WORTH_FROM = 0.01
-WORTH_FULLY = 0.04
+PARTICLES = 32  # four for each coefficient
+SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
+PROCESS_NOISE = 0.3  # as a share of the variance that the evidence leaves open
+PRIOR_STIFFNESS = 40.0  # 1 / variance of a change in slope from one segment to the next
+TEMPER = 0.3  # of the log-likelihood: neighbouring bins and blocks are not independent
+SMALLEST_SCALE = 1e-6  # of full scale: silence places no knots
+PEAK_GROWTH = 1.25  # times the scale, at which the knots move out
+PEAK_FALL = 0.5  # and at which they move in
+HEADROOM = 1.1  # over the peak, so that a rising first syllable moves them seldom
+PEAK_MEMORY_S = 20.0  # of clear echo: one loud chime must not place the knots for good
+CLICK_RATIO = 2.0  # a peak counts up to this times the block before's, so a click does not
+LARGEST_STEP = 0.03  # of slope, for a block's process noise
+WORTH_FROM = 0.01  # of the error's energy must be explained for the curve to be used,
+WORTH_FULLY = 0.04  # and this much for all of it: a clean loudspeaker stays a straight line
 BUSY_S = 3.0  # of clear echo, in which the curve all but settles; after that it is
 BURST_BLOCKS = 32  # refined in bursts this long,
 REST_RATIO = 3  # one in so many
-FOLLOW = 0.3
+LEAST_RESIDUE = 1000.0  # weighted energy: about ten blocks, before which there is no verdict
+FOLLOW = 0.3  # of the way a block: averages the swarm's own jitter
 
 
 class BlockEpfes(State):
@@ -95,8 +99,8 @@ def _follow_peak(model: BlockEpfes) -> None:
     before, model.last_peak = model.last_peak, peak(model.ref)
     fallen = model.peak * (1 - model.fit.heard * model.fit.block_s / PEAK_MEMORY_S)
     model.peak = max(fallen, min(model.last_peak, CLICK_RATIO * before))
-    if model.peak > 1e-6 and not 0.5 < model.peak / model.curve.scale < PEAK_GROWTH:
-        _rescale(model, model.peak * 1.1)
+    if model.peak > SMALLEST_SCALE and not PEAK_FALL < model.peak / model.curve.scale < PEAK_GROWTH:
+        _rescale(model, model.peak * HEADROOM)
 
 
 @kernel
@@ -138,11 +142,11 @@ def _apply_estimate(model: BlockEpfes) -> None:
         for j in range(len(mean)):
             energy += mean[i] * mean[j] * gram[1 + i, 1 + j]
     gained = along**2 / (abs(energy) + TINY) - cross[0] ** 2 / (gram[0, 0] + TINY)
-    worth = ramp(gained / (model.fit.residue + 1000), WORTH_FROM, WORTH_FULLY)
+    worth = ramp(gained / (model.fit.residue + LEAST_RESIDUE), WORTH_FROM, WORTH_FULLY)
     before, after, a = gram[0, 0] + TINY, gram[0, 0] + TINY, model.curve.coefficients
     for i in range(len(a)):
         before += a[i] * gram[0, 1 + i]
-        if worth > 0 or model.fit.residue > 1000:
+        if worth > 0 or model.fit.residue > LEAST_RESIDUE:
             a[i] += FOLLOW * (worth * mean[i] - a[i])
         after += a[i] * gram[0, 1 + i]
     if before > 0 and after > 0:

@@ -12,20 +12,20 @@ from .ref_level import RefLevel
 from .state import State
 from .vectors import ramp
 
-FIRST_MUTE_S = 0.5
-LATE_MUTE_S = 0.18
-BLIP_S = 0.1
-FOUND_MUTE_S = 0.5
-LATE_S = 0.45
-LOST_MUTE_S = 1.0
-WAIT_S = 1.2
-FADE_S = 0.04
-HOPEFUL_SCORE = 4.5
-HOPEFUL_PACE = 0.3
-LOST_MATCH = 0.4
-FOUND_MATCH = 0.7
-TRUST_S = 1.0
-ABSENT_S = 4.0
+FIRST_MUTE_S = 0.5  # by then the delay search has seen a real echo
+LATE_MUTE_S = 0.18  # so sound that starts later still is muted only until a peak could show
+BLIP_S = 0.1  # of sound before LATE_S is a click, not yet an echo
+FOUND_MUTE_S = 0.5  # for the filter to converge once the delay is known
+LATE_S = 0.45  # after the reference sets in; few devices but wireless ones are slower,
+LOST_MUTE_S = 1.0  # for a new peak to show and the filter to follow
+WAIT_S = 1.2  # of playing, beyond the longest delay: a silent microphone ends it too
+FADE_S = 0.04  # too slow to click
+HOPEFUL_SCORE = 4.5  # standard deviations: a little over what chance reaches
+HOPEFUL_PACE = 0.3  # of the countdown's speed
+LOST_MATCH = 0.4  # below 1/2 the estimate does more harm than good
+FOUND_MATCH = 0.7  # the estimate is mostly echo
+TRUST_S = 1.0  # of cancelling, before an echo can count as lost
+ABSENT_S = 4.0  # of playing with no sign of an echo; after twice that, no suppression is left
 
 
 class Cover(State):

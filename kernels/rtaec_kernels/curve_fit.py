@@ -19,7 +19,7 @@ from .vectors import copy, dot, fill, slide
 EARLY_PARTITIONS = 5  # 80 ms: most of any echo's energy
 TOP_HZ = 6000  # a voice drives a loudspeaker's distortion below this
 LOWEST_RATE = 14000  # Hz; from twice this rate on, the fit skips samples
-MEMORY_S = 2.0
+MEMORY_S = 2.0  # of clear echo: enough syllables to have visited every segment
 
 
 class CurveFit(State):

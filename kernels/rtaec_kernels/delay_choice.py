@@ -11,12 +11,15 @@ JUMP = 2  # the echo moved: move the reference and leave the filter
 
 LEAD_S = 0.008  # of filter ahead of the peak, for earlier and weaker paths
 SAME_S = 0.0015  # peaks this close are one
-PLAIN_SCORE = 4.2  # standard deviations
-EVIDENCE_NEEDED = 5.0
-MOST_SUPPORT = 4.0
-CHANCE_SUPPORT = 0.8
-RIVAL_RATIO = 1.4  # how much higher than the present peak a new one must be
-SEEN_SCORE = 5.5
+PLAIN_SCORE = 4.2  # standard deviations: about the highest of 4000 lags by chance
+EVIDENCE_NEEDED = 5.0  # standard deviations of support in all
+MOST_SUPPORT = 4.0  # standard deviations that one block can give, so two must agree
+CHANCE_SUPPORT = 0.8  # standard deviations taken off each block, so chance never adds up
+RIVAL_RATIO = 1.4  # a new peak must beat the present one by this, or two paths would take turns
+SEEN_SCORE = 5.5  # standard deviations at which the known peak shows that the echo is still there
+
+FOLLOW = 0.2  # of its error a scan, for the known peak
+LEAD_RANGE = (0.33, 4.0)  # in leads: a peak that has drifted out of this is put back
 
 
 class DelayChoice(State):
@@ -46,7 +49,7 @@ def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: b
     present = score_near(search, believed, same) if choice.found else 0.0
     choice.seen = present > SEEN_SCORE
     if choice.seen and cancelling and abs(search.lag - believed) < same:
-        choice.offset += 0.2 * (search.lag - believed)
+        choice.offset += FOLLOW * (search.lag - believed)
     if search.score < max(PLAIN_SCORE, RIVAL_RATIO * present):
         choice.evidence = 0.0
     elif abs(search.lag - choice.candidate) > same:
@@ -66,7 +69,7 @@ def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: b
             _move_by(choice, delay, search.lag - lead - delay)
         choice.offset = search.lag - delay - choice.move
         choice.found = choice.seen = True
-    elif choice.seen and cancelling and not lead / 3 < choice.offset < 4 * lead:
+    elif choice.seen and cancelling and not LEAD_RANGE[0] < choice.offset / lead < LEAD_RANGE[1]:
         _move_by(choice, delay, choice.offset - lead)
         if abs(choice.move) > lead / 2:
             verdict = SLIDE

@@ -1,7 +1,7 @@
 """Where the echo is: a whitened cross-correlation over all delays, at about 4 kHz.
 
-The method is Knapp and Carter's phase transform, computed in partitions. Once a block, each signal is
-whitened; the hops between share the work of adding their product to each partition's
+The method is Knapp and Carter's phase transform, computed in partitions. Once a block, each
+signal is whitened; the hops between share the work of adding their product to each partition's
 cross-spectrum and of looking for the peak.
 """
 
@@ -178,7 +178,7 @@ def fresh_score(search: DelaySearch, lag: float) -> float:
         fresh += sign * (a * cosine[turn] - b * sine[turn])
         whole += sign * (re[k] * cosine[turn] - im[k] * sine[turn])
         energy += a * a + b * b
-    return (fresh if whole > 0 else -fresh) / math.sqrt(energy / 2 + FAINT_ENERGY)
+    return np.float64(fresh if whole > 0 else -fresh) / math.sqrt(energy / 2 + FAINT_ENERGY)
 
 
 @kernel

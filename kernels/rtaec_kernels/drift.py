@@ -12,15 +12,15 @@ from .jit import kernel
 from .state import Floats, State, zeros
 from .vectors import TINY, slide
 
-PERIOD_HOPS = 16
-TOP_HZ = 4000
-LARGEST = 500e-6
-FIRST_LOOP_S = 0.6
-LAST_LOOP_S = 6.0
-LOOP_GROWTH = 0.3
-LEAST_TRUST = 0.01
-LARGEST_STEP = 150e-6
-NOTICE_S = 25e-6  # of creep in all
+PERIOD_HOPS = 16  # between measurements: 300 ppm turns 4 kHz by under a radian in that time
+TOP_HZ = 4000  # above it a filter follows a drifting response too slowly to be believed
+LARGEST = 500e-6  # samples a sample: beyond any real pair of clocks
+FIRST_LOOP_S = 0.6  # τ at first, for a quick lock
+LAST_LOOP_S = 6.0  # τ at last: clocks wander slowly, and a moved device must not count
+LOOP_GROWTH = 0.3  # seconds of τ for each second of clear echo
+LEAST_TRUST = 0.01  # the share of clear bins at which a measurement counts half
+LARGEST_STEP = 150e-6  # samples a sample, for one measurement
+NOTICE_S = 25e-6  # of creep in all; until then the reference is not interpolated at all
 
 
 class Drift(State):
@@ -87,8 +87,9 @@ def measure(drift: Drift, steady: bool, gliding: bool) -> None:
         full += f(k) * f(k)
         last_re[k], last_im[k] = re[k], im[k]
     if drift.comparable and steady:
-        trust = lever / (lever + LEAST_TRUST * full)
-        moved = -turned / (lever + LEAST_TRUST * full) * len(drift.head) / (2 * np.pi)
+        leverage = np.float64(lever + LEAST_TRUST * full)
+        trust = np.float64(lever) / leverage
+        moved = -np.float64(turned) / leverage * len(drift.head) / (2 * np.pi)
         moved_s = moved / drift.samplerate - (0 if gliding else trust * drift.rate * drift.period_s)
         drift.observed_s += trust * drift.period_s
         drift.creep_s += moved_s

@@ -11,7 +11,7 @@ import numpy as np
 from .jit import kernel
 from .state import Floats, State
 
-CORNER_HZ = 400.0
+CORNER_HZ = 400.0  # flattens speech; much higher, and undoing it inflates errors in the bass
 
 
 class Emphasis(State):
@@ -38,4 +38,4 @@ def restore(emphasis: Emphasis, x: Floats) -> None:
     pole, last = np.float32(emphasis.pole), np.float32(emphasis.last)
     for n in range(len(x)):
         x[n] = last = x[n] + pole * last
-    emphasis.last = last
+    emphasis.last = np.float64(last)

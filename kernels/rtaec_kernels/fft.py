@@ -59,8 +59,8 @@ def _tangle(x: Spectrum, y: Spectrum, length: int, z: Floats) -> None:
     for k in range(middle):
         z[2 * k], z[2 * k + 1] = scale * (x[0][k] - y[1][k]), scale * (x[1][k] + y[0][k])
     for n in range(middle):
-        k = u(middle - n)
-        upper[2 * n], upper[2 * n + 1] = scale * (x[0][k] + y[1][k]), scale * (y[0][k] - x[1][k])
+        m = u(middle - n)
+        upper[2 * n], upper[2 * n + 1] = scale * (x[0][m] + y[1][m]), scale * (y[0][m] - x[1][m])
 
 
 @disjoint_kernel

@@ -12,36 +12,36 @@ from .jit import kernel
 from .state import Floats, State, zeros
 from .vectors import TINY, dot, ramp
 
-MATCH_MEMORY_S = 0.04
-ERLE_MEMORY_S = 0.5
-RECENT_MEMORY_S = 0.15
-CLOSED_MATCH = 0.2
-OPEN_MATCH = 0.55
-USUAL_SHARE = 0.1
-PROOF_RATIO = 2.0
-CONVERGED_RATIO = 4.0
-TROUBLE_MATCH = 0.6
+MATCH_MEMORY_S = 0.04  # of clear echo: a wrong estimate is heard for no longer
+USUAL_SHARE = 0.1  # of the usual power: a hop far quieter than that says little
+CLOSED_MATCH = 0.2  # nothing is subtracted up to this,
+OPEN_MATCH = 0.55  # and all from this: in between, less than would add power
+ERLE_MEMORY_S = 0.5  # of echo; steady enough to display
+RECENT_MEMORY_S = 0.15  # a syllable
+PROOF_RATIO = 2.0  # of power removed: more than a filter can get out of an unrelated talker
+CONVERGED_RATIO = 4.0  # of power removed: what a noisy room still allows
+TROUBLE_MATCH = 0.6  # below it the filter is no longer converged
 
 
 class Guard(State):
     hop_s: float
     mic_tilt: Emphasis
     echo_tilt: Emphasis
-    mic: Floats
+    mic: Floats  # one hop of each, tilted so that rumble does not hide the echo
     echo: Floats
     match: float
-    plain_match: float
-    steady_match: float
+    steady_match: float  # the same for an estimate that does not chase changes
+    plain_match: float  # the same without the tilt
     share: float  # of the estimate that is subtracted
     last_share: float
-    mic_power: float  # both over the last second of echo
+    mic_power: float  # both over ERLE_MEMORY_S
     error_power: float
-    usual: float
+    usual: float  # the tilted estimate's energy, likewise
     recent_mic: float
     recent_error: float
-    proven: bool  # the filter has removed enough to show that there is an echo
+    cancelling: bool  # the filter removes PROOF_RATIO now
+    proven: bool  # it has at some time, so there is an echo
     converged: bool
-    cancelling: bool
 
     def __init__(self, framing: Framing) -> None:
         self.hop_s, self.match, self.plain_match = framing.hop_s, 1.0, 1.0
@@ -50,50 +50,41 @@ class Guard(State):
 
 
 @kernel
+def _regress(guard: Guard, match: float, mic: Floats, echo: Floats, usual: float) -> float:
+    """One step of a match. A hop counts as far as the estimate is not drowned by the rest."""
+    energy = dot(echo, echo)
+    scale = max(dot(mic, mic), energy) + USUAL_SHARE * usual + TINY
+    return match + guard.hop_s / MATCH_MEMORY_S * (dot(mic, echo) - match * energy) / scale
+
+
+@kernel
+def _energies(mic: Floats, echo: Floats) -> tuple[float, float, float]:
+    """Of the microphone, the estimate and their difference."""
+    heard, estimated = dot(mic, mic), dot(echo, echo)
+    return heard, estimated, max(heard - 2 * dot(mic, echo) + estimated, 0.0)
+
+
+@kernel
 def watch(guard: Guard, mic: Floats, echo: Floats, steady: Floats, expected: bool) -> None:
-    """Take one hop and set `share`. `expected`: the delay search has found an echo."""
-    mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
-    heard = min(4 * echo_energy / (mic_energy + 0.01 * guard.mic_power + TINY), 1.0)
-    rate = heard * guard.hop_s / ERLE_MEMORY_S
-    guard.mic_power += rate * (mic_energy - guard.mic_power)
-    guard.error_power += rate * (
-        max(mic_energy - 2 * common + echo_energy, 0.0) - guard.error_power
-    )
-    # A hop counts as far as the estimate is not drowned by the rest.
-    weight = (
-        guard.hop_s
-        / MATCH_MEMORY_S
-        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.mic_power + TINY)
-    )
-    guard.plain_match += weight * (common - guard.plain_match * echo_energy)
+    """Take one hop and set `share`.
+
+    `steady` is the slow estimate, already tilted. `expected`: the delay search has found an echo.
+    """
+    heard, estimated, left = _energies(mic, echo)
+    clear = min(4 * estimated / (heard + 0.01 * guard.mic_power + TINY), 1.0)
+    rate = clear * guard.hop_s / ERLE_MEMORY_S
+    guard.mic_power += rate * (heard - guard.mic_power)
+    guard.error_power += rate * (left - guard.error_power)
+    guard.plain_match = _regress(guard, guard.plain_match, mic, echo, guard.mic_power)
 
     emphasise(guard.mic_tilt, mic, guard.mic)
     emphasise(guard.echo_tilt, echo, guard.echo)
-    mic, echo = guard.mic, guard.echo
-    mic_energy, echo_energy, common = dot(mic, mic), dot(echo, echo), dot(mic, echo)
-    error_energy = max(mic_energy - 2 * common + echo_energy, 0.0)
-    guard.usual += rate * (echo_energy - guard.usual)
-    weight = (
-        guard.hop_s
-        / MATCH_MEMORY_S
-        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
-    )
-    steady_energy = dot(steady, steady)
-    weight = (
-        guard.hop_s
-        / MATCH_MEMORY_S
-        / (max(mic_energy, steady_energy) + USUAL_SHARE * guard.usual + TINY)
-    )
-    guard.steady_match += weight * (dot(mic, steady) - guard.steady_match * steady_energy)
-    weight = (
-        guard.hop_s
-        / MATCH_MEMORY_S
-        / (max(mic_energy, echo_energy) + USUAL_SHARE * guard.usual + TINY)
-    )
-    guard.match += weight * (common - guard.match * echo_energy)
-    rate = guard.hop_s / RECENT_MEMORY_S
-    guard.recent_mic += rate * (mic_energy - guard.recent_mic)
-    guard.recent_error += rate * (error_energy - guard.recent_error)
+    heard, estimated, left = _energies(guard.mic, guard.echo)
+    guard.usual += rate * (estimated - guard.usual)
+    guard.match = _regress(guard, guard.match, guard.mic, guard.echo, guard.usual)
+    guard.steady_match = _regress(guard, guard.steady_match, guard.mic, steady, guard.usual)
+    guard.recent_mic += guard.hop_s / RECENT_MEMORY_S * (heard - guard.recent_mic)
+    guard.recent_error += guard.hop_s / RECENT_MEMORY_S * (left - guard.recent_error)
 
     guard.cancelling = guard.recent_mic > PROOF_RATIO * guard.recent_error
     guard.proven = guard.proven or guard.cancelling
@@ -101,10 +92,8 @@ def watch(guard: Guard, mic: Floats, echo: Floats, steady: Floats, expected: boo
         guard.converged = False
     elif guard.mic_power > CONVERGED_RATIO * guard.error_power:
         guard.converged = True
-    guard.last_share = guard.share
-    guard.share = (
-        ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
-    )
+    share = ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
+    guard.last_share, guard.share = guard.share, share
 
 
 @kernel

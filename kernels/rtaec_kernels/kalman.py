@@ -18,11 +18,10 @@ from .ref_history import RefHistory
 from .state import Floats, Floats2, State, zeros
 from .vectors import TINY, fill
 
-CERTAINTY = 0.4  # c
-NOISE_MEMORY_S = 0.06
-NOISE_WEIGHT = 1.0
-LEAKAGE = 0.08
-EXCESS_RATIO = 3.0
+CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its windows overlap
+NOISE_MEMORY_S = 0.06  # for ψ: follows a talker syllable by syllable
+LEAKAGE = 0.08  # of a bin's R counts in each neighbour, into which its error leaks
+EXCESS_RATIO = 3.0  # of power; a talker can cancel some echo in a bin by chance, but not for long
 
 
 class Kalman(State):
@@ -75,13 +74,12 @@ def _weigh_error(kalman: Kalman) -> None:
     f = np.float32
     re, im, noise, weight = kalman.error_re, kalman.error_im, kalman.noise, kalman.weight
     rate, doubt = f(kalman.hop_s / NOISE_MEMORY_S), kalman.doubt
-    noise_weight, leakage = f(NOISE_WEIGHT), f(LEAKAGE)
     for k in range(len(noise)):
         noise[k] += rate * (re[k] * re[k] + im[k] * im[k] - noise[k])
-        weight[k] = doubt[k] + noise_weight * noise[k] + f(TINY)
+        weight[k] = doubt[k] + noise[k] + f(TINY)
     inner, below, above = weight[1:-1], doubt[:-2], doubt[2:]
     for k in range(len(inner)):
-        inner[k] += leakage * (below[k] + above[k])
+        inner[k] += f(LEAKAGE) * (below[k] + above[k])
     for k in range(len(weight)):
         weight[k] = f(1) / weight[k]
 

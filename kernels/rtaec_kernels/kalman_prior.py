@@ -12,15 +12,15 @@ from .jit import kernel
 from .state import Floats, State, zeros
 from .vectors import TINY, blur, fill, total
 
-DECAY_DB_PER_S = 100.0
-MEMORY_S = 1.5
-FRESH_S = 1.0
-BOLDNESS = 0.7
-CEILING = 2.0
-BROAD_SHARE = 0.1
-ACTIVE_SHARE = 0.05
-STRONGEST = 1000.0
-PEAK_RATIO = 5.0
+DECAY_DB_PER_S = 100.0  # a live room, so that an echo not yet aligned is still in reach
+MEMORY_S = 1.5  # of playing: a few words
+FRESH_S = 1.0  # of playing; later a louder microphone is a talker, not a stronger echo
+BOLDNESS = 0.7  # of the ratio: some of the microphone is noise or talk
+CEILING = 2.0  # times the ratio
+BROAD_SHARE = 0.1  # of the mean amplitude: in weaker bins the ratio over all bins stands in
+ACTIVE_SHARE = 0.05  # of the usual power, under which the reference is pausing
+STRONGEST = 1000.0  # of power: no echo is 30 dB over its reference, but noise over silence is
+PEAK_RATIO = 5.0  # of power: how far one bin may stand over the ratio of all
 
 
 class Prior(State):
@@ -63,7 +63,6 @@ def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
     for k in range(len(mic)):
         mic[k] += rate * (f(2) * (re[k] * re[k] + im[k] * im[k]) - mic[k])
         ref[k] += rate * (ref_power[k] - ref[k])
-    # Where the reference is weak, the ratio over all bins stands in.
     mic_floor, ref_floor = (
         f(BROAD_SHARE**2 * total(mic) / len(mic)),
         f(BROAD_SHARE**2 * total(ref) / len(ref)),

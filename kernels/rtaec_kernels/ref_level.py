@@ -1,4 +1,4 @@
-"""What the reference is doing: whether it plays, as opposed to hissing, and how loud it has been."""
+"""Whether the reference plays, as opposed to hissing, and how loud it has been."""
 
 import math
 

@@ -14,11 +14,11 @@ from .state import Floats, State, zeros
 from .vectors import dot
 
 CORNER_HZ = 55.0  # below the lowest voice
-MEMORY_S = 0.5
+MEMORY_S = 0.5  # many periods of it
 NOTICE_SHARE = 0.5  # of the power must lie below the corner,
 NOTICE_S = 0.25  # for this long on end,
 QUIETEST_POWER = 1e-8  # and above -80 dB of full scale
-FADE_S = 0.1
+FADE_S = 0.1  # too slow to click
 
 
 class Rumble(State):

@@ -62,7 +62,7 @@ def _evidence(
         share += above / (above + f(2) * bound + f(TINY))
         excess += above
         expected += bound
-    return share / len(error) + ENERGY_WEIGHT * excess / (excess + expected)
+    return np.float64(share / len(error) + ENERGY_WEIGHT * excess / (excess + expected))
 
 
 @kernel

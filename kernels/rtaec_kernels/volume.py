@@ -11,12 +11,12 @@ from .jit import kernel
 from .state import Floats, State
 from .vectors import TINY, dot
 
-FREEDOM = 10.0
-RETURN_S = 0.06
-SPREAD_MEMORY_S = 1.0
-AGILITY = 0.6
-CLEAR_RATIO = 10.0
-LARGEST_GAIN = 3.0
+FREEDOM = 10.0  # independent samples in a hop of speech, for the noise of one measurement
+RETURN_S = 0.06  # to a gain of 1: what lasts longer is the room filter's to learn
+SPREAD_MEMORY_S = 1.0  # of clear echo
+AGILITY = 0.6  # of the gain's variance is new in each hop: a limiter attacks within one
+CLEAR_RATIO = 10.0  # the echo must be this far over the rest, in power, to teach the variance
+LARGEST_GAIN = 3.0  # 10 dB: more in one hop is a talker
 
 
 class Volume(State):
@@ -24,8 +24,7 @@ class Volume(State):
     gain: float
     last_gain: float
     variance: float
-    spread: float  # the weighted variance of the true gain, times `spread_weight`
-    spread_weight: float
+    spread: float  # the variance of the device's true gain
 
     def __init__(self, framing: Framing) -> None:
         self.hop_s, self.gain = framing.hop_s, 1.0

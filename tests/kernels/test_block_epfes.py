@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from streams import RATE, run
 
 from rtaec import scene
 from rtaec_kernels import block_epfes
+from streams import RATE, run
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,7 @@ def test_the_correction_follows_the_formulas(room):
     x, w = (history.re + 1j * history.im)[history.rows], state.re + 1j * state.im
     e, u = state.error_re + 1j * state.error_im, state.uncertainty.copy()
     doubt = np.sum(u * abs(x) ** 2, axis=0)
-    noise = kalman.NOISE_WEIGHT * FRAMING.hop_s / kalman.NOISE_MEMORY_S * abs(e) ** 2
+    noise = FRAMING.hop_s / kalman.NOISE_MEMORY_S * abs(e) ** 2
     leaked = kalman.LEAKAGE * np.pad(doubt[2:] + doubt[:-2], 1)
     gain = u / (doubt + leaked + noise + 1e-20)
     w += gain * x.conj() * e

@@ -1,0 +1,26 @@
+"""Recordings of echo alone, for the scripts that measure quality."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+RATE = 16000
+
+
+def far_end_clips(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each `*farend*_mic.*` with its `_ref`, at RATE and of one length."""
+    paths = sorted(folder.glob("*farend*_mic.*"))
+    if not paths:
+        raise SystemExit(f"{folder} has no file named *farend*_mic.*")
+    for path in paths:
+        mic, ref = _load(path), _load(path.with_name(path.name.replace("_mic.", "_ref.")))
+        frames = min(len(mic), len(ref)) // RATE * RATE
+        yield mic[:frames], ref[:frames]
+
+
+def _load(path: Path) -> np.ndarray:
+    sound, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    return soxr.resample(sound[:, 0], rate, RATE)
