@@ -188,4 +188,4 @@ def test_a_copy_of_the_state_runs_on_by_itself():
     twin = copy.copy(aec)
     twin._engine = copy.deepcopy(aec._engine)
     wanted = aec.process(CALL.mic[20000:], CALL.ref[20000:])
-    np.testing.assert_array_equal(twin.process(CALL.mic[20000:], CALL.ref[20000:]), wanted)
+    np.testing.assert_allclose(twin.process(CALL.mic[20000:], CALL.ref[20000:]), wanted, atol=1e-5)

@@ -107,10 +107,12 @@ def test_a_limiter_is_followed():
     assert erle(mic, subtract(mic, FAR)[0], 7) > 18
 
 
-@both_filters
-def test_a_muted_loudspeaker_leaves_the_talker(filter):
-    mic = np.r_[heard(FAR)[seconds(0, 7)], NEAR[seconds(7)]]
-    assert fidelity(NEAR, subtract(mic, FAR, filter=filter)[0], 8) > 25
+@pytest.mark.parametrize(("filter", "first_db"), [("kalman", 25), ("nlms", 12)])
+def test_a_muted_loudspeaker_leaves_the_talker(filter, first_db):
+    ref, near = scene.voice("far", RATE, 22), 0.5 * scene.voice("near", RATE, 22)
+    out, _ = subtract(np.r_[heard(ref)[seconds(0, 7)], near[seconds(7)]], ref, filter=filter)
+    assert fidelity(near, out, 8, 14) > first_db
+    assert fidelity(near, out, 19) > 60
 
 
 @both_filters

@@ -15,7 +15,7 @@ BIAS = 2.2
 TALK_SLOWDOWN = 0.9
 FALL_S = 0.1
 RISE_S = 0.5
-ECHO_WEIGHT = 1.0
+ECHO_WEIGHT = 4.0
 START_HOPS = 6  # before the first frames are full
 
 

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from .curve import KNOTS, PIECEWISE, SEGMENTS, Curve, shape, term
+from .curve import PIECEWISE, SEGMENTS, Curve, rescale, shape
 from .curve_fit import CurveFit, forget, gather, take_block
 from .epfes import Swarm, diffuse, estimate, refill, scatter, select, weigh
 from .framing import Framing
 from .jit import kernel
 from .kalman import Kalman
 from .state import Doubles2, Floats, State, zeros
-from .vectors import TINY, copy, fill, peak, ramp, slide
+from .vectors import TINY, fill, peak, ramp, slide
 
 PARTICLES = 32  # four for each coefficient
 SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
@@ -74,20 +74,9 @@ def play_through(model: BlockEpfes, ref: Floats, out: Floats) -> None:
 @kernel
 def _rescale(model: BlockEpfes, scale: float) -> None:
     """Put the knots at a new peak, keeping the curve's shape as far as they can."""
-    f, curve, mean = np.float32, model.curve, model.swarm.mean
-    ratio = scale / curve.scale
-    fill(mean, 0.0)
-    if curve.basis == PIECEWISE and 0.25 < ratio < 4:
-        for k in range(len(mean)):
-            side = ratio if k < SEGMENTS else -ratio
-            low, high = side * KNOTS[k % SEGMENTS], side * min(KNOTS[k % SEGMENTS + 1], 1.0)
-            for j in range(len(mean)):
-                rise = term(PIECEWISE, j, f(high)) - term(PIECEWISE, j, f(low))
-                mean[k] += curve.coefficients[j] * rise / (high - low)
-    else:
+    mean = model.swarm.mean
+    if not rescale(model.curve, scale, mean):
         model.gain = 1.0
-    curve.scale = scale
-    copy(mean, curve.coefficients)
     fill(model.deviations, LARGEST_STEP)
     scatter(model.swarm, mean, model.deviations)
     forget(model.fit, 0.0)

@@ -123,12 +123,14 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     follow_offset(channel.offset, channel.error)
     follow_rumble(channel.rumble, channel.error)
     _mix(channel.ref, channel.mixed)
-    hear(channel.ref_level, channel.mixed, channel.suppressor.spectra.powers[REF])
+    latest = aligner.delay + choice.offset if choice.seen and not cover.missing else np.inf
+    hear(channel.ref_level, channel.mixed, channel.suppressor.spectra.powers[REF], latest)
     advance_cover(
         cover, channel.ref_level, guard, channel.suppressor.sound, channel.search.score, choice.seen
     )
     channel.search.doubting |= cover.just_lost
     channel.search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
+    guard.proven &= not cover.missing
     if cover.just_lost:
         fear_worst(channel.suppressor.residual)
     verdict = STAY
@@ -165,6 +167,11 @@ def drift_is_due(channel: Channel, adapting: bool) -> bool:
 def is_settled(channel: Channel) -> bool:
     """Whether the filter is near enough to the echo for drift and distortion to show."""
     return channel.choice.found and channel.guard.match > SETTLED_MATCH
+
+
+@kernel
+def echo_expected(channel: Channel) -> bool:
+    return channel.choice.found and (channel.choice.seen or not channel.cover.missing)
 
 
 @kernel

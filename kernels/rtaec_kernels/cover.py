@@ -25,6 +25,7 @@ HOPEFUL_PACE = 0.3  # of the countdown's speed
 LOST_MATCH = 0.4  # below 1/2 the estimate does more harm than good
 FOUND_MATCH = 0.7  # the estimate is mostly echo
 TRUST_S = 1.0  # of cancelling, before an echo can count as lost
+TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
 ABSENT_S = 4.0  # of playing with no sign of an echo; after twice that, no suppression is left
 
 
@@ -37,6 +38,7 @@ class Cover(State):
     found: bool
     trusted: bool
     just_lost: bool
+    missing: bool  # lost or faded, and not found again
     unseen_s: float  # of playing, since the last sign of an echo
     suspicion: float  # 0 to 1
     presence: float  # 0 to 1: whether there is an echo at all
@@ -52,12 +54,14 @@ def advance_cover(
     """One hop. `sound`: the error is more than noise. `score` and `seen` are the delay search's."""
     played_s, confirmed = cover.hop_s * ref.playing, seen or guard.cancelling
     fitting = guard.steady_match > FOUND_MATCH
-    cover.just_lost = cover.trusted and guard.steady_match < LOST_MATCH
+    cover.just_lost = cover.trusted and guard.steady_match < LOST_MATCH and ref.tone_s < TONE_S
     if cover.just_lost:
         cover.mute_s, cover.wait_s, cover.trusted = LOST_MUTE_S, WAIT_S, False
     elif ref.louder and not (cover.found and cover.presence == 1):
         cover.mute_s, cover.wait_s = FIRST_MUTE_S, WAIT_S + len(ref.recent) * cover.hop_s
         cover.quiet_s = 0.0
+    cover.missing = cover.just_lost or (cover.missing and not (confirmed and fitting))
+    cover.missing |= cover.presence == 0 and not confirmed
     cover.unseen_s = 0.0 if confirmed else cover.unseen_s + played_s
     cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
     cover.good_s = cover.good_s + played_s * (seen and guard.cancelling) if fitting else 0.0

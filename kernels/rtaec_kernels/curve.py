@@ -56,6 +56,26 @@ def term(basis: int, k: int, u: np.float32) -> np.float32:
     return u * (((f(26.8125) * v - f(43.3125)) * v + f(19.6875)) * v - f(2.1875) * slope)
 
 
+@kernel
+def rescale(curve: Curve, scale: float, scratch: Floats) -> bool:
+    """Move to a new scale; `scratch` gets the new coefficients too.
+
+    Returns whether the shape was kept. A polynomial, or a change of over 12 dB, starts straight.
+    """
+    f, a, ratio = np.float32, curve.coefficients, scale / curve.scale
+    kept = curve.basis == PIECEWISE and 1 / KNOTS[-1] < ratio < KNOTS[-1]
+    for k in range(len(a)):
+        scratch[k] = 0
+        side = ratio if k < SEGMENTS else -ratio
+        low, high = f(side * KNOTS[k % SEGMENTS]), f(side * min(KNOTS[k % SEGMENTS + 1], 1.0))
+        for j in range(len(a) if kept else 0):  # the old curve's slope across the new segment
+            scratch[k] += a[j] * (term(PIECEWISE, j, high) - term(PIECEWISE, j, low)) / (high - low)
+    for k in range(len(a)):
+        a[k] = scratch[k]
+    curve.scale = scale
+    return kept
+
+
 @disjoint_kernel
 def add_term(basis: int, k: int, scale: float, weight: float, x: Floats, out: Floats) -> None:
     """out += weight·s·φ_k(x / s)"""

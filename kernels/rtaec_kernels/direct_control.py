@@ -6,12 +6,12 @@ anything. So the noise is the step size, and is set here as one would set that o
 
 import numpy as np
 
-from .curve import KNOTS, PIECEWISE, SEGMENTS, term
+from .curve import rescale
 from .direct_path import DirectPath
 from .jit import kernel
 from .nlms_meter import Meter
 from .state import Floats
-from .vectors import TINY, copy
+from .vectors import TINY
 
 ANNEAL_S = 0.05  # a coefficient's noise variance falls as 1/t once it was excited for this long
 SEEN_MEMORY_S = 10.0  # so that it never stops following a loudspeaker that is turned up
@@ -84,18 +84,11 @@ def _recent_peak(path: DirectPath, meter: Meter, seconds: float) -> float:
 @kernel
 def follow_level(path: DirectPath, meter: Meter, seconds: float) -> None:
     """Keep the curve's scale near the reference's peak, and as much of its shape as still fits."""
-    f, curve, level = np.float32, path.history.curve, _recent_peak(path, meter, seconds)
-    a, moved, ratio = curve.coefficients, path.swarm.mean, level / curve.scale
+    curve, level = path.history.curve, _recent_peak(path, meter, seconds)
+    ratio = level / curve.scale
     if LEVEL_FALL <= ratio <= LEVEL_RISE:
         return
-    for k in range(len(a)):
-        moved[k] = 0
+    for k in range(len(curve.coefficients)):
         path.seen[k] *= min(ratio, 1 / ratio) ** 2
-        if curve.basis == PIECEWISE and ratio < KNOTS[-1]:
-            side = ratio if k < SEGMENTS else -ratio
-            low, high = f(side * KNOTS[k % SEGMENTS]), f(side * min(KNOTS[k % SEGMENTS + 1], 1.0))
-            for j in range(len(a)):  # the old curve's slope across the new segment
-                rise = term(PIECEWISE, j, high) - term(PIECEWISE, j, low)
-                moved[k] += a[j] * rise / (high - low)
-    copy(moved, a)
-    curve.scale, path.placed = level, False
+    rescale(curve, level, path.swarm.mean)
+    path.placed = False

@@ -9,6 +9,7 @@ from .channel import (
     can_glide,
     deliver,
     drift_is_due,
+    echo_expected,
     finish_hop,
     is_settled,
     remove_echo,
@@ -103,7 +104,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     apply_volume(own.volume, channel.echo)
     _clip(own)
     copy(pair.blend.gap, channel.gap)
-    watch(guard, channel.mic, channel.echo, pair.blend.steady_echo, channel.choice.found)
+    watch(guard, channel.mic, channel.echo, pair.blend.steady_echo, echo_expected(channel))
     remove_echo(channel, 0, len(channel.mic))
 
     steady, settled = pair.steady, is_settled(channel)

@@ -8,6 +8,7 @@ from .channel import (
     can_glide,
     deliver,
     drift_is_due,
+    echo_expected,
     finish_hop,
     is_settled,
     remove_echo,
@@ -64,7 +65,7 @@ def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
 @kernel
 def _finish(own: NlmsChannel, adapting: bool) -> None:
     channel, engine = own.channel, own.engine
-    watch(channel.guard, channel.mic, channel.echo, channel.guard.echo, channel.choice.found)
+    watch(channel.guard, channel.mic, channel.echo, channel.guard.echo, echo_expected(channel))
     if drift_is_due(channel, adapting):
         copy(engine.response[0], channel.drift.head[: engine.taps])
         measure(channel.drift, is_settled(channel), can_glide(channel))

@@ -5,7 +5,7 @@ import math
 from .framing import Framing
 from .jit import kernel
 from .state import Floats, State, zeros
-from .vectors import dot, peak, total
+from .vectors import copy, dot, peak, total
 
 LEVEL_MEMORY_S = 0.03  # shorter than the gap between two words
 FLOOR_RISE_DB_PER_S = 10.0  # steady hiss becomes floor in seconds; a sentence does not
@@ -16,6 +16,7 @@ RISE_S = 0.5  # after such an event, louder still is the same event
 TONE_HALF_WIDTH_HZ = 400.0  # the window's main lobe, and a sweep's travel in one frame
 TONE_SHARE = 0.995  # of the power within it makes a tone; vowels spread more
 VOICE_HOPS = 5  # on end must be no tone: the click that starts one is in four frames
+RINGING_S = 0.15  # for which an echo stays loud after its delay
 
 
 class RefLevel(State):
@@ -25,11 +26,12 @@ class RefLevel(State):
     floor: float
     playing: bool
     broad_hops: int
+    tone_s: float  # of nothing but tones
     tried: float
     rising_s: float
     louder: bool  # just now it became far louder than ever before, and is no tone
     recent: Floats  # the level while playing, for each hop of the longest delay
-    loudest: float  # of `recent`
+    loudest: float  # of what may be echoing now
     hops: int
 
     def __init__(self, framing: Framing, longest_delay: int) -> None:
@@ -48,8 +50,10 @@ def _is_tone(ref: RefLevel, spectrum: Floats) -> bool:
 
 
 @kernel
-def hear(ref: RefLevel, samples: Floats, spectrum: Floats) -> None:
-    """Take one hop of the reference as played, and its latest power spectrum."""
+def hear(ref: RefLevel, samples: Floats, spectrum: Floats, delay: float) -> None:
+    """Take one hop of the reference as played, its latest power spectrum, and the echo's latest
+    possible delay in samples.
+    """
     ref.hops += 1
     power = dot(samples, samples) / len(samples)
     ref.level += max(ref.hop_s / LEVEL_MEMORY_S, 1 / ref.hops) * (power - ref.level)
@@ -62,5 +66,8 @@ def hear(ref: RefLevel, samples: Floats, spectrum: Floats) -> None:
     ref.rising_s = RISE_S if ref.louder else ref.rising_s - ref.hop_s
     if ref.rising_s > 0:
         ref.tried = max(ref.tried, ref.level)
-    ref.recent[ref.hops % len(ref.recent)] = ref.level * ref.playing
-    ref.loudest = peak(ref.recent)
+    ref.tone_s = 0.0 if ref.broad_hops >= VOICE_HOPS else ref.tone_s + ref.hop_s * sounding
+    copy(ref.recent[1:], ref.recent[:-1])
+    ref.recent[-1] = ref.level * ref.playing
+    reach = int(min(delay / len(samples) + RINGING_S / ref.hop_s, len(ref.recent)))
+    ref.loudest = peak(ref.recent[len(ref.recent) - reach :])

@@ -31,6 +31,9 @@ Complexes = Annotated[NDArray[np.complex64], types.complex64[::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 
 _CACHE_LINE_BYTES = 64
+# Around every array. A loop over arrays that start closer than this takes its unvectorised form,
+# which rounds differently, and the output would depend on where the allocator put them.
+_MARGIN_BYTES = 256
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
@@ -38,8 +41,9 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """Like `np.zeros`, but float32 by default and starting on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.full(size + _CACHE_LINE_BYTES, 0, np.uint8)  # touched now, not in a callback
-    start = -raw.ctypes.data % _CACHE_LINE_BYTES
+    room = size + _CACHE_LINE_BYTES + 2 * _MARGIN_BYTES
+    raw = np.full(room, 0, np.uint8)  # touched now, not in a callback
+    start = _MARGIN_BYTES + -raw.ctypes.data % _CACHE_LINE_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

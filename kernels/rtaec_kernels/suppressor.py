@@ -12,8 +12,8 @@ from .talk import Talk, detect_talk
 from .vectors import TINY, blur, ramp, total
 
 KEEN_SAY = 0.2
-FIRM = 100.0
-AWAY_EXTRA = 3.0
+FIRM = 300.0
+AWAY_EXTRA = 1.5
 NEAR_MARGIN = 3.0
 NEAR_S = 0.06
 NEAR_SCALE = 5.0
