@@ -182,10 +182,6 @@ def test_stats_tell_whether_it_works(filter):
     assert -22 < stats.distortion_db < -8
 
 
-def test_a_copy_of_the_state_runs_on_by_itself():
-    aec = rtaec.EchoCanceller(RATE)
-    aec.process(CALL.mic[:20000], CALL.ref[:20000])
-    twin = copy.copy(aec)
-    twin._engine = copy.deepcopy(aec._engine)
-    wanted = aec.process(CALL.mic[20000:], CALL.ref[20000:])
-    np.testing.assert_allclose(twin.process(CALL.mic[20000:], CALL.ref[20000:]), wanted, atol=1e-5)
+def test_copying_is_refused():
+    with pytest.raises(TypeError, match="cannot be copied or pickled"):
+        copy.deepcopy(rtaec.EchoCanceller(RATE))

@@ -102,11 +102,9 @@ def test_cancelling_resumes_within_2_s_of_capture_losing_samples_in_a_burst(call
     assert erle(call.mic, clean, 10, 11) > 15
 
 
-# Over a long stall in a burst the filter learns that the echo is gone, and must learn it anew.
-@pytest.mark.parametrize(
-    ("burst", "stall_s", "within_s"), [(False, 1, 2), (False, 3, 2), (True, 1, 2), (True, 3, 4)]
-)
-def test_cancelling_resumes_after_the_player_stalls(call, burst, stall_s, within_s):
+@pytest.mark.parametrize("burst", [False, True])
+@pytest.mark.parametrize("stall_s", [1, 3])
+def test_cancelling_resumes_after_the_player_stalls(call, burst, stall_s):
     played = np.insert(call.ref, 7 * RATE, np.zeros(stall_s * RATE))
     mic = 0.5 * scene.convolve(scene.loudspeaker(played), scene.room(RATE, delay_ms=60))
     mic += scene.noise(len(mic), -70)
@@ -114,7 +112,7 @@ def test_cancelling_resumes_after_the_player_stalls(call, burst, stall_s, within
     if burst:
         aec.playback(call.ref)
     clean = paced(aec, mic, played, lambda t: not (burst or 7 <= t < end), lambda t: True)
-    assert erle(mic, clean, end + within_s, end + within_s + 1) > 15
+    assert erle(mic, clean, end + 2, end + 3) > 15
 
 
 def test_capture_that_stalls_and_catches_up_loses_nothing(call):

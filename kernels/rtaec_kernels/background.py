@@ -8,14 +8,14 @@ from .jit import kernel
 from .state import Floats, Floats2, State, zeros
 from .vectors import TINY, blur, copy, total
 
-SMOOTHING_S = 0.05
-WINDOW_S = 0.8
-SILENT_POWER = 3e-10
-BIAS = 2.2
-TALK_SLOWDOWN = 0.9
-FALL_S = 0.1
-RISE_S = 0.5
-ECHO_WEIGHT = 4.0
+SMOOTHING_S = 0.05  # short enough to reach the floor between two words
+WINDOW_S = 0.8  # three of them span a phrase
+SILENT_POWER = 3e-10  # near the last bit of 16
+BIAS = 2.2  # the mean of smoothed noise over its minimum in that time
+TALK_SLOWDOWN = 0.9  # of the rise stops under a talker; the rest follows a fan turned on
+FALL_S = 0.1  # an estimate that is too high is heard as added noise
+RISE_S = 0.5  # slower, as one that is too low does little harm
+ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
 START_HOPS = 6  # before the first frames are full
 
 
@@ -68,11 +68,11 @@ def follow_background(background: Background, error: Floats, residual: Floats, t
 
 
 @kernel
-def add_background(background: Background, power: Floats, re: Floats, im: Floats) -> None:
-    """Add noise of this power to a spectrum."""
+def add_background(background: Background, share: Floats, re: Floats, im: Floats) -> None:
+    """Add this share of the noise's power to a spectrum, but no more than it has held lately."""
     generator = background.generator
     a, b = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
-    for k in range(len(power)):
-        size = np.sqrt(power[k])
+    for k in range(len(share)):
+        size = np.sqrt(share[k] * min(background.power[k], background.smooth[k]))
         re[k] += size * a[k]
         im[k] += size * b[k]

@@ -130,6 +130,7 @@ def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
     )
     channel.search.doubting |= cover.just_lost
     channel.search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
+    choice.absent |= cover.absent
     guard.proven &= not cover.missing
     if cover.just_lost:
         fear_worst(channel.suppressor.residual)

@@ -26,6 +26,7 @@ LOST_MATCH = 0.4  # below 1/2 the estimate does more harm than good
 FOUND_MATCH = 0.7  # the estimate is mostly echo
 TRUST_S = 1.0  # of cancelling, before an echo can count as lost
 TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
+GONE_S = 1.0  # of playing: a lost echo that is still there shows sooner
 ABSENT_S = 4.0  # of playing with no sign of an echo; after twice that, no suppression is left
 
 
@@ -39,6 +40,7 @@ class Cover(State):
     trusted: bool
     just_lost: bool
     missing: bool  # lost or faded, and not found again
+    absent: bool  # missing for so long that the loudspeaker must be off
     unseen_s: float  # of playing, since the last sign of an echo
     suspicion: float  # 0 to 1
     presence: float  # 0 to 1: whether there is an echo at all
@@ -63,6 +65,7 @@ def advance_cover(
     cover.missing = cover.just_lost or (cover.missing and not (confirmed and fitting))
     cover.missing |= cover.presence == 0 and not confirmed
     cover.unseen_s = 0.0 if confirmed else cover.unseen_s + played_s
+    cover.absent = cover.missing and cover.unseen_s > GONE_S
     cover.presence = 1 - ramp(cover.unseen_s, ABSENT_S, 2 * ABSENT_S)
     cover.good_s = cover.good_s + played_s * (seen and guard.cancelling) if fitting else 0.0
     cover.trusted = cover.trusted or cover.good_s > TRUST_S
@@ -71,6 +74,7 @@ def advance_cover(
     cover.quiet_s += cover.hop_s
     if cover.quiet_s > LATE_S and cover.mute_s > FIRST_MUTE_S - BLIP_S and not cover.found:
         cover.mute_s = LATE_MUTE_S
+    cover.found &= not cover.absent
     if seen and not cover.found:
         cover.found, cover.mute_s, cover.wait_s = True, FOUND_MUTE_S, WAIT_S
     # A peak that is forming, or an echo that the filter has yet to learn, slows the countdown.

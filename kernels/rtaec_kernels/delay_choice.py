@@ -26,6 +26,7 @@ class DelayChoice(State):
     samplerate: float
     longest: float
     found: bool
+    absent: bool  # set it when the echo has gone: its return must then be proven like a jump
     offset: float  # samples from the aligner's delay to the echo's peak
     candidate: float
     evidence: float
@@ -46,7 +47,7 @@ def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: b
     """Judge a finished scan. `cancelling` says that the filter works where it is."""
     same, lead = SAME_S * choice.samplerate, LEAD_S * choice.samplerate
     believed = delay + choice.offset
-    present = score_near(search, believed, same) if choice.found else 0.0
+    present = score_near(search, believed, same) if choice.found and not choice.absent else 0.0
     choice.seen = present > SEEN_SCORE
     if choice.seen and cancelling and abs(search.lag - believed) < same:
         choice.offset += FOLLOW * (search.lag - believed)
@@ -60,7 +61,7 @@ def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: b
         choice.evidence = max(choice.evidence + support, 0.0)
     verdict = STAY
     if choice.evidence > EVIDENCE_NEEDED:
-        choice.evidence, choice.move = 0.0, 0.0
+        choice.evidence, choice.move, choice.absent = 0.0, 0.0, False
         if choice.found and not cancelling:
             verdict = JUMP
             _move_by(choice, delay, search.lag - believed)

@@ -31,9 +31,6 @@ class Fft(State):
         angles = 2 * np.pi * np.arange(size // 2 + 1) / size
         self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
 
-    def __reduce__(self) -> tuple[type, tuple[int]]:
-        return Fft, (self.size,)  # only scratch, and a copy of `parts` would be no view
-
 
 @kernel
 def _transform(fft: Fft, length: int, forward: bool) -> None:

@@ -35,7 +35,7 @@ class NlmsChannel(State):
 
     def __init__(self, channel: Channel, engine: Hammerstein, bare: bool) -> None:
         self.channel, self.engine, self.bare = channel, engine, bare
-        self.frame, self.doubt = zeros(len(channel.ref)), zeros(len(channel.suppressor.gain))
+        self.frame, self.doubt = zeros(len(channel.ref)), zeros(len(channel.suppressor.echo_left))
         self.past = zeros((len(channel.ref), engine.taps))
 
 

@@ -13,7 +13,7 @@ from .state import Floats, Floats2, State, zeros
 from .vectors import slide
 
 ERROR, ECHO, REF, GAP = range(4)
-RISE_HOPS = 2.75
+RISE_HOPS = 2.75  # the window's rise: all the room there is, for the finest resolution
 
 
 class Spectra(State):

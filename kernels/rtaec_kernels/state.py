@@ -135,13 +135,8 @@ class State:
         state._address = state._words.ctypes.data
         return state
 
-    # A copy gets a table of its own: the original's addresses would outlive their arrays.
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._numba_type_.fields}
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        for name, value in fields.items():
-            setattr(self, name, value)
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise TypeError("a canceller's state holds addresses, and cannot be copied or pickled")
 
 
 @register_model(_StateType)

@@ -12,24 +12,24 @@ from .jit import disjoint_kernel, kernel
 from .state import Floats, State
 from .vectors import TINY, ramp
 
-LOW_HZ = 100.0
+LOW_HZ = 100.0  # a voice's band
 HIGH_HZ = 4500.0
-NOISE_MARGIN = 4.0
-ENERGY_WEIGHT = 0.05
-EVIDENCE_S = 0.015
-STRICT_MARGIN = 16.0
-STRICT_ECHO = 0.5
-STRICT_FROM = 0.015
-STRICT_FULLY = 0.06
-STRICT_HOLD_S = 0.8
-KEEN_FROM = 0.02
+NOISE_MARGIN = 4.0  # of power: noise exceeds it in 2% of bins
+ENERGY_WEIGHT = 0.05  # lets a loud vowel count, though it fills few bins
+EVIDENCE_S = 0.015  # two hops: less than a consonant, so no first syllable is lost
+STRICT_MARGIN = 16.0  # of power over the residual,
+STRICT_ECHO = 0.5  # plus this share of the whole echo
+STRICT_FROM = 0.015  # the evidence at which the strict test starts to believe,
+STRICT_FULLY = 0.06  # and is certain
+STRICT_HOLD_S = 0.8  # the pauses within a sentence
+KEEN_FROM = 0.02  # the same for the keen test
 KEEN_FULLY = 0.08
-LEAST_MARGIN = 6.0
-MOST_MARGIN = 300.0
-CAUTION_PER_S = 10.0
-RELAX_PER_S = 0.2
-HOLD_S = 0.3
-ACTIVE_ON = 0.8
+LEAST_MARGIN = 6.0  # the keen test's, of power: the residual's own scatter
+MOST_MARGIN = 300.0  # by then the strict test is the keener
+CAUTION_PER_S = 10.0  # a false syllable triples the margin
+RELAX_PER_S = 0.2  # and it takes a few sentences to come down
+HOLD_S = 0.3  # the gaps between words
+ACTIVE_ON = 0.8  # likelihoods, far apart so that `active` does not flutter
 ACTIVE_OFF = 0.3
 
 
