@@ -9,10 +9,11 @@ from .state import Floats, Floats2, State, zeros
 from .vectors import TINY, blur, copy, total
 
 SMOOTHING_S = 0.05  # short enough to reach the floor between two words
-WINDOW_S = 0.8  # three of them span a phrase
+WINDOW_S = 1.3  # three of them span a sentence
 SILENT_POWER = 3e-10  # near the last bit of 16
 BIAS = 2.2  # the mean of smoothed noise over its minimum in that time
 TALK_SLOWDOWN = 0.9  # of the rise stops under a talker; the rest follows a fan turned on
+LARGEST_RISE = 8.0  # times the estimate is aimed at: a talker must not pull it up at once
 FALL_S = 0.1  # an estimate that is too high is heard as added noise
 RISE_S = 0.5  # slower, as one that is too low does little harm
 ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
@@ -36,7 +37,7 @@ class Background(State):
 
 @kernel
 def follow_background(background: Background, error: Floats, residual: Floats, talk: float) -> None:
-    """Follow the least power of the last two seconds, but not upward where that may be echo."""
+    """Follow the least power of the last few seconds, but not upward where that may be echo."""
     f, smooth, noise, hop_s = np.float32, background.smooth, background.power, background.hop_s
     if total(error) < SILENT_POWER * len(error) ** 2:  # a muted input says nothing about the room
         return
@@ -64,7 +65,9 @@ def follow_background(background: Background, error: Floats, residual: Floats, t
         now[k] = min(now[k], smooth[k])
         target = bias * min(now[k], min(last[k], first[k]))
         clear = target / (target + echo_weight * residual[k] + f(TINY))
-        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (target - noise[k])
+        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (
+            min(target, f(LARGEST_RISE) * noise[k] + f(TINY)) - noise[k]
+        )
 
 
 @kernel

@@ -18,6 +18,7 @@ from .whitened import BLOCK, BLOCK_HOPS, Whitened, decimate, whiten
 
 MEMORY_S = 0.9  # of signal, not of silence; 300 ppm of drift moves the peak by one lag in it
 DOUBTING_KEEP = 0.2  # of the past, once the echo is lost: the old peak must not hide a new one
+QUIET_WEIGHT = 0.4  # of a full bin: silence while the reference plays speaks against an echo
 FAINT_ENERGY = 1.0  # of about 256 in a full block: a near-silent block is no evidence
 SHARED_ROUNDING = 1e-6  # of power: hides what a transformed pair leaks into an empty partition
 SCAN_HOPS = 5  # share one scan; the peak is known that long after its block
@@ -92,12 +93,12 @@ def _take_block(search: DelaySearch) -> None:
 def _accumulate(
     keep: float, m_re: Floats, m_im: Floats, x_re: Floats, x_im: Floats, re: Floats, im: Floats
 ) -> float:
-    """C = keep·C + M·X*; returns the energy added."""
-    kept, energy = np.float32(keep), np.float32(0)
+    """C = keep·C + M·X*; returns the energy added, as if the microphone were not quiet."""
+    kept, quiet, energy = np.float32(keep), np.float32(QUIET_WEIGHT), np.float32(0)
     for k in range(len(m_re)):
         a, b = m_re[k] * x_re[k] + m_im[k] * x_im[k], m_im[k] * x_re[k] - m_re[k] * x_im[k]
         re[k], im[k] = kept * re[k] + a, kept * im[k] + b
-        energy += a * a + b * b
+        energy += max(a * a + b * b, quiet * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
     return float(energy)
 
 

@@ -80,9 +80,8 @@ def learn_residual(
         weight, cause = residual.weights[j], causes[j]
         least, most = f(WEIGHT_FALL) * residual.first[j], f(WEIGHT_RISE) * residual.first[j]
         for k in range(len(weight)):
-            weight[k] = min(
-                max(weight[k] * (f(1) + steps[k] * (weight[k] * cause[k])), least), most
-            )
+            moved = weight[k] * (f(1) + steps[k] * (weight[k] * cause[k]))
+            weight[k] = min(max(moved, least), most)
     residual.hops += 1
     weight = residual.weights[residual.hops % len(causes)]
     blur(weight, steps, SHARING)

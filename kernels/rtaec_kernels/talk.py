@@ -29,8 +29,11 @@ MOST_MARGIN = 300.0  # by then the strict test is the keener
 CAUTION_PER_S = 10.0  # a false syllable triples the margin
 RELAX_PER_S = 0.2  # and it takes a few sentences to come down
 HOLD_S = 0.3  # the gaps between words
-ACTIVE_ON = 0.8  # likelihoods, far apart so that `active` does not flutter
-ACTIVE_OFF = 0.3
+# `active` is for an agent that will stop speaking, so it waits for more than the gain does.
+LASTING_S = 0.06  # over which the tests are averaged: longer than a click
+ACTIVE_KEEN = 0.8  # the keen test's worth in that
+ACTIVE_ON = 0.6  # of that average
+ACTIVE_OFF = 0.3  # of the likelihood
 
 
 class Talk(State):
@@ -42,6 +45,7 @@ class Talk(State):
     strict: float
     certainty: float  # 0 to 1, by the strict test
     likelihood: float  # 0 to 1; rises at once and falls over HOLD_S
+    lasting: float
     active: bool
 
     def __init__(self, framing: Framing) -> None:
@@ -82,4 +86,5 @@ def detect_talk(talk: Talk, error: Floats, residual: Floats, echo: Floats, noise
     alone = keen * (1 - talk.certainty) ** 2
     margin = talk.margin * (1 + hop_s * (CAUTION_PER_S * alone - RELAX_PER_S))
     talk.margin = min(max(margin, LEAST_MARGIN), MOST_MARGIN)
-    talk.active = talk.likelihood > (ACTIVE_OFF if talk.active else ACTIVE_ON)
+    talk.lasting += hop_s / LASTING_S * (max(strict, ACTIVE_KEEN * keen) - talk.lasting)
+    talk.active = talk.likelihood > ACTIVE_OFF if talk.active else talk.lasting > ACTIVE_ON
