@@ -40,10 +40,10 @@ class Channel(State):
     # One hop of each signal.
     ref: Floats2
     aligned: Floats2
-    mixed: Floats
+    mixed: Floats  # the loudspeakers as one: first as played, then aligned
     mic: Floats
     echo: Floats
-    gap: Floats
+    gap: Floats  # a quick filter's estimate less a steady one's, where there are two
     error: Floats
     clean: Floats  # the error without rumble
     out: Floats
@@ -63,18 +63,15 @@ class Channel(State):
     ) -> None:
         searched = max(longest_delay + framing.size, tail // 2)
         self.aligner = Aligner(speakers, longest_delay, tail + framing.size)
-        self.search, self.choice = (
-            DelaySearch(framing, searched),
-            DelayChoice(framing, longest_delay),
-        )
+        self.search = DelaySearch(framing, searched)
+        self.choice = DelayChoice(framing, longest_delay)
         self.drift, self.offset, self.guard = Drift(framing), Offset(framing), Guard(framing)
-        self.ref_level = RefLevel(framing, searched)
+        self.rumble, self.ref_level = Rumble(framing), RefLevel(framing, searched)
         self.cover, self.suppressor = Cover(framing), Suppressor(framing, seed)
-        self.rumble, self.suppressing = Rumble(framing), suppress
-        self.clean = zeros(framing.hop)
+        self.suppressing = suppress
         self.ref, self.aligned = zeros((speakers, framing.hop)), zeros((speakers, framing.hop))
         self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
-        self.gap, self.error, self.out = (zeros(framing.hop) for _ in range(3))
+        self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
 
 
 @kernel
@@ -116,42 +113,48 @@ def _mix(speakers: Floats2, out: Floats) -> None:
 
 
 @kernel
-def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
-    """Once `error` is known: fill `out` and follow the delay. Returns STAY, SLIDE or JUMP."""
-    aligner, choice, guard, cover = channel.aligner, channel.choice, channel.guard, channel.cover
-    channel.hops += 1
-    follow_offset(channel.offset, channel.error)
-    follow_rumble(channel.rumble, channel.error)
-    _mix(channel.ref, channel.mixed)
-    latest = aligner.delay + choice.offset if choice.seen and not cover.missing else np.inf
-    hear(channel.ref_level, channel.mixed, channel.suppressor.spectra.powers[REF], latest)
-    advance_cover(
-        cover, channel.ref_level, guard, channel.suppressor.sound, channel.search.score, choice.seen
-    )
-    channel.search.doubting |= cover.just_lost
-    channel.search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
+def _judge_cover(channel: Channel) -> None:
+    """Decide how far the filter can be trusted, and tell the stages that act on that."""
+    choice, guard, cover, search = channel.choice, channel.guard, channel.cover, channel.search
+    suppressor, known = channel.suppressor, choice.seen and not cover.missing
+    latest = channel.aligner.delay + choice.offset if known else np.inf
+    hear(channel.ref_level, channel.mixed, suppressor.spectra.powers[REF], latest)
+    advance_cover(cover, channel.ref_level, guard, suppressor.sound, search.score, choice.seen)
+    search.doubting |= cover.just_lost
+    search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
     choice.absent |= cover.absent
     guard.proven &= not cover.missing
     if cover.just_lost:
-        fear_worst(channel.suppressor.residual)
-    verdict = STAY
+        fear_worst(suppressor.residual)
+
+
+@kernel
+def _follow_delay(channel: Channel, adapting: bool) -> int:
+    aligner, choice, verdict = channel.aligner, channel.choice, STAY
     if advance_search(channel.search, channel.mic, channel.mixed) and adapting:
-        verdict = choose(choice, channel.search, aligner.delay, guard.cancelling)
+        verdict = choose(choice, channel.search, aligner.delay, channel.guard.cancelling)
     move = 0.0 if verdict == STAY else choice.move
     set_delay(aligner, aligner.delay + move + channel.drift.rate * len(channel.mic))
     if verdict != STAY:
         channel.drift.comparable = False
         channel.jumped += move if verdict == JUMP else 0.0
+    return verdict
+
+
+@kernel
+def finish_hop(channel: Channel, doubt: Floats, adapting: bool) -> int:
+    """Once `error` is known: fill `out` and follow the delay. Returns STAY, SLIDE or JUMP."""
+    channel.hops += 1
+    follow_offset(channel.offset, channel.error)
+    follow_rumble(channel.rumble, channel.error)
+    _mix(channel.ref, channel.mixed)
+    _judge_cover(channel)
+    verdict = _follow_delay(channel, adapting)
 
     _mix(channel.aligned, channel.mixed)
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
-    assess(
-        channel.suppressor,
-        hops,
-        doubt,
-        (cover.presence, cover.suspicion, channel.ref_level.loudest),
-        adapting,
-    )
+    cover = channel.cover.presence, channel.cover.suspicion, channel.ref_level.loudest
+    assess(channel.suppressor, hops, doubt, cover, adapting)
     if channel.suppressing:
         suppress(channel.suppressor, channel.out)
     else:

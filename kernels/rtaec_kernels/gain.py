@@ -14,14 +14,14 @@ from .state import Floats, State, zeros
 from .vectors import TINY, blur, ramp
 
 FIRM = 300.0  # the margin on echo alone: 25 dB covers the model's worst moments
-GENTLE = 1.0  # the margin on a talker: the plain Wiener gain
+GENTLE = 0.75  # the margin on a talker, who masks a little echo
 GENTLE_FROM = 0.1  # the talker's likelihood at which the margin starts to fall,
 GENTLE_FULLY = 0.7  # and at which it is GENTLE
 AWAY_EXTRA = 1.5  # times the margin more, in bands where the talker has not shown lately
 NEAR_MARGIN = 3.0  # of power over echo and noise, for a bin to show the talker
 NEAR_S = 0.06  # for which it is remembered: a phoneme
 NEAR_SHARE = 0.35  # of the bins around: a voice's harmonics fill no more
-INERTIA = 0.8  # of the wanted power is the last hop's
+INERTIA = 0.86  # of the wanted power is the last hop's
 GAIN_BLUR = 0.14  # to each neighbour: sharper gains ring for longer than the frames overlap
 NOISE_CUT = 0.65  # of the noise's amplitude goes too while there is an echo, so the background
 FILL_SHARE = 0.12  # is the same (-9 dB) where it passes and where this share of it is made up

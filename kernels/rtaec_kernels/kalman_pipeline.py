@@ -1,7 +1,5 @@
 """The whole signal path with the Kalman filter. Its output is one hop, less a sample, late."""
 
-import numpy as np
-
 from .align import read, read_roughly
 from .block_epfes import BlockEpfes, learn_curve, play_through
 from .channel import (
@@ -15,6 +13,7 @@ from .channel import (
     remove_echo,
     take,
 )
+from .clipping import Clipping, clip
 from .delay_choice import JUMP, STAY
 from .denormals import flush_denormals, restore_denormals
 from .drift import measure
@@ -27,7 +26,7 @@ from .kalman_recovery import KeptRoom, keep_room, realign_room, start_over
 from .kalman_taps import read_taps
 from .ref_history import is_silent, rewrite, stale_span
 from .state import Floats, Floats2, State, zeros
-from .vectors import copy, peak
+from .vectors import copy
 from .volume import Volume, apply_volume, follow_volume
 
 
@@ -36,25 +35,28 @@ class KalmanChannel(State):
     pair: KalmanPair
     kept: KeptRoom
     loudspeakers: list[BlockEpfes]  # empty for a linear canceller
+    volume: Volume
+    clipping: Clipping
     ref_tilts: list[Emphasis]
     mic_tilt: Emphasis
     echo_tilt: Emphasis
     tilted_mic: Floats
     tilted_ref: Floats2
-    past: Floats2
-    volume: Volume
-    mic_peak: float
-    clip_tilt: Emphasis
+    # Scratch for one loudspeaker's past, as long as the tail.
+    past: Floats
+    shaped: Floats
+    tilted_past: Floats
 
     def __init__(
         self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]
     ) -> None:
         self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
-        tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
-        self.mic_tilt, self.echo_tilt, self.clip_tilt, *self.ref_tilts = tilts
+        self.kept, self.volume, self.clipping = KeptRoom(pair), Volume(framing), Clipping(framing)
+        tilts = [Emphasis(framing.samplerate) for _ in range(2 + len(channel.ref))]
+        self.mic_tilt, self.echo_tilt, *self.ref_tilts = tilts
         self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
-        self.volume, self.kept = Volume(framing), KeptRoom(pair)
-        self.past = zeros((3, len(pair.taps) + 3 * len(channel.mic)))
+        span = len(pair.taps) + framing.size
+        self.past, self.shaped, self.tilted_past = zeros(span), zeros(span), zeros(span)
 
 
 class KalmanPipeline(State):
@@ -68,7 +70,8 @@ class KalmanPipeline(State):
 
 @kernel
 def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
-    shaped = own.past[2][: len(ref)]
+    """The reference as the room filter takes it: through the loudspeaker's curve, and tilted."""
+    shaped = own.shaped[: len(ref)]
     if len(own.loudspeakers):
         play_through(own.loudspeakers[speaker], ref, shaped)
     else:
@@ -77,23 +80,8 @@ def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
 
 
 @kernel
-def _clip(own: KalmanChannel) -> None:
-    """Keep the estimate within the microphone's highest peak, which is where that one clips."""
-    echo, lost, tilted = own.channel.echo, own.past[0], own.past[1][: len(own.channel.echo)]
-    own.mic_peak = max(own.mic_peak, peak(own.channel.mic))
-    if peak(echo) > own.mic_peak or own.clip_tilt.last != 0:
-        limit = np.float32(own.mic_peak)
-        for n in range(len(echo)):
-            clipped = min(max(echo[n], -limit), limit)
-            at_limit = own.channel.mic[n] * clipped > np.float32(0.8) * limit * limit
-            echo[n], lost[n] = clipped, echo[n] - clipped if at_limit else np.float32(0)
-        emphasise(own.clip_tilt, lost[: len(echo)], tilted)
-        excuse(own.pair, tilted)
-
-
-@kernel
-def _advance(own: KalmanChannel, adapting: bool) -> None:
-    channel, pair, guard = own.channel, own.pair, own.channel.guard
+def _cancel(own: KalmanChannel) -> None:
+    channel, pair = own.channel, own.pair
     for speaker in range(len(own.tilted_ref)):
         read(channel.aligner, speaker, channel.aligned[speaker])
         _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
@@ -102,34 +90,49 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     follow_volume(own.volume, own.tilted_mic, channel.echo)
     restore(own.echo_tilt, channel.echo)
     apply_volume(own.volume, channel.echo)
-    _clip(own)
+    if clip(own.clipping, channel.mic, channel.echo):
+        excuse(pair, own.clipping.tilted)
     copy(pair.blend.gap, channel.gap)
-    watch(guard, channel.mic, channel.echo, pair.blend.steady_echo, echo_expected(channel))
+    watch(channel.guard, channel.mic, channel.echo, pair.blend.steady_echo, echo_expected(channel))
     remove_echo(channel, 0, len(channel.mic))
 
-    steady, settled = pair.steady, is_settled(channel)
+
+@kernel
+def _learn(own: KalmanChannel) -> None:
+    channel, pair, settled = own.channel, own.pair, is_settled(own.channel)
+    if channel.ref_level.louder and not channel.choice.found:
+        start_over(pair)
+    learn_room(pair)
+    if channel.guard.cancelling and channel.guard.converged and channel.choice.seen:
+        keep_room(own.kept, pair)
+    for speaker in range(len(own.loudspeakers)):
+        model, first = own.loudspeakers[speaker], speaker * pair.partitions
+        learn_curve(model, channel.aligned[speaker], pair.steady, first, settled)
+
+
+@kernel
+def _refresh_history(own: KalmanChannel) -> None:
+    span = stale_span(own.pair.history)
+    for speaker in range(len(own.tilted_ref)):
+        read_roughly(own.channel.aligner, speaker, own.past[:span])
+        _shape(own, speaker, own.past[:span], own.tilted_past[:span])
+        rewrite(own.pair.history, speaker, own.tilted_past[:span])
+
+
+@kernel
+def _advance(own: KalmanChannel, adapting: bool) -> None:
+    channel, pair = own.channel, own.pair
+    _cancel(own)
     if adapting and not is_silent(pair.history):
-        if channel.ref_level.louder and not channel.choice.found:
-            start_over(pair)
-        learn_room(pair)
-        if guard.cancelling and guard.converged and channel.choice.seen:
-            keep_room(own.kept, pair)
-        for speaker in range(len(own.loudspeakers)):
-            model, first = own.loudspeakers[speaker], speaker * pair.partitions
-            learn_curve(model, channel.aligned[speaker], steady, first, settled)
+        _learn(own)
     if drift_is_due(channel, adapting):
         read_taps(pair.quick, pair.fft, 0, channel.drift.head)
-        measure(channel.drift, settled, can_glide(channel))
-
-    verdict = finish_hop(channel, steady.doubt, adapting)
+        measure(channel.drift, is_settled(channel), can_glide(channel))
+    verdict = finish_hop(channel, pair.steady.doubt, adapting)
     if verdict != STAY:
         realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
     if pair.history.valid < pair.history.slots:
-        span = stale_span(pair.history)
-        for speaker in range(len(own.tilted_ref)):
-            read_roughly(channel.aligner, speaker, own.past[0][:span])
-            _shape(own, speaker, own.past[0][:span], own.past[1][:span])
-            rewrite(pair.history, speaker, own.past[1][:span])
+        _refresh_history(own)
 
 
 @kernel

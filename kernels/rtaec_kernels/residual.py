@@ -16,12 +16,12 @@ from .vectors import TINY, blur, copy, fill
 FIRST_DOUBT = 1.5
 FIRST_MISFIT = 0.03
 FIRST_REVERB = 0.03
-FIRST_DISTORTION = 0.01
+FIRST_DISTORTION = 0.003
 FIRST_MOVEMENT = 0.3
 FIRST_UNMODELLED = 0.15
 WEIGHT_FALL = 0.0002  # of the first weight: a cause that plays no part can still come back
 WEIGHT_RISE = 30.0  # times the first weight: bounds what a long talker can teach
-LEARN_PER_S = 12.0  # within a syllable: a limiter or a moving hand changes the residual that fast
+LEARN_PER_S = 17.0  # within a syllable: a limiter or a moving hand changes the residual that fast
 LARGEST_RATIO = 12.0  # of the error to the model; noise alone seldom exceeds it
 TALK_RATIO = 1.5  # the ratio that counts half while a talker is certain
 TALK_SLOWDOWN = 0.97  # of the learning stops then; the rest undoes a wrong verdict

@@ -22,7 +22,7 @@ WORST_COUPLING = 30.0  # of power: how far over its reference an unknown echo is
 COVER_RATIO = 4.0  # times the error is feared at most, which is enough to mute it
 COVER_SPARES = 2.0  # times the noise is left out of that, so that the background goes on
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
-KEEN_SAY = 0.15  # the keen talk test's say in stopping the learning; with more it locks itself in
+KEEN_SAY = 0.3  # the keen talk test's say in stopping the learning; with more it locks itself in
 
 
 class Suppressor(State):

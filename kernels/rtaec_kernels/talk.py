@@ -10,7 +10,7 @@ import numpy as np
 from .framing import Framing
 from .jit import disjoint_kernel, kernel
 from .state import Floats, State
-from .vectors import TINY, ramp
+from .vectors import TINY, ramp, total
 
 LOW_HZ = 100.0  # a voice's band
 HIGH_HZ = 4500.0
@@ -19,6 +19,8 @@ ENERGY_WEIGHT = 0.05  # lets a loud vowel count, though it fills few bins
 EVIDENCE_S = 0.015  # two hops: less than a consonant, so no first syllable is lost
 STRICT_MARGIN = 16.0  # of power over the residual,
 STRICT_ECHO = 0.5  # plus this share of the whole echo
+RECORD_MARGIN = 30.0  # or this times the share that the filter has been leaving, if that is less
+RECORD_S = 1.0  # of echo, over which that is taken
 STRICT_FROM = 0.015  # the evidence at which the strict test starts to believe,
 STRICT_FULLY = 0.06  # and is certain
 STRICT_HOLD_S = 0.8  # the pauses within a sentence
@@ -27,7 +29,7 @@ KEEN_FULLY = 0.08
 LEAST_MARGIN = 6.0  # the keen test's, of power: the residual's own scatter
 MOST_MARGIN = 300.0  # by then the strict test is the keener
 CAUTION_PER_S = 10.0  # a false syllable triples the margin
-RELAX_PER_S = 0.2  # and it takes a few sentences to come down
+RELAX_PER_S = 0.07  # and it takes half a minute to come down
 HOLD_S = 0.3  # the gaps between words
 # `active` is for an agent that will stop speaking, so it waits for more than the gain does.
 LASTING_S = 0.06  # over which the tests are averaged: longer than a click
@@ -40,6 +42,8 @@ class Talk(State):
     hop_s: float
     low: int
     high: int
+    left: float  # the residual's power and the envelope's, over RECORD_S
+    whole: float
     margin: float
     keen: float
     strict: float
@@ -70,12 +74,24 @@ def _evidence(
 
 
 @kernel
+def _echo_share(talk: Talk, residual: Floats, echo: Floats) -> float:
+    """How much of the whole echo the strict test allows for: less where the filter does well."""
+    left, whole = total(residual), total(echo)
+    rate = talk.hop_s / RECORD_S * min(whole / (talk.whole + TINY), 1.0) * (1 - talk.certainty)
+    talk.left += rate * (min(left, whole) - talk.left)
+    talk.whole += rate * (whole - talk.whole)
+    return min(RECORD_MARGIN * talk.left / (talk.whole + TINY), STRICT_ECHO)
+
+
+@kernel
 def detect_talk(talk: Talk, error: Floats, residual: Floats, echo: Floats, noise: Floats) -> None:
     """All four are powers by bin; `echo` is a generous envelope of the echo before cancelling."""
     low, hop_s = talk.low, talk.hop_s
     powers = error[low : talk.high], residual[low:], echo[low:], noise[low:]
     rate = min(hop_s / EVIDENCE_S, 1.0)
-    talk.strict += rate * (_evidence(*powers, STRICT_MARGIN, STRICT_ECHO) - talk.strict)
+    talk.strict += rate * (
+        _evidence(*powers, STRICT_MARGIN, _echo_share(talk, residual, echo)) - talk.strict
+    )
     talk.keen += rate * (_evidence(*powers, talk.margin, 0.0) - talk.keen)
     strict, keen = (
         ramp(talk.strict, STRICT_FROM, STRICT_FULLY),
