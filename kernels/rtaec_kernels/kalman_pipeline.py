@@ -123,14 +123,14 @@ def _refresh_history(own: KalmanChannel) -> None:
 def _advance(own: KalmanChannel, adapting: bool) -> None:
     channel, pair = own.channel, own.pair
     _cancel(own)
-    if adapting and not is_silent(pair.history):
-        _learn(own)
     if drift_is_due(channel, adapting):
         read_taps(pair.quick, pair.fft, 0, channel.drift.head)
         measure(channel.drift, is_settled(channel), can_glide(channel))
     verdict = finish_hop(channel, pair.steady.doubt, adapting)
     if verdict != STAY:
         realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
+    elif adapting and not is_silent(pair.history):
+        _learn(own)
     if pair.history.valid < pair.history.slots:
         _refresh_history(own)
 

@@ -10,16 +10,24 @@ from .vectors import copy, fill
 @kernel
 def read_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
     """Fill `taps`, a whole number of partitions long, from partition `first` on."""
-    length = fft.size // 2
-    for p in range(len(taps) // length):
-        inverse(fft, (kalman.re[first + p], kalman.im[first + p]), 0, taps[p * length :][:length])
+    length, re, im = fft.size // 2, kalman.re[first:], kalman.im[first:]
+    count = len(taps) // length
+    for p in range(0, count - 1, 2):
+        x, y = taps[p * length :][:length], taps[(p + 1) * length :]
+        inverse_pair(fft, (re[p], im[p]), (re[p + 1], im[p + 1]), 0, x, y)
+    if count % 2:
+        inverse(fft, (re[count - 1], im[count - 1]), 0, taps[len(taps) - length :])
 
 
 @kernel
 def write_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
-    length = fft.size // 2
-    for p in range(len(taps) // length):
-        forward(fft, taps[p * length :][:length], 0, (kalman.re[first + p], kalman.im[first + p]))
+    length, re, im = fft.size // 2, kalman.re[first:], kalman.im[first:]
+    count = len(taps) // length
+    for p in range(0, count - 1, 2):
+        x, y = taps[p * length :][:length], taps[(p + 1) * length :]
+        forward_pair(fft, x, y, 0, (re[p], im[p]), (re[p + 1], im[p + 1]))
+    if count % 2:
+        forward(fft, taps[len(taps) - length :], 0, (re[count - 1], im[count - 1]))
 
 
 @kernel
