@@ -75,6 +75,14 @@ def test_stereo_is_two_loudspeakers(filter, second):
     assert erle(mic, subtract(mic, ref, filter=filter, ref_channels=2)[0], 10) > 18
 
 
+@pytest.mark.parametrize("second", ["other", "far"], ids=["different", "identical"])
+@pytest.mark.parametrize("earlier_ms", [15, 45])
+def test_a_weaker_loudspeaker_may_come_first(second, earlier_ms):
+    ref = np.stack([FAR, scene.voice(second, RATE, 14)], axis=1)
+    mic = heard(ref[:, 0], delay_ms=100) + 0.7 * heard(ref[:, 1], delay_ms=100 - earlier_ms, seed=1)
+    assert erle(mic, subtract(mic, ref, ref_channels=2)[0], 10) > 25
+
+
 @both_filters
 def test_each_microphone_is_cleaned(filter):
     mic = np.stack([heard(FAR), heard(FAR, delay_ms=300, seed=1), np.zeros_like(FAR)], axis=1)

@@ -1,6 +1,6 @@
 """What to make of the delay search's peaks: when to believe one, and how to realign."""
 
-from .delay_search import DelaySearch, fresh_score, score_near
+from .delay_search import DelaySearch, first_above, fresh_score, score_near
 from .framing import Framing
 from .jit import kernel
 from .state import State
@@ -21,6 +21,11 @@ SEEN_SCORE = 5.5  # standard deviations at which the known peak shows that the e
 FOLLOW = 0.2  # of its error a scan, for the known peak
 LEAD_RANGE = (0.33, 4.0)  # in leads: a peak that has drifted out of this is put back
 
+# A second loudspeaker, or a direct path weaker than its reflection, can come before the peak.
+WIDEST_SPREAD_S = 0.06  # 20 metres, and a quarter of the tail
+EARLY_SHARE = 0.35  # of the peak's score: a voice's pitch leaves lower ghosts beside it
+EARLY_SCANS = 6  # on end, so that it outlasts a vowel
+
 
 class DelayChoice(State):
     samplerate: float
@@ -28,6 +33,8 @@ class DelayChoice(State):
     found: bool
     absent: bool  # set it when the echo has gone: its return must then be proven like a jump
     offset: float  # samples from the aligner's delay to the echo's peak
+    spread: float  # samples from the first path to the peak
+    early_scans: int
     candidate: float
     evidence: float
     seen: bool  # the last scan showed the echo where it is believed to be
@@ -43,36 +50,66 @@ def _move_by(choice: DelayChoice, delay: float, wanted: float) -> None:
 
 
 @kernel
-def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: bool) -> int:
-    """Judge a finished scan. `cancelling` says that the filter works where it is."""
-    same, lead = SAME_S * choice.samplerate, LEAD_S * choice.samplerate
-    believed = delay + choice.offset
-    present = score_near(search, believed, same) if choice.found and not choice.absent else 0.0
-    choice.seen = present > SEEN_SCORE
-    if choice.seen and cancelling and abs(search.lag - believed) < same:
-        choice.offset += FOLLOW * (search.lag - believed)
+def _new_peak_is_proven(choice: DelayChoice, search: DelaySearch, present: float) -> bool:
     if search.score < max(PLAIN_SCORE, RIVAL_RATIO * present):
         choice.evidence = 0.0
-    elif abs(search.lag - choice.candidate) > same:
+    elif abs(search.lag - choice.candidate) > SAME_S * choice.samplerate:
         choice.candidate, choice.evidence = search.lag, 0.0
     else:
         # Only sound that came after the peak was picked counts: one click in both is no echo.
         support = min(fresh_score(search, search.lag), MOST_SUPPORT) - CHANCE_SUPPORT
         choice.evidence = max(choice.evidence + support, 0.0)
-    verdict = STAY
-    if choice.evidence > EVIDENCE_NEEDED:
-        choice.evidence, choice.move, choice.absent = 0.0, 0.0, False
-        if choice.found and not cancelling:
-            verdict = JUMP
-            _move_by(choice, delay, search.lag - believed)
-        elif not choice.found:
-            verdict = SLIDE
-            _move_by(choice, delay, search.lag - lead - delay)
-        choice.offset = search.lag - delay - choice.move
-        choice.found = choice.seen = True
-    elif choice.seen and cancelling and not LEAD_RANGE[0] < choice.offset / lead < LEAD_RANGE[1]:
-        _move_by(choice, delay, choice.offset - lead)
-        if abs(choice.move) > lead / 2:
-            verdict = SLIDE
-            choice.offset -= choice.move
+    return choice.evidence > EVIDENCE_NEEDED
+
+
+@kernel
+def _adopt_peak(choice: DelayChoice, lag: float, delay: float, cancelling: bool) -> int:
+    change, verdict, choice.move = lag - delay - choice.offset, STAY, 0.0
+    if not choice.found:
+        verdict = SLIDE
+        _move_by(choice, delay, lag - LEAD_S * choice.samplerate - delay)
+    elif not cancelling:
+        verdict = JUMP
+        _move_by(choice, delay, change)
+    else:  # another path of the same echo has become the strongest
+        choice.spread = min(max(choice.spread + change, 0.0), WIDEST_SPREAD_S * choice.samplerate)
+    choice.offset = lag - delay - choice.move
+    choice.found = choice.seen = True
+    choice.evidence, choice.absent = 0.0, False
     return verdict
+
+
+@kernel
+def _keep_in_reach(
+    choice: DelayChoice, search: DelaySearch, delay: float, present: float, cancelling: bool
+) -> int:
+    """Slide if the echo's first path has left the filter, or leaves too much of it unused."""
+    lead, believed = LEAD_S * choice.samplerate, delay + choice.offset
+    least, low = (
+        max(SEEN_SCORE, EARLY_SHARE * present),
+        believed - WIDEST_SPREAD_S * choice.samplerate,
+    )
+    first = first_above(search, least, low, delay)
+    choice.early_scans = choice.early_scans + 1 if first < delay else 0
+    if choice.early_scans >= EARLY_SCANS:
+        choice.spread, choice.early_scans = believed - first, 0
+    elif not cancelling or LEAD_RANGE[0] < (choice.offset - choice.spread) / lead < LEAD_RANGE[1]:
+        return STAY
+    _move_by(choice, delay, choice.offset - choice.spread - lead)
+    if abs(choice.move) <= lead / 2:
+        return STAY
+    choice.offset -= choice.move
+    return SLIDE
+
+
+@kernel
+def choose(choice: DelayChoice, search: DelaySearch, delay: float, cancelling: bool) -> int:
+    """Judge a finished scan. `cancelling` says that the filter works where it is."""
+    same, believed = SAME_S * choice.samplerate, delay + choice.offset
+    present = score_near(search, believed, same) if choice.found and not choice.absent else 0.0
+    choice.seen = present > SEEN_SCORE
+    if choice.seen and cancelling and abs(search.lag - believed) < same:
+        choice.offset += FOLLOW * (search.lag - believed)
+    if _new_peak_is_proven(choice, search, present):
+        return _adopt_peak(choice, search.lag, delay, cancelling)
+    return _keep_in_reach(choice, search, delay, present, cancelling) if choice.seen else STAY

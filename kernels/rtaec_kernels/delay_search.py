@@ -161,6 +161,16 @@ def score_near(search: DelaySearch, lag: float, reach: float) -> float:
 
 
 @kernel
+def first_above(search: DelaySearch, score: float, low: float, high: float) -> float:
+    """The least lag from `low` on with more than this score, or `high` if there is none before."""
+    last = min(int(high / search.factor), len(search.scores))
+    for i in range(max(int(low / search.factor), 0), last):
+        if search.scores[i] > score * score:
+            return float(i * search.factor)
+    return high
+
+
+@kernel
 def fresh_score(search: DelaySearch, lag: float) -> float:
     """How far the last block alone supports the correlation at `lag`, in standard deviations."""
     f, at = np.float32, min(max(round(lag / search.factor), 0), search.lags - 1)

@@ -20,7 +20,7 @@ LAST_LOOP_S = 6.0  # τ at last: clocks wander slowly, and a moved device must n
 LOOP_GROWTH = 0.3  # seconds of τ for each second of clear echo
 LEAST_TRUST = 0.01  # the share of clear bins at which a measurement counts half
 LARGEST_STEP = 150e-6  # samples a sample, for one measurement
-NOTICE_S = 25e-6  # of creep in all; until then the reference is not interpolated at all
+NOTICE_S = 40e-6  # of creep in all; until then the reference is not interpolated at all
 
 
 class Drift(State):
@@ -49,7 +49,7 @@ class Drift(State):
         size, bins = framing.size, framing.bin_at(TOP_HZ)
         self.window = np.hanning(size).astype(np.float32)
         self.echo, self.error, self.head = zeros(size), zeros(size), zeros(size)
-        self.fft = Fft(size)
+        self.fft, self.hops = Fft(size), 1  # out of step with the delay search's busiest hop
         self.re, self.im, self.last_re, self.last_im = (zeros(bins) for _ in range(4))
         self.echo_power, self.error_power = zeros(bins), zeros(bins)
 

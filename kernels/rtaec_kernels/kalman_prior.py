@@ -16,11 +16,11 @@ DECAY_DB_PER_S = 100.0  # a live room, so that an echo not yet aligned is still 
 MEMORY_S = 1.5  # of playing: a few words
 FRESH_S = 1.0  # of playing; later a louder microphone is a talker, not a stronger echo
 BOLDNESS = 0.7  # of the ratio: some of the microphone is noise or talk
-CEILING = 2.0  # times the ratio
+CEILING = 4.0  # times the ratio
 BROAD_SHARE = 0.1  # of the mean amplitude: in weaker bins the ratio over all bins stands in
 ACTIVE_SHARE = 0.05  # of the usual power, under which the reference is pausing
 STRONGEST = 1000.0  # of power: no echo is 30 dB over its reference, but noise over silence is
-PEAK_RATIO = 5.0  # of power: how far one bin may stand over the ratio of all
+PEAK_RATIO = 3.0  # of power: how far one bin may stand over the ratio of all
 
 
 class Prior(State):
