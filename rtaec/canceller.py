@@ -1,5 +1,6 @@
 """`EchoCanceller`: the streaming interface."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from .stats import Stats
 
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
 PIECE_FRAMES = 4096
+WARM_UP_HOPS = 16  # a round of every stage that does not run in each hop
 
 
 def _new_engine(options: Options) -> Engine:
@@ -25,6 +27,15 @@ def _new_engine(options: Options) -> Engine:
     from .nlms_engine import NlmsEngine
 
     return NlmsEngine(options, options.nlms)
+
+
+def _warm_up(options: Options) -> None:
+    """Run a spare engine: the FFT plans each size at its first use, and code must be paged in."""
+    engine = _new_engine(replace(options, mic_channels=1))
+    frames = WARM_UP_HOPS * engine.framing.hop
+    ref = np.random.default_rng(0).random((frames, options.ref_channels), np.float32) - 0.5
+    mic = ref[:, :1].copy()
+    engine.process(engine.pipeline, mic, ref, mic)
 
 
 class EchoCanceller:
@@ -77,8 +88,7 @@ class EchoCanceller:
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
         self._engine = _new_engine(options)
-        self.process(self._mic, self._ref, out=self._mic)  # the FFT plans its sizes at first use
-        self._engine = _new_engine(options)
+        _warm_up(options)
 
     def process(
         self, mic: Samples, ref: Samples | None = None, out: Samples | None = None

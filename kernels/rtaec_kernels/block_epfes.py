@@ -20,7 +20,7 @@ from .vectors import TINY, fill, peak, ramp, slide
 PARTICLES = 32  # four for each coefficient
 SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
 PROCESS_NOISE = 0.3  # as a share of the variance that the evidence leaves open
-PRIOR_STIFFNESS = 40.0  # 1 / variance of a change in slope from one segment to the next
+PRIOR_STIFFNESS = 120.0  # 1 / variance of a change in slope from one segment to the next
 TEMPER = 0.3  # of the log-likelihood: neighbouring bins and blocks are not independent
 SMALLEST_SCALE = 1e-6  # of full scale: silence places no knots
 PEAK_GROWTH = 1.25  # times the scale, at which the knots move out

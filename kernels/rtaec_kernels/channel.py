@@ -169,7 +169,7 @@ def drift_is_due(channel: Channel, adapting: bool) -> bool:
 
 @kernel
 def is_settled(channel: Channel) -> bool:
-    """Whether the filter is near enough to the echo for drift and distortion to show."""
+    """Whether the filter is near enough to the echo for drift to show."""
     return channel.choice.found and channel.guard.match > SETTLED_MATCH
 
 

@@ -29,6 +29,8 @@ from .state import Floats, Floats2, State, zeros
 from .vectors import copy
 from .volume import Volume, apply_volume, follow_volume
 
+FITTING_MATCH = 0.9  # below it the curve would bend to make up for the room filter
+
 
 class KalmanChannel(State):
     channel: Channel
@@ -99,15 +101,16 @@ def _cancel(own: KalmanChannel) -> None:
 
 @kernel
 def _learn(own: KalmanChannel) -> None:
-    channel, pair, settled = own.channel, own.pair, is_settled(own.channel)
+    channel, pair = own.channel, own.pair
     if channel.ref_level.louder and not channel.choice.found:
         start_over(pair)
     learn_room(pair)
     if channel.guard.cancelling and channel.guard.converged and channel.choice.seen:
         keep_room(own.kept, pair)
+    fitting = channel.choice.found and channel.guard.match > FITTING_MATCH
     for speaker in range(len(own.loudspeakers)):
         model, first = own.loudspeakers[speaker], speaker * pair.partitions
-        learn_curve(model, channel.aligned[speaker], pair.steady, first, settled)
+        learn_curve(model, channel.aligned[speaker], pair.steady, first, fitting)
 
 
 @kernel
