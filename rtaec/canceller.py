@@ -29,15 +29,6 @@ def _new_engine(options: Options) -> Engine:
     return NlmsEngine(options, options.nlms)
 
 
-def _warm_up(options: Options) -> None:
-    """Run a spare engine: the FFT plans each size at its first use, and code must be paged in."""
-    engine = _new_engine(replace(options, mic_channels=1))
-    frames = WARM_UP_HOPS * engine.framing.hop
-    ref = np.random.default_rng(0).random((frames, options.ref_channels), np.float32) - 0.5
-    mic = ref[:, :1].copy()
-    engine.process(engine.pipeline, mic, ref, mic)
-
-
 class EchoCanceller:
     """Removes a loudspeaker's echo from a microphone signal, block by block.
 
@@ -87,8 +78,19 @@ class EchoCanceller:
         self._queue = PlaybackQueue(options.samplerate, options.ref_channels, options.max_delay_ms)
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
-        self._engine = _new_engine(options)
-        _warm_up(options)
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        """Build the engine, and run a spare one so that the FFT is planned and the code cached."""
+        options = self._options
+        short = options.nlms is None  # a short tail leaves the caches to the real engine
+        spare = _new_engine(replace(options, max_delay_ms=0, tail_ms=1) if short else options)
+        shape = WARM_UP_HOPS, spare.framing.hop, max(options.mic_channels, options.ref_channels)
+        noise = np.random.default_rng(0).random(shape, np.float32) - 0.5
+        engine, self._engine = _new_engine(options), spare
+        for hop in noise:
+            self.process(hop[:, : options.mic_channels], hop[:, : options.ref_channels])
+        self._engine = engine
 
     def process(
         self, mic: Samples, ref: Samples | None = None, out: Samples | None = None

@@ -132,8 +132,8 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     verdict = finish_hop(channel, pair.steady.doubt, adapting)
     if verdict != STAY:
         realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
-    elif adapting and not is_silent(pair.history):
-        _learn(own)
+    elif adapting and channel.hops > 1 and not is_silent(pair.history):
+        _learn(own)  # not in the first hop, which is half a window and finds the caches cold
     if pair.history.valid < pair.history.slots:
         _refresh_history(own)
 
