@@ -88,9 +88,8 @@ class Engine(ABC):
         channels = [own.channel for own in self.pipeline.microphones]
         first, distortion = channels[0], self.distortion()
         guard, delay = first.guard, first.aligner.delay + first.choice.offset
-        ratio = (guard.mic_power + 1e-18) / (guard.error_power + 1e-18)
         return Stats(
-            erle_db=10 * math.log10(max(ratio, 1)),
+            erle_db=max(guard.erle_db, 0.0),
             delay_ms=1000 * delay / self.options.samplerate if first.choice.found else None,
             drift_ppm=1e6 * first.drift.rate,
             converged=guard.converged,

@@ -3,7 +3,7 @@
     python scripts/talk_detection.py [FOLDER of far-end recordings]
 
 Misses: of the 10 ms blocks in which a talker, added to a clip's second half, is within 20 dB of
-his mean level. False alarms: of all blocks of the same clips with no talker, from a cold start.
+its mean level. False alarms: of all blocks of the same clips with no talker, from a cold start.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import rtaec
 from rtaec import scene
 
 BLOCK = RATE // 100
-LEVELS_DB = (0, -10, -20)  # of the talker, against the microphone's signal without him
+LEVELS_DB = (0, -10, -20)  # of the talker, against the microphone's signal without the talker
 
 
 def flags(mic: np.ndarray, ref: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@
 loudspeaker, a jump in delay or a moved device sends it to 0. Below 1/2, subtracting adds power.
 """
 
+import math
+
 import numpy as np
 
 from .emphasis import Emphasis, emphasise
@@ -17,6 +19,7 @@ USUAL_SHARE = 0.1  # of the usual power: a hop far quieter than that says little
 CLOSED_MATCH = 0.2  # nothing is subtracted up to this,
 OPEN_MATCH = 0.55  # and all from this: in between, less than would add power
 ERLE_MEMORY_S = 0.5  # of echo; steady enough to display
+LEAST_LEFT = 1e-6  # of power: float32 sums cannot tell more than 60 dB
 RECENT_MEMORY_S = 0.15  # a syllable
 PROOF_RATIO = 2.0  # of power removed: more than a filter can get out of an unrelated talker
 CONVERGED_RATIO = 4.0  # of power removed: what a noisy room still allows
@@ -36,6 +39,7 @@ class Guard(State):
     last_share: float
     mic_power: float  # both over ERLE_MEMORY_S
     error_power: float
+    erle_db: float
     usual: float  # the tilted estimate's energy, likewise
     recent_mic: float
     recent_error: float
@@ -75,6 +79,11 @@ def watch(guard: Guard, mic: Floats, echo: Floats, steady: Floats, expected: boo
     rate = clear * guard.hop_s / ERLE_MEMORY_S
     guard.mic_power += rate * (heard - guard.mic_power)
     guard.error_power += rate * (left - guard.error_power)
+    # Averaged in dB: in powers, a talker would weigh on it for seconds after falling silent.
+    removed_db = 10 * math.log10((heard + TINY) / (max(left, LEAST_LEFT * heard) + TINY))
+    guard.erle_db += (
+        rate * min(heard / (guard.mic_power + TINY), 1.0) * (removed_db - guard.erle_db)
+    )
     guard.plain_match = _regress(guard, guard.plain_match, mic, echo, guard.mic_power)
 
     emphasise(guard.mic_tilt, mic, guard.mic)

@@ -6,7 +6,7 @@ bin by bin, with reference X, response W, its uncertainty U and error E:
     Y = Σ W·X        R = Σ U·|X|²        K = U / (R + ψ)
     W += K·X*·E      U = (1 - c·K·|X|²)·U + Q
 
-ψ is the power of whatever is not echo, so a talker shrinks the step by himself.
+ψ is the power of whatever is not echo, so a talker shrinks the step with no switch.
 """
 
 import numpy as np
