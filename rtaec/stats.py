@@ -8,8 +8,8 @@ class Stats:
     """A snapshot of `EchoCanceller.stats`. With several microphones, the figures are the first's.
 
     Attributes:
-        erle_db: Microphone power over what the filter leaves, before the suppressor, in about the
-            last half second of echo. A talker or noise lowers it.
+        erle_db: Microphone power over what the filter leaves, before the suppressor, averaged in dB
+            over the last half second of echo. A talker or noise lowers it.
         delay_ms: From the reference to its echo's strongest path; None until an echo is found.
         drift_ppm: How fast that delay grows, in microseconds a second.
         converged: The filter has removed at least 6 dB, and its estimate still fits.
