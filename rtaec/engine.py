@@ -70,7 +70,7 @@ class Engine(ABC):
             channel, before = own.channel, old.channel
             for stage in ("choice", "drift", "offset", "guard", "rumble", "cover"):
                 setattr(channel, stage, getattr(before, stage))
-            for stage in ("causes", "residual", "background"):
+            for stage in ("causes", "background"):
                 setattr(channel.suppressor, stage, getattr(before.suppressor, stage))
             glided = before.drift.rate * before.hops * self.framing.hop
             delay = max(before.aligner.delay - glided - before.jumped, 0)
