@@ -1,5 +1,6 @@
 """The cleaned signal's way out: a sound file, raw PCM, or a pipe."""
 
+import io
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -39,10 +40,9 @@ def _raw(path: str, target: Path | int, mic: Recording) -> Iterator[Write]:
     encoding = Encoding.of_subtype(mic.subtype, big_endian) or Encoding("s16")
 
     def write(block: np.ndarray) -> None:
-        data = memoryview(encoding.encode(block))
+        data = encoding.encode(block)
         with blamed_on(path):
-            while data:
-                data = data[file.write(data) :]
+            write_bytes(file, data)
 
     with open(target, "wb", buffering=0, closefd=isinstance(target, Path)) as file:
         yield write
@@ -54,18 +54,27 @@ def _sound_file(path: str, aside: Path, mic: Recording, channels: int) -> Iterat
     with blamed_on(path):
         file = choose_format(path, mic, channels, aside).create(aside)
 
-    def write(block: np.ndarray) -> None:
-        with blamed_on(path):
-            try:
-                file.write(_stored(block, file.subtype))
-            except (soundfile.LibsndfileError, AssertionError) as error:  # a short write asserts
-                check_room(aside)
-                raise OSError(f"libsndfile failed: {error}") from None
-
     with file:
-        yield write
+        yield lambda block: write_sound(file, block, path, aside)
     with blamed_on(path):
         check_room(aside)
+
+
+def write_bytes(file: io.RawIOBase, data: bytes) -> None:
+    """All of `data`, of which an unbuffered file may take only part at a time."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+def write_sound(file: soundfile.SoundFile, block: np.ndarray, name: str, on_disk: Path) -> None:
+    """One block. A failure names `name`, with the system's cause if `on_disk` cannot grow."""
+    with blamed_on(name):
+        try:
+            file.write(_stored(block, file.subtype))
+        except (soundfile.LibsndfileError, AssertionError) as error:  # a short write asserts
+            check_room(on_disk)
+            raise OSError(f"libsndfile failed: {error}") from None
 
 
 def _stored(block: np.ndarray, subtype: str) -> np.ndarray:

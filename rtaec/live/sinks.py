@@ -1,7 +1,7 @@
 """Where `rtaec live` sends the clean microphone: a file, a pipe or another device."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -9,13 +9,12 @@ import numpy as np
 import soundfile
 
 from rtaec.files.destination import blamed_on
-from rtaec.files.formats import CONTAINERS, MOST_SHORT_BYTES, check_room
+from rtaec.files.formats import CONTAINERS, MOST_SHORT_BYTES
 from rtaec.files.pcm import Encoding
+from rtaec.files.writer import Write, write_bytes, write_sound
 from rtaec.live.devices import Device
 from rtaec.live.speaker import Speaker
 from rtaec.live.stream import Stream
-
-Write = Callable[[np.ndarray], None]
 
 PCM = Encoding("s16")
 FILE_KINDS = ("WAV", "FLAC", "RF64", "W64", "CAF", "RAW")  # lossless, and need no length ahead
@@ -48,12 +47,7 @@ def to_file(path: str, samplerate: int, channels: int) -> Iterator[Write]:
     def write(block: np.ndarray) -> None:
         if kind == "WAV" and (file.frames + len(block)) * channels * PCM.width > MOST_SHORT_BYTES:
             raise OSError(f"{path} is complete up to WAV's limit of 4 GB; use .flac for longer")
-        with blamed_on(path):
-            try:
-                file.write(np.frombuffer(PCM.encode(block), "<i2").reshape(block.shape))
-            except (soundfile.LibsndfileError, AssertionError) as error:  # a short write asserts
-                check_room(Path(path))
-                raise OSError(f"libsndfile failed: {error}") from None
+        write_sound(file, block, path, Path(path))
 
     with file:
         yield write
@@ -63,13 +57,8 @@ def to_file(path: str, samplerate: int, channels: int) -> Iterator[Write]:
 def to_pipe(path: str) -> Iterator[Write]:
     """Raw 16-bit little-endian PCM, unbuffered, to a named pipe or to standard output ("-")."""
 
-    def write(block: np.ndarray) -> None:
-        data = memoryview(PCM.encode(block))
-        while data:
-            data = data[file.write(data) :]
-
     with open(1 if path == "-" else path, "wb", buffering=0, closefd=path != "-") as file:
-        yield write
+        yield lambda block: write_bytes(file, PCM.encode(block))
 
 
 class DeviceSink:
