@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .checks import FLOAT32, Samples, as_columns, check_out, from_float32, to_float32
 from .engine import Engine
-from .options import Options, check_flag, check_options
+from .options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
 from .parameters import Epfes, Nlms
 from .playback import PlaybackQueue
 from .stats import Stats
@@ -61,7 +61,7 @@ class EchoCanceller:
         nonlinear: bool | Epfes = True,
         suppress: bool = True,
         tail_ms: float | None = None,
-        max_delay_ms: float = 1000,
+        max_delay_ms: float = DEFAULT_MAX_DELAY_MS,
         seed: int = 0,
     ) -> None:
         self._options = options = check_options(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Samples = NDArray[Any]
 
 FLOAT32, FLOAT64, INT16 = np.dtype(np.float32), np.dtype(np.float64), np.dtype(np.int16)
-_INT16_SCALE = np.float32(32768)
+INT16_SCALE = np.float32(32768)
 
 
 def as_columns(name: str, block: Samples, channels: int) -> Samples:
@@ -47,7 +47,7 @@ def to_float32(block: Samples, scratch: Samples) -> Samples:
     scratch = scratch[: len(block)]
     if block.dtype == INT16:
         scratch[...] = block
-        scratch /= _INT16_SCALE
+        scratch /= INT16_SCALE
     else:
         with np.errstate(over="ignore"):  # becomes infinity, which the kernels count and skip
             scratch[...] = block
@@ -57,8 +57,8 @@ def to_float32(block: Samples, scratch: Samples) -> Samples:
 def from_float32(block: Samples, out: Samples) -> None:
     """Store `block`, which this spoils, in `out`; int16 saturates."""
     if out.dtype == INT16:
-        block *= _INT16_SCALE
+        block *= INT16_SCALE
         np.rint(block, out=block)
-        np.minimum(block, _INT16_SCALE - 1, out=block)
-        np.maximum(block, -_INT16_SCALE, out=block)
+        np.minimum(block, INT16_SCALE - 1, out=block)
+        np.maximum(block, -INT16_SCALE, out=block)
     out[...] = block

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rtaec.checks import INT16_SCALE
 from rtaec.files.pcm import quantise
 from rtaec.files.signals import BLOCK_FRAMES, Signal
 from rtaec.files.stream import Pass
 from rtaec.options import MAX_CHANNELS
-
-INT16_SCALE = 32768
 
 
 def cancel(

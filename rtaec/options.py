@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from .parameters import MAX_PARTICLES, Epfes, Nlms
-
-__all__ = ["MAX_PARTICLES", "Options", "check_options"]
+from .parameters import Epfes, Nlms
 
 MIN_SAMPLERATE = 8000
 MAX_SAMPLERATE = 96000
 MAX_CHANNELS = 32
 MIN_TAIL_MS = 1
 MAX_TAIL_MS = 2000
+DEFAULT_MAX_DELAY_MS = 1000
 MAX_DELAY_MS = 5000
 
 

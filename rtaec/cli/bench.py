@@ -1,6 +1,5 @@
 """`rtaec bench`."""
 
-import importlib.util
 import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -114,8 +113,9 @@ def bench(
 def _reserve(stack: ExitStack, path: str, force: bool) -> Path:
     """Find out now, not after a minute's work, if the picture cannot be made."""
     from rtaec.files.destination import check_destination, written_aside
+    from rtaec.files.picture import can_plot
 
-    if not importlib.util.find_spec("matplotlib"):
+    if not can_plot():
         raise ImportError("--plot needs matplotlib: pip install matplotlib")
     if not path.lower().endswith(".png"):
         raise ValueError(f"{path}: the picture's name must end in .png")

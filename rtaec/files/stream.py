@@ -11,13 +11,12 @@ import numpy as np
 from rtaec.canceller import EchoCanceller
 from rtaec.files.offset import Offset, find_offset
 from rtaec.files.signals import Reader, Signal, padded
-from rtaec.options import MAX_DELAY_MS
+from rtaec.options import DEFAULT_MAX_DELAY_MS, MAX_DELAY_MS
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
 MARGIN_MS = 30  # the echo is left this far behind the reference, as room for drift
 SPARE_MS = 200  # of delay search beyond the latest echo seen, which was only sampled
-DEFAULT_MAX_DELAY_MS = 1000
 REHEARSAL_S = 15  # spent converged in a first pass; a later room may no longer be the first one
 MOST_OFFSET_S = 86400
 

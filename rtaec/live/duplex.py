@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtaec.canceller import EchoCanceller
+from rtaec.checks import INT16_SCALE
 from rtaec.live.capture import Capture, DuplexStats
 from rtaec.live.devices import Device, load_sounddevice
 from rtaec.live.sources import PlayedSource
 from rtaec.live.speaker import Speaker
 from rtaec.live.stream import Stream
-
-INT16_FULL_SCALE = 32768
 
 
 class Duplex:
@@ -106,6 +105,6 @@ def _playable(sound: np.ndarray, channels: int) -> NDArray[np.float32]:
             f"sound must have shape (frames,) or (frames, {channels}), not {sound.shape}; "
             "ref_channels sets the number of loudspeakers"
         )
-    scaled = sound / np.float32(INT16_FULL_SCALE) if sound.dtype.kind == "i" else sound
+    scaled = sound / INT16_SCALE if sound.dtype.kind == "i" else sound
     block = np.clip(np.nan_to_num(scaled, posinf=0, neginf=0), -1, 1).astype(np.float32)
     return np.broadcast_to(block[:, None] if block.ndim == 1 else block, (len(block), channels))
