@@ -13,10 +13,10 @@ from .state import State
 from .vectors import ramp
 
 FIRST_MUTE_S = 0.5  # by then the delay search has seen a real echo
+LATE_S = 0.45  # after the reference sets in; few devices but wireless ones are slower,
 LATE_MUTE_S = 0.18  # so sound that starts later still is muted only until a peak could show
 BLIP_S = 0.1  # of sound before LATE_S is a click, not yet an echo
 FOUND_MUTE_S = 0.3  # for the filter to converge once the delay is known
-LATE_S = 0.45  # after the reference sets in; few devices but wireless ones are slower,
 TALKER_S = 0.4  # of sound let through before that: then a talker is what held the search up
 LOST_MUTE_S = 1.0  # for a new peak to show and the filter to follow
 WAIT_S = 1.2  # of playing, beyond the longest delay: a silent microphone ends it too

@@ -45,7 +45,7 @@ class _CalleeCompiler(compiler.Compiler):
     """Stops at LLVM's IR, which is all that a calling kernel needs.
 
     Left alone, Numba optimises and assembles each function together with all its callees, so the
-    innermost are built once for every level above them. That triples a pipeline's compile time.
+    innermost are built once for every level above them. That doubles a pipeline's compile time.
     """
 
     disjoint = False

@@ -42,7 +42,6 @@ class Playback(State):
     filled: int  # coarse samples in the search's window
     window_end: int  # coarse position of `read` when the window being searched ended
     segment: int  # the next to scan, or −1
-    moves: int
 
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
         self.step = round(samplerate / RATE_HZ)
@@ -106,7 +105,6 @@ def _decide(queue: Playback) -> None:
         move = (search.good_delay - search.outside_delay) * queue.step
         queue.read = min(queue.read + move, queue.written)
         queue.filled = 0
-        queue.moves += 1
         for segment in range(len(search.before)):
             for i in range(search.before.shape[1]):
                 search.before[segment, i] = 0

@@ -1,7 +1,7 @@
 """What a device does to the echo's level faster than a room filter can follow.
 
-Limiters and automatic gain ride the level from syllable to syllable, and a microphone clips. The
-gain is a one-number Kalman filter whose process noise is learned, so a steady device keeps it at 1.
+Limiters and automatic gain ride the level from syllable to syllable. The gain is a one-number
+Kalman filter whose process noise is learned, so a steady device keeps it at 1.
 """
 
 import numpy as np
