@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import FLOAT32, Samples, as_columns, check_out, from_float32, to_float32
-from .engine import Engine
+from .engine.base import Engine
+from .engine.playback import PlaybackQueue
 from .options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
 from .parameters import Epfes, Nlms
-from .playback import PlaybackQueue
 from .stats import Stats
 
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
@@ -21,10 +21,10 @@ WARM_UP_HOPS = 16  # a round of every stage that does not run in each hop
 def _new_engine(options: Options) -> Engine:
     # Imported here so that each filter's kernels load only for those who use it.
     if options.nlms is None:
-        from .kalman_engine import KalmanEngine
+        from .engine.kalman import KalmanEngine
 
         return KalmanEngine(options)
-    from .nlms_engine import NlmsEngine
+    from .engine.nlms import NlmsEngine
 
     return NlmsEngine(options, options.nlms)
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from rtaec import Epfes, Nlms
-from rtaec.nlms_setup import build_hammerstein
-from rtaec_kernels.hammerstein import cancel_sample
+from rtaec.engine.hammerstein import build_hammerstein
+from rtaec_kernels.nlms.hammerstein import cancel_sample
 
 RATE = 16000
 DEFAULT_NLMS, DEFAULT_EPFES = Nlms(), Epfes()

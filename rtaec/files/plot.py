@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rtaec.files.picture import Picture
 from rtaec.files.stream import STEP_S, Pass
 from rtaec.files.summary import Summary
+from rtaec.files.timeline import Timeline
 
 RANGE_DB = 80  # of the spectrograms, down from the microphone's loudest
 LEAST_DELAY_SPAN_MS = 20  # so that a steady delay looks steady
@@ -16,7 +16,7 @@ SILENCE = 1e-12  # a power of -120 dB, which keeps levels finite
 INK, ACCENT, FAINT = "#1f5fa8", "#d9701a", "#999999"
 
 
-def draw(picture: Picture, summary: Summary, run: Pass) -> Figure:
+def draw(picture: Timeline, summary: Summary, run: Pass) -> Figure:
     """Six panels: before and after, ERLE and delay, the room and the loudspeaker."""
     figure = Figure(figsize=(11, 8), dpi=100, layout="constrained")
     (before, after), (erle, delay), (room, curve) = figure.subplots(3, 2, height_ratios=[3, 2, 2])
@@ -45,7 +45,7 @@ def draw(picture: Picture, summary: Summary, run: Pass) -> Figure:
 
 
 def _draw_figures(
-    erle: Axes, delay: Axes, picture: Picture, seconds: float, shift_s: float
+    erle: Axes, delay: Axes, picture: Timeline, seconds: float, shift_s: float
 ) -> None:
     before, after, erle_db, delay_ms, talking = picture.figures.means().T
     time_s = np.minimum(np.arange(1, len(erle_db) + 1) * picture.figures.stride * STEP_S, seconds)

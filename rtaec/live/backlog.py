@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaec_kernels.live_ring import Ring, append, fetch
+from rtaec_kernels.live.ring import Ring, append, fetch
 
 
 class Backlog:

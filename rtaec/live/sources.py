@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaec_kernels.live_callback import Exchange
-from rtaec_kernels.live_ring import Ring, fetch
+from rtaec_kernels.live.callback import Exchange
+from rtaec_kernels.live.ring import Ring, fetch
 
 # Of a ring, only this share is trusted: the callback may be writing over the rest.
 SAFE_SHARE = 0.9

@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaec_kernels.live_callback import Exchange
-from rtaec_kernels.live_ring import append
+from rtaec_kernels.live.callback import Exchange
+from rtaec_kernels.live.ring import append
 
 
 class Speaker:

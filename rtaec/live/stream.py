@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rtaec.live.devices import Device, DeviceError, find, load_sounddevice, split
-from rtaec_kernels.live_callback import Exchange, compiled_callback
-from rtaec_kernels.live_ring import Ring, append, fetch
+from rtaec_kernels.live.callback import Exchange, compiled_callback
+from rtaec_kernels.live.ring import Ring, append, fetch
 
 # Tried after the rate asked for and the devices' own; nearly all hardware has one of them.
 COMMON_RATES = (48000, 44100)

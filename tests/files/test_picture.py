@@ -7,7 +7,7 @@ import rtaec
 from recordings import RATE, names, write, write_pair
 from rtaec import scene
 from rtaec.files import plot
-from rtaec.files.picture import MOST_COLUMNS, Columns
+from rtaec.files.timeline import MOST_COLUMNS, Columns
 
 
 @pytest.fixture

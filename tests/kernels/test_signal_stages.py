@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 
 from rtaec import scene
-from rtaec_kernels import background, curve, emphasis, guard, rumble, spectra, vectors
-from rtaec_kernels.framing import Framing
+from rtaec_kernels.base import pre_emphasis as emphasis
+from rtaec_kernels.base import vectors
+from rtaec_kernels.base.framing import Framing
+from rtaec_kernels.loudspeaker import curve
+from rtaec_kernels.microphone import divergence_guard as guard
+from rtaec_kernels.microphone import rumble_filter as rumble
+from rtaec_kernels.suppressor import comfort_noise as background
+from rtaec_kernels.suppressor import spectra
 
 FRAMING = Framing(16000)
 HOP = FRAMING.hop
@@ -58,9 +64,12 @@ def test_the_rumble_filter_is_a_butterworth_high_pass(hertz):
 
 @pytest.mark.parametrize(("present", "share"), [(1.0, 1), (0.0, 0), (-1.0, 0)])
 def test_the_guard_subtracts_only_what_is_there(present, share):
-    state, mic = guard.Guard(FRAMING), np.float32(present) * NOISE + scene.noise(len(NOISE), -16, 1)
+    state, mic = (
+        guard.DivergenceGuard(FRAMING),
+        np.float32(present) * NOISE + scene.noise(len(NOISE), -16, 1),
+    )
     for heard, echo in zip(mic.reshape(-1, HOP), NOISE.reshape(-1, HOP), strict=True):
-        guard.watch(state, heard, echo, echo, True)
+        guard.update_guard(state, heard, echo, echo, True)
     assert state.match == pytest.approx(present, abs=0.1)
     assert state.share == share
 
@@ -78,10 +87,10 @@ def test_frames_are_windowed_transforms_and_add_up_again():
 
 
 def test_the_background_is_found_beneath_speech():
-    frames, state = spectra.Spectra(FRAMING), background.Background(FRAMING, 0)
+    frames, state = spectra.Spectra(FRAMING), background.ComfortNoise(FRAMING, 0)
     signal = scene.voice("near", 16000, 8) + scene.noise(8 * 16000, -50)
     for hop in signal.reshape(-1, HOP):
         spectra.analyse(frames, (hop, hop, hop, hop))
-        background.follow_background(state, frames.powers[0], np.zeros_like(state.power), 0.0)
+        background.estimate_noise(state, frames.powers[0], np.zeros_like(state.power), 0.0)
     found = 10 * np.log10(np.median(state.power) / np.sum(frames.window**2))
     assert found == pytest.approx(-50, abs=3)

@@ -25,13 +25,13 @@ def test_the_readme_example_cancels_and_keeps_a_talker(jack):
 def test_the_callback_script_cancels_and_keeps_a_talker(jack):
     server = jack(talker_s=(7, 9))
     soundfile.write(server.folder / "far.wav", scene.voice("far", RATE, 10), RATE)
-    succeed(server, ROOT / "scripts/live_callback.py", "far.wav", "clean.wav")
+    succeed(server, ROOT / "scripts/examples/live_callback.py", "far.wav", "clean.wav")
     assert_cancels_and_keeps_the_talker(server, soundfile.read(server.folder / "clean.wav")[0])
 
 
 def test_the_agent_stops_for_a_talker_and_not_for_its_own_echo(jack):
     server = jack(talker_s=(6, 8), speed=2)
-    said = succeed(server, ROOT / "scripts/voice_agent.py", "--turns", "1")
+    said = succeed(server, ROOT / "scripts/examples/voice_agent.py", "--turns", "1")
     found = re.fullmatch(r"interrupted after (.+) s\nheard (.+) s\n", said)
     assert found, said
     assert 6 < float(found[1]) < 7.5 and 1.5 < float(found[2]) < 4

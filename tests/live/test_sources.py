@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rtaec.live.sources import MONITOR_LEAD_S, MonitorSource, PlayedSource
-from rtaec_kernels.live_callback import Exchange
-from rtaec_kernels.live_ring import Ring, append
+from rtaec_kernels.live.callback import Exchange
+from rtaec_kernels.live.ring import Ring, append
 
 RATE = 8000
 

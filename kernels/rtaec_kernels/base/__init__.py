@@ -1,0 +1,1 @@
+"""What all stages stand on: state, compiling, vectors, FFT, framing, random numbers."""

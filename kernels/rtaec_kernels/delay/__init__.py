@@ -1,0 +1,1 @@
+"""Delay search, clock drift, the delay line and the playback queue."""

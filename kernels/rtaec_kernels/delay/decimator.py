@@ -1,0 +1,72 @@
+"""One signal as the delay search wants it: at about 4 kHz, in blocks, with a flat spectrum."""
+
+import numpy as np
+
+from ..base.fft import Spectrum, power
+from ..base.framing import SEARCH_HOP, Framing
+from ..base.jit import disjoint_kernel, kernel
+from ..base.state import Floats, State, zeros
+from ..base.vectors import TINY, blur, copy, slide, total
+
+BLOCK_HOPS = 8  # 64 ms: resolves a voice's harmonics
+BLOCK = BLOCK_HOPS * SEARCH_HOP  # samples at the low rate
+LOWPASS_SPAN = 4  # output samples; what this lets alias is alike in both signals
+EMPHASIS = 0.9  # a first difference keeps the bass from leaking over an unwindowed spectrum
+LEVEL_MEMORY_S = 2.0  # a sentence
+QUIET_SHARE = 0.02  # of a bin's usual power: below it a bin is left quiet, not whitened
+EMPTY_SHARE = 1e-4  # likewise of the block's mean power: what lies between tones is leakage
+
+
+class Decimator(State):
+    factor: int
+    rate: float
+    lowpass: Floats
+    recent: Floats  # at the full rate
+    low: Floats  # two blocks at the low rate
+    usual: Floats
+    now: Floats
+    smooth: Floats
+
+    def __init__(self, framing: Framing) -> None:
+        self.factor = factor = framing.hop // SEARCH_HOP
+        self.rate, taps = BLOCK_HOPS * framing.hop_s / LEVEL_MEMORY_S, LOWPASS_SPAN * factor
+        lowpass = np.sinc(0.9 * (np.arange(taps) - (taps - 1) / 2) / factor) * np.hamming(taps)
+        emphasis = np.r_[-EMPHASIS, np.zeros(factor - 1), 1]
+        taps_in_all = np.convolve(lowpass / factor, emphasis).astype(np.float32)
+        self.lowpass = np.pad(taps_in_all, (-len(taps_in_all) % 32, 0))  # whole vectors
+        self.recent, self.low = zeros(framing.hop + len(self.lowpass)), zeros(2 * BLOCK)
+        self.usual, self.now, self.smooth = zeros(BLOCK), zeros(BLOCK), zeros(BLOCK)
+
+
+@disjoint_kernel
+def _filter_every(taps: Floats, x: Floats, step: int, out: Floats) -> None:
+    for i in range(len(out)):
+        window, value = x[(i + 1) * step :], np.float32(0)
+        for j in range(len(taps)):
+            value += taps[j] * window[j]
+        out[i] = value
+
+
+@kernel
+def decimate(signal: Decimator, hop: Floats, phase: int) -> None:
+    """Put one hop into the newer block of `low`, as its hop number `phase`."""
+    slide(signal.recent, hop)
+    out = signal.low[BLOCK + phase * SEARCH_HOP :][:SEARCH_HOP]
+    _filter_every(signal.lowpass, signal.recent, signal.factor, out)
+
+
+@kernel
+def whiten(signal: Decimator, spectrum: Spectrum) -> float:
+    """Flatten a block's spectrum and end the block. Returns near 0 in a pause, else near 1."""
+    f, (re, im), usual, smooth = np.float32, spectrum, signal.usual, signal.smooth
+    power(spectrum, signal.now)
+    blur(signal.now, smooth, 0.3)
+    rate, floor, filled = f(signal.rate), f(EMPTY_SHARE * total(smooth) / BLOCK + TINY), f(0)
+    for k in range(BLOCK):
+        usual[k] += rate * (smooth[k] - usual[k])
+        inverse_power = f(1) / (smooth[k] + f(QUIET_SHARE) * usual[k] + floor)
+        gain = np.sqrt(inverse_power)
+        re[k], im[k] = re[k] * gain, im[k] * gain
+        filled += smooth[k] * inverse_power
+    copy(signal.low[BLOCK:], signal.low[:BLOCK])
+    return np.float64(filled) / BLOCK

@@ -1,0 +1,87 @@
+"""A delay line for the reference, read at a delay that may be fractional and may glide."""
+
+import math
+
+import numpy as np
+
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy, dot
+
+REACH = 16  # samples on each side of the windowed sinc; flat to 0.85 of the band
+PHASES = 64  # tabulated fractions; interpolating between them errs by under -70 dB
+KAISER_BETA = 7.0  # side lobes near -70 dB
+
+
+class DelayLine(State):
+    ring: Floats2  # [loudspeaker, 2·length]: each sample is stored twice, so no read wraps
+    newest: int
+    delay: float  # samples
+    longest: float
+    whole: int  # the delay of this hop is `whole` samples, less a fraction if `between`
+    between: bool
+    table: Floats2
+    taps: Floats
+
+    def __init__(self, speakers: int, longest_delay: int, longest_read: int) -> None:
+        self.ring = zeros((speakers, 2 * (longest_delay + longest_read + 2 * REACH)))
+        self.longest = longest_delay
+        offsets = np.arange(1 - REACH, REACH + 1) - np.arange(PHASES + 1)[:, None] / PHASES
+        window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / REACH) ** 2)) / np.i0(KAISER_BETA)
+        self.table = (np.sinc(offsets) * window).astype(np.float32)
+        self.taps = zeros(2 * REACH)
+
+
+@kernel
+def push(delay_line: DelayLine, samples: Floats2, start: int, stop: int) -> None:
+    """Append `samples[:, start:stop]`."""
+    length, at = delay_line.ring.shape[1] // 2, delay_line.newest
+    for speaker in range(len(samples)):
+        ring, new, at = delay_line.ring[speaker], samples[speaker][start:stop], delay_line.newest
+        for i in range(len(new)):
+            at = at + 1 if at + 1 < length else 0
+            ring[np.uint64(at)] = ring[np.uint64(at + length)] = new[i]
+    delay_line.newest = at
+
+
+@kernel
+def set_delay(delay_line: DelayLine, delay: float) -> None:
+    """A delay under REACH has no later samples to interpolate from, and is rounded."""
+    delay_line.delay = delay = min(max(delay, 0.0), delay_line.longest)
+    delay_line.whole = math.ceil(delay) if delay >= REACH else int(delay + 0.5)
+    delay_line.between = delay >= REACH and delay_line.whole != delay
+    if delay_line.between:
+        phase = (delay_line.whole - delay) * PHASES
+        row = min(int(phase), PHASES - 1)
+        below, above, share = (
+            delay_line.table[row],
+            delay_line.table[row + 1],
+            np.float32(phase - row),
+        )
+        for i in range(len(below)):
+            delay_line.taps[i] = below[i] + share * (above[i] - below[i])
+
+
+@kernel
+def _start(delay_line: DelayLine, count: int) -> int:
+    """Where in the ring the last `count` samples begin."""
+    return delay_line.newest + delay_line.ring.shape[1] // 2 + 1 - count
+
+
+@kernel
+def read(delay_line: DelayLine, speaker: int, out: Floats) -> None:
+    """The last `len(out)` samples of the delayed reference."""
+    if not delay_line.between:
+        copy(delay_line.ring[speaker][_start(delay_line, delay_line.whole + len(out)) :], out)
+        return
+    past = delay_line.ring[speaker][_start(delay_line, delay_line.whole + len(out) + REACH - 1) :]
+    for i in range(len(out)):
+        out[i] = dot(delay_line.taps, past[i:])
+
+
+@kernel
+def read_roughly(delay_line: DelayLine, speaker: int, out: Floats) -> None:
+    """`read` to the nearest sample: quick enough to refill a filter's whole history."""
+    copy(
+        delay_line.ring[speaker][_start(delay_line, int(delay_line.delay + 0.5) + len(out)) :], out
+    )

@@ -1,0 +1,149 @@
+"""A queue of reference that moves its own read position when the echo says it is out of step.
+
+One frame leaves for each frame of microphone. If capture loses a second, the reference stays a
+second late from then on, and nothing in the queue's length tells that from a burst of speech
+handed over early. Only the signals do: see `playback_search`.
+
+The kernels keep the GIL, which is what makes them safe across threads.
+"""
+
+import numpy as np
+
+from ..base.jit import kernel
+from ..base.state import Floats2, State
+from .playback_search import PAST, RATE_HZ, SIZE, WINDOW, Search, begin, scan
+
+# Evidence is in standard deviations of chance; between unrelated calls it reaches about 4.4.
+CONVINCING = 4.8
+# By this much a match must beat the best within reach, which may be a reflection of it.
+MARGIN = 1.5
+# Further off than a room rings (0.25 s), two matches mean a sound that is played twice ...
+SAME_ECHO = 1000
+# ... and then this much evidence within reach is enough to stay, or this much at the last delay.
+LIKELY, STILL_THERE = 3.8, 2.0
+# Loops and jingles repeat, and long stalls are rare: each second of a move needs more evidence,
+# up to twice as much.
+DOUBT_PER_S = 0.06
+# Where a move leaves the echo if none had been seen before: room for jitter either way.
+FIRST_DELAY_S = 0.04
+# Coarse samples between segments (5 ms), so that no short call does more than two or three.
+SCAN_EVERY = 20
+# Beyond any int16 sample: the search takes what is louder, or NaN, as silence.
+LOUDEST = 1e6
+
+
+class Playback(State):
+    samples: Floats2  # ring; silence played for want of samples is written in too
+    written: int
+    read: int
+    step: int  # frames in one coarse sample
+    search: Search
+    mic_sum: float
+    filled: int  # coarse samples in the search's window
+    window_end: int  # coarse position of `read` when the window being searched ended
+    segment: int  # the next to scan, or −1
+
+    def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
+        self.step = round(samplerate / RATE_HZ)
+        coarse = frames // self.step + PAST + SIZE
+        # Left untouched, so that making it is quick and only the part in use takes memory.
+        self.samples = np.zeros((coarse * self.step, channels), np.float32)
+        self.search = Search(coarse, round(reach_s * samplerate / self.step))
+        self.search.good_delay = min(round(FIRST_DELAY_S * RATE_HZ), self.search.reach // 2)
+        self.segment = -1
+
+
+@kernel
+def _advance(queue: Playback) -> None:
+    """Count the frame just written, and make a coarse sample of each `step` of them."""
+    queue.written += 1
+    if queue.written % queue.step == 0:
+        first, total = (queue.written - queue.step) % len(queue.samples), 0.0
+        for n in range(first, first + queue.step):
+            for c in range(queue.samples.shape[1]):
+                total += queue.samples[n, c]
+        queue.search.ref[first // queue.step] = total if abs(total) < LOUDEST else 0.0
+
+
+@kernel
+def push(queue: Playback, block: Floats2) -> None:
+    """Append `block`, for which the caller has made sure there is room."""
+    for n in range(len(block)):
+        at = queue.written % len(queue.samples)
+        for c in range(block.shape[1]):
+            queue.samples[at, c] = block[n, c]
+        _advance(queue)
+
+
+@kernel
+def drop(queue: Playback, frames: int) -> None:
+    """Skip the oldest `frames` frames."""
+    queue.read = min(queue.read + frames, queue.written)
+
+
+@kernel
+def truncate(queue: Playback) -> None:
+    """Take back all that has not been read."""
+    queue.written = queue.read
+
+
+@kernel
+def _out_of_step(search: Search) -> bool:
+    distance = abs(search.outside_delay - search.good_delay)
+    if search.at_good_delay > STILL_THERE and distance > SAME_ECHO:
+        return False
+    if search.inside > LIKELY and abs(search.outside_delay - search.inside_delay) > SAME_ECHO:
+        return False
+    doubt = min(1 + DOUBT_PER_S * distance / RATE_HZ, 2.0)
+    return search.outside > max(doubt * CONVINCING, MARGIN * search.inside)
+
+
+@kernel
+def _decide(queue: Playback) -> None:
+    search = queue.search
+    if _out_of_step(search):
+        move = (search.good_delay - search.outside_delay) * queue.step
+        queue.read = min(queue.read + move, queue.written)
+        queue.filled = 0
+        for segment in range(len(search.before)):
+            for i in range(search.before.shape[1]):
+                search.before[segment, i] = 0
+    elif search.inside > CONVINCING:
+        search.good_delay = search.inside_delay
+
+
+@kernel
+def _listen(queue: Playback) -> None:
+    """Give the search one coarse sample of the microphone, and do its next piece of work."""
+    search = queue.search
+    sample = queue.mic_sum if abs(queue.mic_sum) < LOUDEST else 0.0
+    search.mic[queue.filled] = sample * search.taper[queue.filled]
+    queue.mic_sum = 0.0
+    queue.filled += 1
+    if queue.filled == WINDOW:
+        begin(search)
+        queue.filled, queue.segment, queue.window_end = 0, 0, queue.read // queue.step
+    elif queue.segment >= 0 and queue.filled % SCAN_EVERY == 0:
+        if scan(search, queue.segment, queue.window_end, queue.written // queue.step):
+            queue.segment += 1
+        else:
+            queue.segment = -1
+            _decide(queue)
+
+
+@kernel
+def pull(queue: Playback, mic: Floats2, out: Floats2) -> None:
+    """Fill `out` with the reference for `mic`."""
+    for n in range(len(out)):
+        at, empty = queue.read % len(queue.samples), queue.read == queue.written
+        for c in range(out.shape[1]):
+            if empty:
+                queue.samples[at, c] = 0
+            out[n, c] = queue.samples[at, c]
+        if empty:
+            _advance(queue)
+        queue.read += 1
+        if queue.search.reach:
+            queue.mic_sum += mic[n, 0]
+            if queue.read % queue.step == 0:
+                _listen(queue)

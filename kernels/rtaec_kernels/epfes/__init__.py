@@ -1,0 +1,1 @@
+"""The particle filter, which knows nothing of audio."""

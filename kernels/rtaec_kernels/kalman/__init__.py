@@ -1,0 +1,1 @@
+"""The room filter for long echoes and double talk: frequency-domain Kalman."""

@@ -1,0 +1,145 @@
+"""The room filter: a steady Kalman filter that sits out double talk, and a quick one beside it.
+
+While the quick one is the better, the steady one is drawn toward it; otherwise the other way round.
+"""
+
+import numpy as np
+
+from ..base.fft import Fft, forward, forward_pair, inverse_pair
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import fill, ramp, slide
+from .convex_combination import ConvexCombination, mix
+from .filter import Kalman, correct, predict, pull, restrain
+from .prior import Prior, advance_prior
+from .reference_spectra import ReferenceSpectra, append, is_silent
+from .taps import constrain
+
+# Process noise, as shares of the response's power.
+STEADY_WANDER_PER_S = 0.0015  # a room that holds still for minutes
+QUICK_WANDER_PER_S = 3.0  # a device in the hand
+QUICK_NOVELTY_PER_S = 0.02  # of the prior's: lets an echo grow where there was none
+# The most that `restrain` takes from W in a hop. The steady filter is the witness of a lost echo,
+# so it must stay wrong for long enough to be noticed.
+QUICK_SHRINK = 0.3
+STEADY_SHRINK = 0.01
+
+TREND_MEMORY_S = 0.25  # a talker can flatter the quick filter for a syllable, not for longer
+ADOPT_FROM = 0.5  # the quick filter's lasting share from which the steady one follows it
+ADOPT_PER_S = 6.0  # fast enough to be there before the next double talk
+RETURN_BELOW = 0.3  # the share below which the quick one is drawn back
+RETURN_PER_S = 3.0  # undoes what a talker has taught it about as fast as it wanders
+PULL_HOPS = 4  # a pull costs half a correction, and is in no hurry
+EARLY_PARTITIONS = 3  # hold most of the energy, and get every other turn to be constrained
+
+
+class KalmanPair(State):
+    hop_s: float
+    partitions: int  # for each loudspeaker
+    history: ReferenceSpectra
+    steady: Kalman
+    quick: Kalman
+    blend: ConvexCombination
+    prior: Prior
+    fft: Fft
+    windows: Floats2  # the last two hops of the two errors and the microphone
+    mic_re: Floats
+    mic_im: Floats
+    extra: Floats
+    taps: Floats  # scratch
+    hops: int
+    trend: float  # the quick filter's share, smoothed
+
+    def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
+        self.hop_s, self.partitions = framing.hop_s, partitions
+        self.history = ReferenceSpectra(framing, speakers, partitions)
+        self.steady, self.quick = (Kalman(framing, speakers * partitions) for _ in range(2))
+        self.blend, self.prior = ConvexCombination(framing), Prior(framing, speakers, partitions)
+        self.fft, self.windows = Fft(framing.size), zeros((3, 2 * framing.hop))
+        self.mic_re, self.mic_im, self.extra = (zeros(framing.bins) for _ in range(3))
+        self.taps = zeros(2 * framing.hop * partitions)
+
+
+@kernel
+def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> None:
+    """Take one hop of the shaped reference and of the microphone, and fill `echo`.
+
+    The errors of the hop before are computed anew, so that each hop is learned from twice.
+    """
+    steady, quick, hop = pair.steady, pair.quick, len(mic)
+    steady_error, quick_error, mics = pair.windows[0], pair.windows[1], pair.windows[2]
+    append(pair.history, ref)
+    slide(mics, mic)
+    if is_silent(pair.history):
+        for signal in (echo, pair.blend.gap, pair.blend.steady_echo, steady.misadjustment):
+            fill(signal, 0.0)
+        return
+    predict(steady, pair.history)
+    predict(quick, pair.history)
+    spectra = (steady.echo_re, steady.echo_im), (quick.echo_re, quick.echo_im)
+    inverse_pair(pair.fft, spectra[0], spectra[1], 2 * hop, steady_error, quick_error)
+    for error in (steady_error, quick_error):
+        for n in range(len(error)):
+            error[n] = mics[n] - error[n]
+    mix(pair.blend, mic, steady_error[hop:], quick_error[hop:], echo)
+
+
+@kernel
+def restore_clipped(pair: KalmanPair, lost: Floats) -> None:
+    """Learn from this hop as if the microphone had not lost these samples to clipping."""
+    for row in range(len(pair.windows)):
+        newest = pair.windows[row][len(lost) :]
+        for n in range(len(lost)):
+            newest[n] += lost[n]
+
+
+@kernel
+def _follow_levels(pair: KalmanPair) -> None:
+    mic, history, ref_power = (pair.mic_re, pair.mic_im), pair.history, pair.extra
+    forward(pair.fft, pair.windows[2], pair.fft.size // 2, mic)
+    restrain(pair.steady, mic, STEADY_SHRINK)
+    restrain(pair.quick, mic, QUICK_SHRINK)
+    fill(ref_power, 0.0)
+    for first in range(0, len(history.rows), pair.partitions):
+        re, im = history.re[history.rows[first]], history.im[history.rows[first]]
+        for k in range(len(re)):
+            ref_power[k] += re[k] * re[k] + im[k] * im[k]
+    advance_prior(pair.prior, mic, ref_power)
+
+
+@kernel
+def _exchange(pair: KalmanPair, step_s: float) -> None:
+    if pair.trend > ADOPT_FROM:
+        share = ADOPT_PER_S * step_s * ramp(pair.trend, ADOPT_FROM, 1.0)
+        pull(pair.steady, pair.quick, share, share)
+    elif pair.trend < RETURN_BELOW:
+        pull(pair.quick, pair.steady, RETURN_PER_S * step_s * (1 - pair.trend / RETURN_BELOW), 0.0)
+
+
+@kernel
+def learn_room(pair: KalmanPair) -> None:
+    """Adapt both filters to the hop that `estimate_echo` has just taken."""
+    steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
+    errors = (steady.error_re, steady.error_im), (quick.error_re, quick.error_im)
+    forward_pair(pair.fft, pair.windows[0], pair.windows[1], pair.fft.size // 2, *errors)
+    pair.hops += 1
+    if pair.hops % 2:
+        _follow_levels(pair)
+    else:
+        fill(prior.grant, 0.0)
+
+    step_s = prior.activity * pair.hop_s
+    novelty, extra = np.float32(QUICK_NOVELTY_PER_S * step_s), pair.extra
+    for k in range(len(extra)):
+        extra[k] = prior.grant[k] + novelty * prior.coupling[k]
+    correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
+    correct(quick, history, QUICK_WANDER_PER_S * step_s, prior.decay, extra, prior.ceiling)
+
+    early, turn = min(EARLY_PARTITIONS, pair.partitions - 1), pair.hops // 2
+    p = turn % early if pair.hops % 2 else early + turn % (pair.partitions - early)
+    for first in range(0, len(history.rows), pair.partitions):
+        constrain(steady, quick, first + p, pair.fft, pair.taps)
+    pair.trend += step_s / TREND_MEMORY_S * (pair.blend.share - pair.trend)
+    if pair.hops % PULL_HOPS == 0:
+        _exchange(pair, PULL_HOPS * step_s)

@@ -1,0 +1,79 @@
+"""How uncertain a Kalman filter should be of a room it has not heard, at any signal levels.
+
+The echo is no louder than the microphone, so |W|² is at most about the microphone's power over the
+reference's. That ratio is handed out as uncertainty at the start, and bounds it ever after.
+"""
+
+import numpy as np
+
+from ..base.fft import Spectrum
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, State, zeros
+from ..base.vectors import TINY, blur, fill, total
+
+DECAY_DB_PER_S = 100.0  # a live room, so that an echo not yet aligned is still in reach
+MEMORY_S = 1.5  # of playing: a few words
+FRESH_S = 1.0  # of playing; later a louder microphone is a talker, not a stronger echo
+BOLDNESS = 0.7  # of the ratio: some of the microphone is noise or talk
+CEILING = 4.0  # times the ratio
+BROAD_SHARE = 0.1  # of the mean amplitude: in weaker bins the ratio over all bins stands in
+ACTIVE_SHARE = 0.05  # of the usual power, under which the reference is pausing
+STRONGEST = 1000.0  # of power: no echo is 30 dB over its reference, but noise over silence is
+PEAK_RATIO = 3.0  # of power: how far one bin may stand over the ratio of all
+
+
+class Prior(State):
+    step_s: float
+    decay: Floats  # each partition's share of the response's energy
+    mic_power: Floats
+    ref_power: Floats
+    scratch: Floats
+    coupling: Floats
+    granted: Floats
+    grant: Floats  # uncertainty to add in this hop
+    ceiling: Floats
+    fresh_s: float
+    activity: float  # 0 in the reference's pauses, 1 while it plays
+
+    def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
+        self.step_s = 2 * framing.hop_s
+        decay = 10 ** (-DECAY_DB_PER_S / 10 * 2 * framing.hop_s * np.arange(partitions))
+        self.decay = np.tile(decay / decay.sum(), speakers).astype(np.float32)
+        self.mic_power, self.ref_power, self.scratch = (zeros(framing.bins) for _ in range(3))
+        self.coupling, self.granted = zeros(framing.bins), zeros(framing.bins)
+        self.grant, self.ceiling = zeros(framing.bins), zeros(framing.bins)
+        self.fresh_s = FRESH_S
+
+
+@kernel
+def renew(prior: Prior) -> None:
+    """Hand out the whole uncertainty again."""
+    prior.fresh_s = FRESH_S
+    fill(prior.granted, 0.0)
+
+
+@kernel
+def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
+    """Call every other hop, with the microphone's last two hops and the reference's last four."""
+    f, (re, im) = np.float32, heard
+    mic, ref, coupling = prior.mic_power, prior.ref_power, prior.coupling
+    prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
+    rate = f(prior.activity * prior.step_s / MEMORY_S)
+    for k in range(len(mic)):
+        mic[k] += rate * (f(2) * (re[k] * re[k] + im[k] * im[k]) - mic[k])
+        ref[k] += rate * (ref_power[k] - ref[k])
+    mic_floor, ref_floor = (
+        f(BROAD_SHARE**2 * total(mic) / len(mic)),
+        f(BROAD_SHARE**2 * total(ref) / len(ref)),
+    )
+    strongest = f(min(STRONGEST, PEAK_RATIO * total(mic) / (total(ref) + TINY)))
+    for k in range(len(mic)):
+        prior.scratch[k] = min((mic[k] + mic_floor) / (ref[k] + ref_floor + f(TINY)), strongest)
+    blur(prior.scratch, coupling, 0.3)
+    boldness, most = f(BOLDNESS if prior.fresh_s > 0 else 0.0), f(CEILING)
+    prior.fresh_s -= prior.activity * prior.step_s
+    for k in range(len(mic)):
+        prior.grant[k] = max(boldness * coupling[k] - prior.granted[k], f(0))
+        prior.granted[k] += prior.grant[k]
+        prior.ceiling[k] = most * coupling[k]

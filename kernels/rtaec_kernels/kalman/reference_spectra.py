@@ -1,0 +1,84 @@
+"""Spectra of the recent reference, as a partitioned filter needs them.
+
+A partition is two hops long and its transform four, and a new spectrum is taken every hop, so
+partition p meets the spectrum that is 2p hops old.
+"""
+
+from ..base.fft import Fft, forward, forward_pair
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, Ints, State, zeros
+from ..base.vectors import copy, peak, slide
+
+SILENT_SAMPLE = 1e-7  # under the last bit of 24
+REWRITE_SLOTS = 8  # a hop, after a realignment: all at once would be the slowest hop by far
+
+
+class ReferenceSpectra(State):
+    recent: Floats2  # [loudspeaker, sample]
+    re: Floats2  # a ring for each loudspeaker, one after the other
+    im: Floats2
+    slots: int  # in each ring
+    rows: Ints  # the row that each partition of each loudspeaker meets now
+    newest: int
+    valid: int  # the spectra from this age on are from before a realignment
+    silent_hops: int
+    fft: Fft
+
+    def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
+        self.recent, self.fft = zeros((speakers, framing.size)), Fft(framing.size)
+        self.slots = self.valid = 2 * partitions
+        self.re, self.im = (zeros((speakers * self.slots, framing.bins)) for _ in range(2))
+        self.rows = zeros(speakers * partitions, "int64")
+
+
+@kernel
+def is_silent(history: ReferenceSpectra) -> bool:
+    """Whether every spectrum is zero, so that there is no echo to estimate."""
+    return history.silent_hops > history.slots + 4
+
+
+@kernel
+def append(history: ReferenceSpectra, hop: Floats2) -> None:
+    slots, heard = history.slots, False
+    for speaker in range(len(hop)):
+        heard |= peak(hop[speaker]) > SILENT_SAMPLE
+    history.silent_hops = 0 if heard else history.silent_hops + 1
+    history.valid = min(history.valid + 1, slots)
+    if is_silent(history):
+        return
+    history.newest = (history.newest + 1) % slots
+    for speaker in range(len(hop)):
+        first, slot, recent = speaker * slots, history.newest, history.recent[speaker]
+        slide(recent, hop[speaker])
+        forward(history.fft, recent, 0, (history.re[first + slot], history.im[first + slot]))
+        for p in range(slots // 2):
+            history.rows[first // 2 + p] = first + slot
+            slot += slots - 2 if slot < 2 else -2
+
+
+@kernel
+def stale_span(history: ReferenceSpectra) -> int:
+    """How many of the reference's last samples the next `rewrite` needs."""
+    oldest = min(history.valid + REWRITE_SLOTS, history.slots) - 1
+    return (oldest + 4) * (history.recent.shape[1] // 4)
+
+
+@kernel
+def rewrite(history: ReferenceSpectra, speaker: int, past: Floats) -> None:
+    """Replace the youngest stale spectra from `past`, the last `stale_span` samples."""
+    slots, size, re, im = history.slots, history.fft.size, history.re, history.im
+    copy(past[len(past) - size :], history.recent[speaker])
+    stop = min(history.valid + REWRITE_SLOTS, slots)
+    for age in range(stop - 1, history.valid, -2):
+        x = past[(stop - 1 - age) * (size // 4) :]
+        a = speaker * slots + (history.newest - age) % slots
+        b = speaker * slots + (history.newest - age + 1) % slots
+        forward_pair(history.fft, x[:size], x[size // 4 :], 0, (re[a], im[a]), (re[b], im[b]))
+    if (stop - history.valid) % 2:
+        a = speaker * slots + (history.newest - history.valid) % slots
+        x = past[(stop - 1 - history.valid) * (size // 4) :]
+        forward(history.fft, x[:size], 0, (re[a], im[a]))
+    history.silent_hops = 0
+    if speaker == len(history.recent) - 1:
+        history.valid = stop

@@ -1,0 +1,1 @@
+"""The loudspeaker's model, and its fitness."""

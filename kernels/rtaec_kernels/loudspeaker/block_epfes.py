@@ -1,0 +1,176 @@
+"""The EPFES once a block: particles are a loudspeaker's coefficients, judged on G and r.
+
+With c = (1, a), and the common gain left to the room filter, a particle explains the energy
+(c′r)² / (c′Gc). Its log-likelihood is that energy, less a prior that favours a straight line.
+"""
+
+import math
+
+import numpy as np
+
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Doubles2, Floats, State, zeros
+from ..base.vectors import TINY, fill, peak, ramp, slide
+from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh
+from .curve import PIECEWISE, SEGMENTS, Curve, rescale, shape
+from .curve_fit import CurveFit, RoomFilter, forget, gather, take_block
+
+PARTICLES = 32  # four for each coefficient
+SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
+PROCESS_NOISE = 0.3  # as a share of the variance that the evidence leaves open
+PRIOR_STIFFNESS = 120.0  # 1 / variance of a change in slope from one segment to the next
+TEMPER = 0.3  # of the log-likelihood: neighbouring bins and blocks are not independent
+SMALLEST_SCALE = 1e-6  # of full scale: silence places no knots
+PEAK_GROWTH = 1.25  # times the scale, at which the knots move out
+PEAK_FALL = 0.5  # and at which they move in
+HEADROOM = 1.1  # over the peak, so that a rising first syllable moves them seldom
+PEAK_MEMORY_S = 20.0  # of clear echo: one loud chime must not place the knots for good
+CLICK_RATIO = 2.0  # a peak counts up to this times the block before's, so a click does not
+LARGEST_STEP = 0.03  # of slope, for a block's process noise
+WORTH_FROM = 0.01  # of the error's energy must be explained for the curve to be used,
+WORTH_FULLY = 0.04  # and this much for all of it: a clean loudspeaker stays a straight line
+BUSY_S = 3.0  # of clear echo, in which the curve all but settles; after that it is
+BURST_BLOCKS = 32  # refined in bursts this long,
+REST_RATIO = 3  # one in so many
+LEAST_RESIDUE = 1000.0  # weighted energy: about ten blocks, before which there is no verdict
+FOLLOW = 0.3  # of the way a block: averages the swarm's own jitter
+
+
+class BlockEpfes(State):
+    curve: Curve
+    gain: float  # offsets what the curve does to the echo's level, so the room filter need not
+    fit: CurveFit
+    swarm: Swarm
+    process_noise: float
+    deviations: Floats
+    sums: Doubles2  # for each particle: c′r, c′Gc, the prior, scratch
+    ref: Floats  # the last two hops
+    peak: float
+    last_peak: float
+    learned_s: float  # of clear echo since the knots were placed
+    hops: int
+
+    def __init__(
+        self, framing: Framing, partitions: int, curve: Curve, swarm: Swarm, process_noise: float
+    ) -> None:
+        self.curve, self.swarm, self.gain, self.process_noise = curve, swarm, 1.0, process_noise
+        self.fit = CurveFit(framing, len(curve.coefficients), partitions)
+        self.deviations = zeros(len(curve.coefficients))
+        self.sums = zeros((4, len(swarm.weights)), np.float64)
+        self.ref = zeros(2 * framing.hop)
+
+
+@kernel
+def play_through(model: BlockEpfes, ref: Floats, out: Floats) -> None:
+    """out = what the loudspeaker is believed to make of `ref`."""
+    shape(model.curve, ref, out)
+    gain = np.float32(model.gain)
+    for i in range(len(out)):
+        out[i] *= gain
+
+
+@kernel
+def _rescale(model: BlockEpfes, scale: float) -> None:
+    """Put the knots at a new peak, keeping the curve's shape as far as they can."""
+    mean = model.swarm.mean
+    if not rescale(model.curve, scale, mean):
+        model.gain = 1.0
+    fill(model.deviations, LARGEST_STEP)
+    scatter(model.swarm, mean, model.deviations)
+    forget(model.fit, 0.0)
+    model.learned_s = 0.0
+
+
+@kernel
+def _follow_peak(model: BlockEpfes) -> None:
+    before, model.last_peak = model.last_peak, peak(model.ref)
+    fallen = model.peak * (1 - model.fit.heard * model.fit.block_s / PEAK_MEMORY_S)
+    model.peak = max(fallen, min(model.last_peak, CLICK_RATIO * before))
+    if model.peak > SMALLEST_SCALE and not PEAK_FALL < model.peak / model.curve.scale < PEAK_GROWTH:
+        _rescale(model, model.peak * HEADROOM)
+
+
+@kernel
+def rate_particles(model: BlockEpfes) -> None:
+    """Fill `swarm.likelihood`, relative to the first particle so that float32 will do."""
+    gram, cross, particles = model.fit.gram, model.fit.cross, model.swarm.particles
+    along, energy, bend, row = model.sums[0], model.sums[1], model.sums[2], model.sums[3]
+    for n in range(len(along)):
+        along[n], energy[n], bend[n] = cross[0], gram[0, 0], 0.0
+    for i in range(len(particles)):
+        a = particles[i]
+        for n in range(len(a)):
+            row[n] = 2 * gram[0, 1 + i] + gram[1 + i, 1 + i] * a[n]
+        for j in range(i):
+            other, twice = particles[j], 2 * gram[1 + i, 1 + j]
+            for n in range(len(a)):
+                row[n] += twice * other[n]
+        # A piecewise curve is expected to keep the slope of the segment before.
+        inner = particles[max(i - 1, 0)]
+        linked = np.float32(model.curve.basis == PIECEWISE and i % SEGMENTS > 0)
+        for n in range(len(a)):
+            along[n] += cross[1 + i] * a[n]
+            energy[n] += row[n] * a[n]
+            bend[n] += (a[n] - linked * inner[n]) ** 2
+    for n in range(len(along)):
+        row[n] = TEMPER * (along[n] ** 2 / (abs(energy[n]) + TINY) - PRIOR_STIFFNESS * bend[n])
+    for n in range(len(along)):
+        model.swarm.likelihood[n] = row[n] - row[0]
+
+
+@kernel
+def _apply_estimate(model: BlockEpfes) -> None:
+    """Move the curve toward the swarm's mean, if that explains enough of the error to be real."""
+    gram, cross, mean = model.fit.gram, model.fit.cross, model.swarm.mean
+    along, energy = cross[0], gram[0, 0]
+    for i in range(len(mean)):
+        along += mean[i] * cross[1 + i]
+        energy += 2 * mean[i] * gram[0, 1 + i]
+        for j in range(len(mean)):
+            energy += mean[i] * mean[j] * gram[1 + i, 1 + j]
+    gained = along**2 / (abs(energy) + TINY) - cross[0] ** 2 / (gram[0, 0] + TINY)
+    worth = ramp(gained / (model.fit.residue + LEAST_RESIDUE), WORTH_FROM, WORTH_FULLY)
+    before, after, a = gram[0, 0] + TINY, gram[0, 0] + TINY, model.curve.coefficients
+    for i in range(len(a)):
+        before += a[i] * gram[0, 1 + i]
+        if worth > 0 or model.fit.residue > LEAST_RESIDUE:
+            a[i] += FOLLOW * (worth * mean[i] - a[i])
+        after += a[i] * gram[0, 1 + i]
+    if before > 0 and after > 0:
+        model.gain = min(max(model.gain * before / after, 0.1), 10.0)
+
+
+@kernel
+def learn_curve(
+    model: BlockEpfes, ref: Floats, room: RoomFilter, first: int, trusted: bool
+) -> None:
+    """Take one hop: even ones gather evidence while the room is `trusted`, odd ones use it."""
+    slide(model.ref, ref)
+    model.hops += 1
+    turn = model.hops // 2 % (BURST_BLOCKS * REST_RATIO)
+    busy = model.learned_s < BUSY_S
+    awake = busy or turn < BURST_BLOCKS
+    # After a rest the basis signals' history must fill before it can be used.
+    useful = trusted and awake and (busy or turn > len(model.fit.re))
+    if model.hops % 2 == 0:
+        _follow_peak(model)
+        if awake:
+            take_block(model.fit, model.curve, model.gain, model.ref)
+        if useful:
+            gather(model.fit, model.curve, room, first)
+            model.learned_s += model.fit.heard * model.fit.block_s
+    elif useful:
+        swarm, gram = model.swarm, model.fit.gram
+        rate_particles(model)
+        weigh(swarm, swarm.likelihood)
+        select(swarm)
+        estimate(swarm)
+        _apply_estimate(model)
+        refill(swarm)
+        for k in range(len(model.deviations)):
+            # In units of what the evidence leaves open about that coefficient.
+            known = gram[1 + k, 1 + k] - gram[0, 1 + k] ** 2 / (gram[0, 0] + TINY)
+            spread = math.sqrt(model.process_noise / (TEMPER * (abs(known) + PRIOR_STIFFNESS)))
+            model.deviations[k] = min(spread, LARGEST_STEP)
+        diffuse(swarm, model.deviations)

@@ -1,0 +1,1 @@
+"""DC, rumble, clipping and the divergence guard."""

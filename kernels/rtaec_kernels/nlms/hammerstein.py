@@ -1,0 +1,171 @@
+"""The per-sample engine: a loudspeaker curve learned by the EPFES, then an NLMS room filter."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State
+from ..base.vectors import TINY, copy, fill
+from ..loudspeaker.curve import Curve
+from .direct_path import DirectPath, admit, direct_echo, learn, track_peak
+from .direct_path_control import excite, follow_level, settle
+from .filter import AdaptiveNlms, adaptive_step
+from .history import History, reshape, shape_one, slide
+from .meter import Meter, measure, track_misfit
+from .plain_filter import PlainNlms, expand, plain_step
+from .prewhitening import Whitener
+from .step_control import assume_misaligned, judge, restart, rewhiten, share_out, shrink_if_diverged
+
+RUNAWAY = 1e9  # an error far beyond any input: start over, before float32 overflows
+
+
+class Hammerstein(State):
+    taps: int
+    curves: list[Curve]
+    histories: list[History]
+    plain: list[PlainNlms]  # exactly one of these two holds a filter
+    adaptive: list[AdaptiveNlms]
+    paths: list[DirectPath]  # one a loudspeaker, or none for a linear model
+    response: Floats2  # the filter's own
+    whitener: Whitener
+    meter: Meter
+    at: int  # where the newest sample stands in the histories; a frame ends at 0
+    warmup: int  # samples left for which the room filter adapts alone
+
+    def __init__(
+        self,
+        samplerate: int,
+        taps: int,
+        room: PlainNlms | AdaptiveNlms,
+        paths: list[DirectPath],
+        warmup: int,
+    ) -> None:
+        self.taps, self.paths, self.warmup, self.meter = taps, paths, warmup, Meter(samplerate)
+        self.histories, self.response = room.histories, room.response
+        self.curves = [history.curve for history in room.histories]
+        self.plain = [room] if isinstance(room, PlainNlms) else []
+        self.adaptive = [room] if isinstance(room, AdaptiveNlms) else []
+        self.whitener = room.whitener if isinstance(room, AdaptiveNlms) else Whitener()
+
+
+def response(state: Hammerstein) -> NDArray[np.float32]:
+    """A copy of the room filter, (loudspeakers, taps)."""
+    return state.response[:, : state.taps].copy()
+
+
+@kernel
+def _start_frame(state: Hammerstein, adapting: bool) -> None:
+    """Learn from the frame that ended, make room for the next, and renew what derives from both."""
+    frame, meter, echo_share = state.histories[0].frame, state.meter, 0.0
+    seconds = frame / meter.samplerate
+    if len(state.adaptive) > 0 and adapting:
+        echo_share = judge(state.adaptive[0])
+        shrink_if_diverged(state.adaptive[0], meter)
+        for c in range(len(state.paths)):
+            if state.paths[c].placed:
+                settle(state.paths[c], state.response[c], seconds)
+            follow_level(state.paths[c], meter, seconds)
+    track_misfit(meter, seconds, echo_share)
+    for c in range(len(state.histories)):
+        slide(state.histories[c])
+    if len(state.plain) > 0:
+        expand(state.plain[0], frame, frame + state.histories[0].span)
+    else:
+        for c in range(len(state.histories)):
+            reshape(state.histories[c])
+        share_out(state.adaptive[0])
+        rewhiten(state.adaptive[0])
+    for c in range(len(state.paths)):
+        path = state.paths[c]
+        if state.warmup < frame:
+            track_peak(path, state.response[c, : state.taps])
+        for row in range(len(path.terms) - 1, frame - 1, -1):
+            admit(path, state.whitener, row)
+    state.at = frame
+
+
+@kernel
+def _learn_curves(state: Hammerstein, error: np.float32) -> None:
+    """One step of each loudspeaker's EPFES on d_p = e + ĥ_p·f(x_p; â)."""
+    plain, at = len(state.plain) > 0, state.at
+    for c in range(len(state.paths)):
+        path = state.paths[c]
+        if plain:
+            observed, variance = error + path.echo, state.meter.error
+        elif excite(path, at, state.meter):
+            observed = state.adaptive[0].white_error + direct_echo(path, at, state.response[c])
+            variance = state.adaptive[0].error_power
+        else:
+            continue
+        learn(path, at, np.float32(observed), variance + TINY)
+        if plain:
+            copy(path.swarm.mean, state.curves[c].coefficients)
+
+
+@kernel
+def _start_over(state: Hammerstein) -> None:
+    for c in range(len(state.histories)):
+        fill(state.response[c], 0.0)
+        fill(state.curves[c].coefficients, 0.0)
+    for c in range(len(state.paths)):
+        state.paths[c].placed = False
+    if len(state.adaptive) > 0:
+        nlms = state.adaptive[0]
+        nlms.misalignment = nlms.error_power = nlms.frame_error = nlms.slow_error = 0.0
+        fill(nlms.errors, 0.0)
+        restart(nlms, state.at)
+    state.at = 0  # the frame ends early; the gap that this leaves in the histories soon passes
+
+
+@kernel
+def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bool) -> np.float32:
+    """The microphone's sample less the echo of `ref`, which has one sample a loudspeaker."""
+    if state.at == 0:
+        _start_frame(state, adapting)
+    state.at = at = state.at - 1
+    for c in range(len(state.histories)):
+        state.histories[c].raw[at] = ref[c]
+    for c in range(len(state.paths)):
+        admit(state.paths[c], state.whitener, at)
+    if len(state.plain) > 0:
+        for c in range(len(state.paths)):  # before the filter moves on
+            state.paths[c].echo = np.float64(direct_echo(state.paths[c], at, state.response[c]))
+        error = plain_step(state.plain[0], at, mic, adapting)
+    else:
+        for c in range(len(state.histories)):
+            state.histories[c].shaped[at] = shape_one(state.curves[c], ref[c])
+        error = adaptive_step(state.adaptive[0], at, mic, adapting)
+    if not abs(error) < RUNAWAY:
+        _start_over(state)
+        return mic
+    measure(state.meter, mic, error)
+    if adapting and state.warmup > 0:
+        state.warmup -= 1
+    elif adapting:
+        _learn_curves(state, error)
+    return error
+
+
+@kernel
+def realign(state: Hammerstein, shift: int, history: Floats2) -> None:
+    """Move the taps `shift` places earlier; `history` is the reference so far, oldest first."""
+    taps, given = state.taps, history.shape[1]
+    for c in range(len(state.histories)):
+        h, raw = state.response[c], state.histories[c].raw
+        for n in range(taps):
+            i = n if shift >= 0 else taps - 1 - n
+            h[i] = h[i + shift] if 0 <= i + shift < taps else 0
+        for i in range(state.histories[c].span):
+            raw[i] = history[c, given - 1 - i] if i < given else 0
+    for c in range(len(state.paths)):
+        state.paths[c].placed = False
+    if len(state.adaptive) > 0:
+        assume_misaligned(state.adaptive[0])
+        restart(state.adaptive[0], state.at)
+    state.at = 0
+
+
+@kernel
+def misfit(state: Hammerstein) -> float:
+    """The power of the echo that is left over that of the estimate, from 0 to 1."""
+    return state.meter.misfit

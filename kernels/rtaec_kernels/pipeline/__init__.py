@@ -1,0 +1,1 @@
+"""The signal path, and the echo's state: start reading here."""

@@ -1,0 +1,167 @@
+"""The whole signal path with the Kalman filter. Its output is one hop, less a sample, late."""
+
+from ..base.denormals import flush_denormals, restore_denormals
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.pre_emphasis import Emphasis, emphasise, restore
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy
+from ..delay.clock_drift import measure
+from ..delay.delay_estimator import JUMP, STAY
+from ..delay.delay_line import read, read_roughly
+from ..kalman.filter_pair import KalmanPair, estimate_echo, learn_room, restore_clipped
+from ..kalman.gain_tracker import GainTracker, apply_gain, track_gain
+from ..kalman.recovery import KeptRoom, keep_room, realign_room, start_over
+from ..kalman.reference_spectra import is_silent, rewrite, stale_span
+from ..kalman.taps import read_taps
+from ..loudspeaker.block_epfes import BlockEpfes, learn_curve, play_through
+from ..loudspeaker.curve_fit import RoomFilter
+from ..microphone.clipping import Clipping, clip
+from ..microphone.divergence_guard import update_guard
+from .channel import (
+    Channel,
+    can_glide,
+    deliver,
+    drift_is_due,
+    echo_expected,
+    finish_hop,
+    is_settled,
+    remove_echo,
+    take,
+)
+
+FITTING_MATCH = 0.9  # below it the curve would bend to make up for the room filter
+
+
+class KalmanChannel(State):
+    channel: Channel
+    pair: KalmanPair
+    kept: KeptRoom
+    loudspeakers: list[BlockEpfes]  # empty for a linear canceller
+    volume: GainTracker
+    clipping: Clipping
+    ref_tilts: list[Emphasis]
+    mic_tilt: Emphasis
+    echo_tilt: Emphasis
+    tilted_mic: Floats
+    tilted_ref: Floats2
+    # Scratch for one loudspeaker's past, as long as the tail.
+    past: Floats
+    shaped: Floats
+    tilted_past: Floats
+
+    def __init__(
+        self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]
+    ) -> None:
+        self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
+        self.kept, self.volume, self.clipping = (
+            KeptRoom(pair),
+            GainTracker(framing),
+            Clipping(framing),
+        )
+        tilts = [Emphasis(framing.samplerate) for _ in range(2 + len(channel.ref))]
+        self.mic_tilt, self.echo_tilt, *self.ref_tilts = tilts
+        self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
+        span = len(pair.taps) + framing.size
+        self.past, self.shaped, self.tilted_past = zeros(span), zeros(span), zeros(span)
+
+
+class KalmanPipeline(State):
+    microphones: list[KalmanChannel]
+    filled: int  # frames of the present hop
+    adapting: bool
+
+    def __init__(self, microphones: list[KalmanChannel]) -> None:
+        self.microphones, self.adapting = microphones, True
+
+
+@kernel
+def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
+    """The reference as the room filter takes it: through the loudspeaker's curve, and tilted."""
+    shaped = own.shaped[: len(ref)]
+    if len(own.loudspeakers):
+        play_through(own.loudspeakers[speaker], ref, shaped)
+    else:
+        copy(ref, shaped)
+    emphasise(own.ref_tilts[speaker], shaped, out)
+
+
+@kernel
+def _cancel(own: KalmanChannel) -> None:
+    channel, pair = own.channel, own.pair
+    for speaker in range(len(own.tilted_ref)):
+        read(channel.delay_line, speaker, channel.aligned[speaker])
+        _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
+    emphasise(own.mic_tilt, channel.mic, own.tilted_mic)
+    estimate_echo(pair, own.tilted_ref, own.tilted_mic, channel.echo)
+    track_gain(own.volume, own.tilted_mic, channel.echo)
+    restore(own.echo_tilt, channel.echo)
+    apply_gain(own.volume, channel.echo)
+    if clip(own.clipping, channel.mic, channel.echo):
+        restore_clipped(pair, own.clipping.tilted)
+    copy(pair.blend.gap, channel.gap)
+    update_guard(
+        channel.guard, channel.mic, channel.echo, pair.blend.steady_echo, echo_expected(channel)
+    )
+    remove_echo(channel, 0, len(channel.mic))
+
+
+@kernel
+def _learn(own: KalmanChannel) -> None:
+    channel, pair = own.channel, own.pair
+    if channel.ref_level.louder and not channel.choice.found:
+        start_over(pair)
+    learn_room(pair)
+    if channel.guard.cancelling and channel.guard.converged and channel.choice.seen:
+        keep_room(own.kept, pair)
+    fitting = channel.choice.found and channel.guard.match > FITTING_MATCH
+    w = pair.steady
+    room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
+    for speaker in range(len(own.loudspeakers)):
+        model, first = own.loudspeakers[speaker], speaker * pair.partitions
+        learn_curve(model, channel.aligned[speaker], room, first, fitting)
+
+
+@kernel
+def _refresh_history(own: KalmanChannel) -> None:
+    span = stale_span(own.pair.history)
+    for speaker in range(len(own.tilted_ref)):
+        read_roughly(own.channel.delay_line, speaker, own.past[:span])
+        _shape(own, speaker, own.past[:span], own.tilted_past[:span])
+        rewrite(own.pair.history, speaker, own.tilted_past[:span])
+
+
+@kernel
+def _advance(own: KalmanChannel, adapting: bool) -> None:
+    channel, pair = own.channel, own.pair
+    _cancel(own)
+    if drift_is_due(channel, adapting):
+        read_taps(pair.quick, pair.fft, 0, channel.drift.head)
+        measure(channel.drift, is_settled(channel), can_glide(channel))
+    verdict = finish_hop(channel, pair.steady.misadjustment, adapting)
+    if verdict != STAY:
+        realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
+    elif adapting and channel.hops > 1 and not is_silent(pair.history):
+        _learn(own)  # not in the first hop, which is half a window and finds the caches cold
+    if pair.history.valid < pair.history.slots:
+        _refresh_history(own)
+
+
+@kernel
+def process(pipeline: KalmanPipeline, mic: Floats2, ref: Floats2, out: Floats2) -> None:
+    """Arrays are (frames, channels); `out` may be `mic` itself."""
+    mode, hop, done = flush_denormals(), len(pipeline.microphones[0].channel.mic), 0
+    while done < len(mic):
+        start = pipeline.filled
+        stop = min(done + hop - start, len(mic))
+        whole = start + stop - done == hop
+        for m in range(len(pipeline.microphones)):
+            take(pipeline.microphones[m].channel, mic[done:stop, m], ref[done:stop], start)
+        for m in range(len(pipeline.microphones)):
+            own = pipeline.microphones[m]
+            deliver(own.channel.out[start + 1 :], out[done : stop - whole, m])
+            if whole:
+                _advance(own, pipeline.adapting)
+                out[stop - 1, m] = own.channel.out[0]
+        pipeline.filled, done = (start + stop - done) % hop, stop
+    restore_denormals(mode)

@@ -1,0 +1,111 @@
+"""The whole signal path with the per-sample filter. Without the suppressor it has no latency."""
+
+import numpy as np
+
+from ..base.denormals import flush_denormals, restore_denormals
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy
+from ..delay.clock_drift import measure
+from ..delay.delay_estimator import JUMP, STAY
+from ..delay.delay_line import read, read_roughly
+from ..microphone.divergence_guard import update_guard
+from ..nlms.hammerstein import Hammerstein, cancel_sample, misfit, realign
+from ..suppressor.spectra import ECHO
+from .channel import (
+    Channel,
+    can_glide,
+    deliver,
+    drift_is_due,
+    echo_expected,
+    finish_hop,
+    is_settled,
+    remove_echo,
+    take,
+)
+
+
+class NlmsChannel(State):
+    channel: Channel
+    engine: Hammerstein
+    bare: bool  # the paper's algorithm: no offset, guard or rumble filter
+    frame: Floats  # one sample of each loudspeaker
+    misadjustment: Floats
+    past: Floats2
+
+    def __init__(self, channel: Channel, engine: Hammerstein, bare: bool) -> None:
+        self.channel, self.engine, self.bare = channel, engine, bare
+        self.frame, self.misadjustment = (
+            zeros(len(channel.ref)),
+            zeros(len(channel.suppressor.echo_left)),
+        )
+        self.past = zeros((len(channel.ref), engine.taps))
+
+
+class NlmsPipeline(State):
+    microphones: list[NlmsChannel]
+    filled: int  # frames of the present hop
+    adapting: bool
+
+    def __init__(self, microphones: list[NlmsChannel]) -> None:
+        self.microphones, self.adapting = microphones, True
+
+
+@kernel
+def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
+    channel = own.channel
+    for speaker in range(len(own.frame)):
+        read(channel.delay_line, speaker, channel.aligned[speaker][start:stop])
+    for n in range(start, stop):
+        for speaker in range(len(own.frame)):
+            own.frame[speaker] = channel.aligned[speaker, n]
+        error = cancel_sample(own.engine, channel.mic[n], own.frame, adapting)
+        channel.echo[n], channel.error[n], channel.clean[n] = channel.mic[n] - error, error, error
+    if not own.bare:
+        remove_echo(channel, start, stop)
+
+
+@kernel
+def _finish(own: NlmsChannel, adapting: bool) -> None:
+    channel, engine = own.channel, own.engine
+    update_guard(
+        channel.guard, channel.mic, channel.echo, channel.guard.echo, echo_expected(channel)
+    )
+    if drift_is_due(channel, adapting):
+        copy(engine.response[0], channel.drift.head[: engine.taps])
+        measure(channel.drift, is_settled(channel), can_glide(channel))
+    share, echo = np.float32(misfit(engine)), channel.suppressor.spectra.powers[ECHO]
+    for k in range(len(own.misadjustment)):
+        own.misadjustment[k] = share * echo[k]
+    verdict = finish_hop(channel, own.misadjustment, adapting)
+    if own.bare:
+        channel.dc.value = 0.0
+    if verdict != STAY and channel.choice.move != 0:
+        for speaker in range(len(own.past)):
+            read_roughly(channel.delay_line, speaker, own.past[speaker])
+        realign(engine, 0 if verdict == JUMP else int(channel.choice.move), own.past)
+
+
+@kernel
+def process(pipeline: NlmsPipeline, mic: Floats2, ref: Floats2, out: Floats2) -> None:
+    """Arrays are (frames, channels); `out` may be `mic` itself."""
+    mode, hop, done = flush_denormals(), len(pipeline.microphones[0].channel.mic), 0
+    while done < len(mic):
+        start = pipeline.filled
+        stop = min(done + hop - start, len(mic))
+        end = start + stop - done
+        for m in range(len(pipeline.microphones)):
+            take(pipeline.microphones[m].channel, mic[done:stop, m], ref[done:stop], start)
+        for m in range(len(pipeline.microphones)):
+            own, channel = pipeline.microphones[m], pipeline.microphones[m].channel
+            _filter(own, start, end, pipeline.adapting)
+            if channel.suppressing:
+                deliver(channel.out[start + 1 :], out[done : stop - (end == hop), m])
+            else:
+                deliver(channel.clean[start:], out[done:stop, m])
+            if end == hop:
+                _finish(own, pipeline.adapting)
+                if channel.suppressing:
+                    out[stop - 1, m] = channel.out[0]
+        pipeline.filled, done = end % hop, stop
+    restore_denormals(mode)

@@ -1,0 +1,1 @@
+"""What removes the echo that the room filter leaves."""

@@ -1,0 +1,69 @@
+"""The suppressor's short-time spectra, with long frames and little latency.
+
+A frame spans four hops, but its window falls within the last `overlap` samples, and only its last
+hop is turned back into sound (the asymmetric windows of Mauler and Martin).
+"""
+
+import numpy as np
+
+from ..base.fft import Fft, forward_pair, inverse, power
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import slide
+
+ERROR, ECHO, REF, GAP = range(4)
+RISE_HOPS = 2.75  # the window's rise: all the room there is, for the finest resolution
+
+
+class Spectra(State):
+    window: Floats
+    fade_in: Floats
+    recent: Floats2  # [signal, sample]
+    powers: Floats2  # [signal, bin]
+    frames: Floats2
+    re: Floats2  # [signal, bin]
+    im: Floats2
+    pending: Floats  # the fading end of the last frame
+    fft: Fft
+
+    def __init__(self, framing: Framing) -> None:
+        size, hop, overlap = framing.size, framing.hop, framing.overlap
+        rise = np.arange(size - hop - overlap)[::-1] / min(RISE_HOPS * hop, size - hop - overlap)
+        fade = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap)
+        window = np.r_[np.cos(np.pi / 2 * np.minimum(rise, 1)) ** 2, np.ones(hop), fade[::-1]]
+        self.window, self.fade_in = window.astype(np.float32), fade.astype(np.float32)
+        self.recent, self.powers = zeros((4, size)), zeros((4, framing.bins))
+        self.re, self.im = zeros((4, framing.bins)), zeros((4, framing.bins))
+        self.frames, self.pending = zeros((2, size)), zeros(overlap)
+        self.fft = Fft(size)
+
+
+@kernel
+def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
+    """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
+    frames, re, im = spectra.frames, spectra.re, spectra.im
+    for row in range(4):
+        recent, frame = spectra.recent[row], frames[row % 2]
+        slide(recent, hops[row])
+        for i in range(len(frame)):
+            frame[i] = recent[i] * spectra.window[i]
+        if row % 2:
+            one, other = (re[row - 1], im[row - 1]), (re[row], im[row])
+            forward_pair(spectra.fft, frames[0], frames[1], 0, one, other)
+            power(one, spectra.powers[row - 1])
+            power(other, spectra.powers[row])
+
+
+@kernel
+def synthesise(spectra: Spectra, out: Floats) -> None:
+    """Turn the error's spectrum into one hop, `overlap` samples later than the one analysed."""
+    fade, pending, size = spectra.fade_in, spectra.pending, len(spectra.window)
+    frame = spectra.frames[0][: len(out) + len(fade)]
+    inverse(spectra.fft, (spectra.re[ERROR], spectra.im[ERROR]), size - len(frame), frame)
+    end, fade_out = frame[len(out) :], spectra.window[size - len(fade) :]
+    for i in range(len(out)):
+        out[i] = frame[i]
+    for i in range(len(fade)):
+        out[i] = pending[i] + fade[i] * fade[i] * frame[i]
+        pending[i] = fade_out[i] * end[i]

@@ -1,0 +1,1 @@
+"""Builds the kernels' state from options, and reads what it has learned. Private."""

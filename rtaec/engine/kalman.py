@@ -1,0 +1,77 @@
+"""Builds the pipeline for `filter="kalman"` and reads what it has learned. Private."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaec_kernels.epfes.swarm import Swarm
+from rtaec_kernels.kalman.filter_pair import KalmanPair
+from rtaec_kernels.loudspeaker import block_epfes
+from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
+from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
+from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
+
+from ..options import Options
+from ..parameters import Epfes
+from .base import Engine, entry_point
+
+TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
+
+
+def _given(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+class KalmanEngine(Engine):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        framing = self.framing
+        tail_s = _given(options.tail_ms, TAIL_MS) / 1000
+        self.partitions = max(math.ceil(round(tail_s / (2 * framing.hop_s), 6)), 2)
+        self.pipeline = KalmanPipeline([self._microphone(m) for m in range(options.mic_channels)])
+        self.process = entry_point(process, KalmanPipeline)
+        self.latency = framing.hop - 1 + (framing.overlap if options.suppress else 0)
+
+    def _microphone(self, index: int) -> KalmanChannel:
+        speakers, epfes = self.options.ref_channels, self.options.epfes
+        pair = KalmanPair(self.framing, speakers, self.partitions)
+        models = [self._loudspeaker(epfes, k) for k in range(speakers)] if epfes else []
+        return KalmanChannel(self.framing, self.new_channel(len(pair.taps), index), pair, models)
+
+    def _loudspeaker(self, epfes: Epfes, index: int) -> BlockEpfes:
+        curve = Curve(FLAT_LEGENDRE if epfes.basis == "legendre" else PIECEWISE, 1.0)
+        swarm = Swarm(
+            len(curve.coefficients),
+            epfes.particles or block_epfes.PARTICLES,
+            smoothing=_given(epfes.smoothing, block_epfes.SMOOTHING),
+            threshold=_given(epfes.threshold, 1.0),
+            seed=self.options.seed + index,
+        )
+        noise = _given(epfes.process_noise, block_epfes.PROCESS_NOISE)
+        return BlockEpfes(self.framing, self.partitions, curve, swarm, noise)
+
+    def room_response(self) -> NDArray[np.float32]:
+        half, responses = self.framing.size // 2, []
+        for own in self.pipeline.microphones:
+            steady = own.pair.steady
+            taps = np.fft.irfft((steady.re + 1j * steady.im)[:, : half + 1])[:, :half]
+            gains = np.array([model.gain for model in own.loudspeakers] or [1.0])
+            responses.append(taps.reshape(self.options.ref_channels, -1).T * gains)
+        return np.stack(responses, axis=1).astype(np.float32)
+
+    def curves(self) -> list[Curve]:
+        return [model.curve for model in self.pipeline.microphones[0].loudspeakers]
+
+    def distortion(self) -> float:
+        """The part of the modelled echo that no gain on the linear echo explains."""
+        worst = 0.0
+        for model in self.pipeline.microphones[0].loudspeakers:
+            c, gram = np.r_[1.0, model.curve.coefficients], model.fit.gram
+            if (energy := c @ gram @ c * gram[0, 0]) > 0:
+                worst = max(worst, 1 - (c @ gram[0]) ** 2 / energy)
+        return float(worst)
+
+    def inherit_filter(self, own: KalmanChannel, earlier: KalmanChannel) -> None:
+        own.pair.steady, own.pair.quick = earlier.pair.steady, earlier.pair.quick
+        own.pair.prior, own.loudspeakers = earlier.pair.prior, earlier.loudspeakers

@@ -1,0 +1,50 @@
+"""Builds the pipeline for `filter="nlms"` and reads what it has learned. Private."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaec_kernels.loudspeaker.curve import Curve, evaluate
+from rtaec_kernels.nlms.hammerstein import response
+from rtaec_kernels.pipeline.nlms_pipeline import NlmsChannel, NlmsPipeline, process
+
+from ..options import Options
+from ..parameters import Nlms
+from .base import Engine, entry_point
+from .hammerstein import build_hammerstein
+
+# The quantiles of a Laplacian whose peak is ten times its mean size: speech, near enough.
+_SIZES = -0.1 * np.log(np.linspace(0.001, 1, 200))
+_SPEECH_LIKE = np.concatenate([_SIZES, -_SIZES])
+
+
+class NlmsEngine(Engine):
+    def __init__(self, options: Options, nlms: Nlms) -> None:
+        super().__init__(options)
+        self.pipeline = NlmsPipeline(
+            [self._microphone(nlms, m) for m in range(options.mic_channels)]
+        )
+        self.process = entry_point(process, NlmsPipeline)
+        self.latency = self.framing.hop - 1 + self.framing.overlap if options.suppress else 0
+
+    def _microphone(self, nlms: Nlms, index: int) -> NlmsChannel:
+        o = self.options
+        engine = build_hammerstein(o.samplerate, o.ref_channels, o.tail_ms, nlms, o.epfes, o.seed)
+        return NlmsChannel(self.new_channel(engine.taps, index), engine, nlms.plain)
+
+    def room_response(self) -> NDArray[np.float32]:
+        return np.stack([response(own.engine).T for own in self.pipeline.microphones], axis=1)
+
+    def curves(self) -> list[Curve]:
+        return list(self.pipeline.microphones[0].engine.curves)
+
+    def distortion(self) -> float:
+        """What no gain explains of each curve's effect on a speech-like signal."""
+        worst = 0.0
+        for curve in self.curves():
+            x = _SPEECH_LIKE * curve.scale
+            y = evaluate(curve, x)
+            worst = max(worst, 1 - (x @ y) ** 2 / (x @ x * (y @ y)))
+        return float(worst)
+
+    def inherit_filter(self, own: NlmsChannel, earlier: NlmsChannel) -> None:
+        own.engine = earlier.engine
