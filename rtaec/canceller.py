@@ -1,12 +1,23 @@
 """`EchoCanceller`: the streaming interface."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal, NoReturn, TypeVar, overload
 
 import numpy as np
+from numpy import empty, ndarray
 from numpy.typing import NDArray
 
-from .checks import FLOAT32, Samples, as_columns, check_out, from_float32, to_float32
+from .checks import (
+    FLOAT32,
+    Pcm,
+    Samples,
+    as_columns,
+    check_overlap,
+    from_float32,
+    is_plain_out,
+    out_columns,
+    to_float32,
+)
 from .engine.base import Engine
 from .engine.playback import PlaybackQueue
 from .options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
@@ -16,6 +27,9 @@ from .stats import Stats
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
 PIECE_FRAMES = 4096
 WARM_UP_HOPS = 16  # a round of every stage that does not run in each hop
+COLUMN = np.s_[:, None]
+
+Buffer = TypeVar("Buffer", bytearray, memoryview)
 
 
 def _new_engine(options: Options) -> Engine:
@@ -37,7 +51,7 @@ class EchoCanceller:
     `stats` and `adapting` may be used from any other.
 
     Args:
-        samplerate: Of both signals, in Hz: any whole number from 8000 to 96000.
+        samplerate: Of the signals, in Hz: any whole number from 8000 to 96000.
         mic_channels: Microphones, each cleaned by itself.
         ref_channels: Loudspeakers.
         filter: "kalman", or the paper's per-sample "nlms", or an `Nlms` with its parameters.
@@ -46,6 +60,7 @@ class EchoCanceller:
         tail_ms: How much of the room's reverberation to model; None is the filter's default.
         max_delay_ms: How late after the reference its echo may come; 0 keeps the two as given.
         seed: One seed gives one output.
+        ref_samplerate: Of what `playback` is given; None is `samplerate`.
 
     Raises:
         TypeError, ValueError: An option is wrong; the message names it.
@@ -63,6 +78,7 @@ class EchoCanceller:
         tail_ms: float | None = None,
         max_delay_ms: float = DEFAULT_MAX_DELAY_MS,
         seed: int = 0,
+        ref_samplerate: int | None = None,
     ) -> None:
         self._options = options = check_options(
             samplerate,
@@ -74,8 +90,13 @@ class EchoCanceller:
             tail_ms=tail_ms,
             max_delay_ms=max_delay_ms,
             seed=seed,
+            ref_samplerate=ref_samplerate,
         )
-        self._queue = PlaybackQueue(options.samplerate, options.ref_channels, options.max_delay_ms)
+        self._queue = PlaybackQueue(
+            options.samplerate, options.ref_channels, options.max_delay_ms, options.ref_samplerate
+        )
+        same_rate = options.ref_samplerate == options.samplerate
+        self._mono = same_rate and options.mic_channels == options.ref_channels == 1
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
         self._warm_up()
@@ -89,42 +110,86 @@ class EchoCanceller:
         noise = np.random.default_rng(0).random(shape, np.float32) - 0.5
         engine, self._engine = _new_engine(options), spare
         for hop in noise:
-            self.process(hop[:, : options.mic_channels], hop[:, : options.ref_channels])
+            mic = hop[:, : options.mic_channels]
+            self._process(mic, hop[:, : options.ref_channels], np.empty_like(mic))
         self._engine = engine
 
+    @overload
     def process(
-        self, mic: Samples, ref: Samples | None = None, out: Samples | None = None
-    ) -> Samples:
+        self, mic: Samples, ref: Samples | Pcm | None = None, out: Samples | None = None
+    ) -> Samples: ...
+    @overload
+    def process(self, mic: Pcm, ref: Samples | Pcm | None = None, out: None = None) -> bytes: ...
+    @overload
+    def process(self, mic: Pcm, ref: Samples | Pcm | None, out: Buffer) -> Buffer: ...
+    @overload
+    def process(self, mic: Pcm, *, out: Buffer) -> Buffer: ...
+    def process(self, mic: Any, ref: Any = None, out: Any = None) -> Any:
         """Return `mic` without its echo, `latency` samples late, in the same shape and dtype.
 
         Args:
             mic: `(frames,)` or `(frames, mic_channels)`; float32, float64 or int16; any length.
+                Or bytes-like, as interleaved little-endian int16, which comes back as bytes.
             ref: What the loudspeaker was given for the same frames. None takes it from `playback`.
             out: Where to put the result, so that no sample buffer is made. It may be `mic`.
 
         Raises:
-            TypeError, ValueError: An array is wrong; the canceller is then as it was.
+            TypeError, ValueError: A block is wrong; the canceller is then as it was.
         """
-        options, engine = self._options, self._engine
-        heard = as_columns("mic", mic, options.mic_channels)
-        played = None if ref is None else as_columns("ref", ref, options.ref_channels)
-        frames = len(heard)
-        if played is not None and len(played) != frames:
-            raise ValueError(f"mic and ref differ in length: {frames} and {len(played)} frames")
-        if out is None:
-            out = np.empty(mic.shape, mic.dtype)
-        else:
-            check_out(out, mic)
-        clean = out[:, None] if out.ndim == 1 else out
-        if played is not None and frames <= PIECE_FRAMES and heard.dtype is played.dtype is FLOAT32:
-            engine.process(engine.pipeline, heard, played, clean)
+        # The usual call, in as few steps as Python allows. All else goes the long way.
+        if (
+            self._mono
+            and type(mic) is type(ref) is ndarray
+            and mic.dtype is ref.dtype is FLOAT32
+            and (shape := mic.shape) == ref.shape
+            and shape
+            and shape[0] <= PIECE_FRAMES
+            and ((flat := len(shape) == 1) or shape[1:] == (1,))
+            and (out is None or is_plain_out(out, mic, ref))
+        ):
+            engine, out = self._engine, empty(shape, FLOAT32) if out is None else out
+            if flat:
+                engine.process(engine.pipeline, mic[COLUMN], ref[COLUMN], out[COLUMN])
+            else:
+                engine.process(engine.pipeline, mic, ref, out)
             return out
-        for start in range(0, frames, PIECE_FRAMES):
-            piece = slice(start, start + PIECE_FRAMES)
-            self._convert_and_process(
-                heard[piece], None if played is None else played[piece], clean[piece]
+        options = self._options
+        heard = as_columns("mic", mic, options.mic_channels)
+        played = None if ref is None else self._reference_for(heard, ref)
+        if out is not None:
+            clean = out_columns(out, mic, heard)
+            check_overlap(clean, heard, played)
+            self._process(heard, played, clean)
+            return out
+        clean = empty(heard.shape, heard.dtype)
+        self._process(heard, played, clean)
+        if not isinstance(mic, ndarray):
+            return clean.tobytes()
+        return clean if mic.ndim == 2 else clean.ravel()
+
+    def _reference_for(self, heard: Samples, ref: Samples | Pcm) -> Samples:
+        options = self._options
+        if options.ref_samplerate != options.samplerate:
+            raise ValueError(
+                f"with ref_samplerate={options.ref_samplerate} the reference goes to playback(): "
+                f"one passed beside mic must be at mic's {options.samplerate} Hz"
             )
-        return out
+        played = as_columns("ref", ref, options.ref_channels)
+        if len(played) != len(heard):
+            raise ValueError(f"mic and ref differ in length: {len(heard)} and {len(played)} frames")
+        return played
+
+    def _process(self, mic: Samples, ref: Samples | None, out: Samples) -> None:
+        if ref is not None and len(mic) <= PIECE_FRAMES and mic.dtype is ref.dtype is FLOAT32:
+            self._engine.process(self._engine.pipeline, mic, ref, out)
+        elif len(mic) <= PIECE_FRAMES:
+            self._convert_and_process(mic, ref, out)
+        else:
+            for start in range(0, len(mic), PIECE_FRAMES):
+                piece = slice(start, start + PIECE_FRAMES)
+                self._convert_and_process(
+                    mic[piece], ref if ref is None else ref[piece], out[piece]
+                )
 
     def _convert_and_process(self, mic: Samples, ref: Samples | None, out: Samples) -> None:
         engine, result = self._engine, self._mic[: len(mic)]
@@ -135,11 +200,12 @@ class EchoCanceller:
         engine.process(engine.pipeline, mic, to_float32(ref, self._ref), result)
         from_float32(result, out)
 
-    def playback(self, ref: Samples) -> None:
+    def playback(self, ref: Samples | Pcm) -> None:
         """Queue what the loudspeaker is being given, for `process(mic)` to take its reference from.
 
-        Any block size, from any one thread, as it is played or in a burst ahead of that. An empty
-        queue is silence. If a stall puts the queue out of step, the echo itself sets it right.
+        An array or bytes as for `process`, at `ref_samplerate`. Any block size, from any one
+        thread, as it is played or in a burst ahead of that. An empty queue is silence. If a stall
+        puts the queue out of step, the echo itself sets it right.
 
         Raises:
             BufferError: More than 120 s would be queued; nothing of `ref` is. But if `process`
@@ -158,6 +224,9 @@ class EchoCanceller:
         self._engine = _new_engine(self._options)
         self._queue.clear()
 
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError("a canceller cannot be copied or pickled: build another")
+
     def _rewind(self) -> None:
         """Forget the signals but not what was learned, to go over the same recording again."""
         earlier = self._engine
@@ -167,6 +236,10 @@ class EchoCanceller:
     @property
     def samplerate(self) -> int:
         return self._options.samplerate
+
+    @property
+    def ref_samplerate(self) -> int:
+        return self._options.ref_samplerate
 
     @property
     def mic_channels(self) -> int:
@@ -193,7 +266,10 @@ class EchoCanceller:
     @property
     def stats(self) -> Stats:
         """How the cancelling is going now."""
-        return self._engine.stats()
+        stats = self._engine.stats()
+        if resampled := self._queue.nonfinite_samples:
+            return replace(stats, nonfinite_samples=stats.nonfinite_samples + resampled)
+        return stats
 
     def room_response(self) -> NDArray[np.float32]:
         """The learned response, `(taps, mic_channels, ref_channels)`, without the delay."""

@@ -25,6 +25,7 @@ class Options:
     tail_ms: float | None
     max_delay_ms: float
     seed: int
+    ref_samplerate: int  # of what `playback` is given
 
 
 def _number(name: str, value: object, low: float, high: float) -> float:
@@ -41,6 +42,10 @@ def _whole(name: str, value: object, low: int, high: int) -> int:
     if not number.is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
     return int(value) if isinstance(value, Integral) else int(number)
+
+
+def check_samplerate(name: str, value: object) -> int:
+    return _whole(name, value, MIN_SAMPLERATE, MAX_SAMPLERATE)
 
 
 def check_flag(name: str, value: object) -> bool:
@@ -80,12 +85,13 @@ def check_options(
     tail_ms: object,
     max_delay_ms: object,
     seed: object,
+    ref_samplerate: object,
 ) -> Options:
     nlms = _nlms(filter)
     if nlms is not None and nlms.taps is not None and tail_ms is not None:
         raise ValueError("give tail_ms or Nlms.taps, not both")
     return Options(
-        samplerate=_whole("samplerate", samplerate, MIN_SAMPLERATE, MAX_SAMPLERATE),
+        samplerate=check_samplerate("samplerate", samplerate),
         mic_channels=_whole("mic_channels", mic_channels, 1, MAX_CHANNELS),
         ref_channels=_whole("ref_channels", ref_channels, 1, MAX_CHANNELS),
         nlms=nlms,
@@ -94,4 +100,7 @@ def check_options(
         tail_ms=None if tail_ms is None else _number("tail_ms", tail_ms, MIN_TAIL_MS, MAX_TAIL_MS),
         max_delay_ms=_number("max_delay_ms", max_delay_ms, 0, MAX_DELAY_MS),
         seed=_whole("seed", seed, 0, 2**64),
+        ref_samplerate=check_samplerate(
+            "ref_samplerate", samplerate if ref_samplerate is None else ref_samplerate
+        ),
     )

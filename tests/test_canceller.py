@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -101,6 +102,8 @@ def test_latency_is_as_stated_and_at_most_10_ms(filter, suppress, rate):
         ({"tail_ms": 100, "filter": rtaec.Nlms(taps=64)}, ValueError, "tail_ms"),
         ({"max_delay_ms": -1}, ValueError, "max_delay_ms"),
         ({"seed": -1}, ValueError, "seed"),
+        ({"ref_samplerate": 0}, ValueError, "ref_samplerate"),
+        ({"ref_samplerate": "24000"}, TypeError, "ref_samplerate"),
     ],
 )
 def test_a_wrong_option_is_named(options, error, named):
@@ -182,6 +185,7 @@ def test_stats_tell_whether_it_works(filter):
     assert -22 < stats.distortion_db < -8
 
 
-def test_copying_is_refused():
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_copying_is_refused(duplicate):
     with pytest.raises(TypeError, match="cannot be copied or pickled"):
-        copy.deepcopy(rtaec.EchoCanceller(RATE))
+        duplicate(rtaec.EchoCanceller(RATE))

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from rtaec_kernels.delay.playback_queue import Playback, drop, pull, push, truncate
 
+from ..resampling import Resampler
+
 # Longer than any one answer of a voice agent, which may arrive all at once.
 MAX_QUEUED_S = 120
 # Reference that nobody has come for in this long was played while capture was stopped.
@@ -32,31 +34,38 @@ class PlaybackQueue:
     With `max_delay_ms` above 0 it also keeps itself in step with the microphone.
     """
 
-    def __init__(self, samplerate: int, channels: int, max_delay_ms: float) -> None:
+    _queue: Playback | None  # made on first use: most cancellers never need it
+    _unread_since: float | None
+    _resampler: Resampler | None
+
+    def __init__(
+        self, samplerate: int, channels: int, max_delay_ms: float, source_rate: int | None = None
+    ) -> None:
         _compile_kernels()
+        self._source_rate = source_rate or samplerate
         self._samplerate, self._channels = samplerate, channels
         self._limit = MAX_QUEUED_S * samplerate
         self._reach_s = max_delay_ms / 1000 + REACH_SLACK_S if max_delay_ms else 0.0
-        self._queue: Playback | None = None  # made on first use: most cancellers never need it
-        self._unread_since: float | None = None
+        self.clear()
 
     def push(self, ref: NDArray[np.float32]) -> None:
-        """Queue `ref`, or raise BufferError and queue none of it."""
-        queue, now = self._queue, time.monotonic()
+        """Queue `ref`, which is at the source's rate, or raise BufferError and queue none of it."""
+        queue, resampler, now = self._queue, self._resampler, time.monotonic()
         if queue is None:
             queue = Playback(self._samplerate, self._channels, self._limit, self._reach_s)
         if (since := self._unread_since) is None:
             since = self._unread_since = now
         queued = queue.written - queue.read
-        if (excess := queued + len(ref) - self._limit) > 0:
-            if len(ref) > self._limit or now - since < STALE_AFTER_S:
+        frames = resampler.frames_for(len(ref)) if resampler else len(ref)
+        if (excess := queued + frames - self._limit) > 0:
+            if frames > self._limit or now - since < STALE_AFTER_S:
                 raise BufferError(
                     f"playback() holds at most {MAX_QUEUED_S} s of reference: "
                     f"{queued / self._samplerate:.1f} s are queued and ref adds "
-                    f"{len(ref) / self._samplerate:.1f} s. Hand it over as it is played"
+                    f"{frames / self._samplerate:.1f} s. Hand it over as it is played"
                 )
             drop(queue, excess)
-        push(queue, ref)
+        push(queue, resampler.process(ref) if resampler else ref)
         self._queue = queue
 
     def pull(self, mic: NDArray[np.float32], out: NDArray[np.float32]) -> None:
@@ -71,7 +80,16 @@ class PlaybackQueue:
         """Drop all that is queued, as sound that will not be played after all."""
         if (queue := self._queue) is not None:
             truncate(queue)
+        if self._resampler:
+            self._resampler.silence()
+
+    @property
+    def nonfinite_samples(self) -> int:
+        """Those that resampling has turned into silence, which the engine never sees."""
+        return self._resampler.nonfinite_samples if self._resampler else 0
 
     def clear(self) -> None:
         """Forget everything."""
         self._queue = self._unread_since = None
+        rates = self._source_rate, self._samplerate
+        self._resampler = None if rates[0] == rates[1] else Resampler(*rates, self._channels)

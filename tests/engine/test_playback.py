@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import rtaec
-from rtaec import playback, scene
+from rtaec import scene
+from rtaec.engine import playback
 from rtaec_kernels.delay import playback_queue
 
 RATE = 24000
