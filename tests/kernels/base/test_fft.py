@@ -4,20 +4,65 @@ import numpy as np
 import pytest
 
 from rtaec_kernels.base import fft
+from rtaec_kernels.base.framing import Framing
+
+FRAMES = {Framing(rate).size for rate in range(8000, 96001, 100)}
+STRIDED = {size // n for size in FRAMES for n in range(1, 9) if size % (16 * n) == 0}
+SIZES = sorted(STRIDED | {2**n for n in range(4, 15)})
+GUARD = 7.0  # stands around every output, and must stay
 
 
-@pytest.mark.parametrize("size", [256, 640, 1536])
-@pytest.mark.parametrize(("at", "share"), [(0, 1), (0, 2), (100, 2)])
-def test_alone_and_in_pairs(size, at, share):
-    state, bins = fft.Fft(size), size // 2 + 1
-    signals = np.random.default_rng(0).standard_normal((3, size // share), np.float32)
-    wanted = np.fft.rfft(np.pad(signals, ((0, 0), (at, 0))), size)
-    re, im = np.zeros((2, 3, bins + 15), np.float32)
-    a, b, c = zip(re, im, strict=True)
-    fft.forward(state, signals[0], at, a)
-    fft.forward_pair(state, signals[1], signals[2], at, b, c)
-    np.testing.assert_allclose(re + 1j * im, np.pad(wanted, ((0, 0), (0, 15))), atol=1e-3)
-    back = np.zeros_like(signals)
-    fft.inverse(state, a, at, back[0])
-    fft.inverse_pair(state, b, c, at, back[1], back[2])
-    np.testing.assert_allclose(back, signals, atol=1e-5)
+def guarded(length):
+    whole = np.full(length + 32, GUARD, np.float32)
+    return whole[15 : 15 + length]
+
+
+def untouched(*outputs):
+    return all((np.r_[out.base[:15], out.base[-17:]] == GUARD).all() for out in outputs)
+
+
+def placements(size):
+    half = size // 2
+    return [(0, size), (0, half), (half, half), (3, half), (size - 5, 5), (0, size - 1), (0, 0)]
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_forward(size):
+    state, rng, bins = fft.Fft(size), np.random.default_rng(size), size // 2 + 1
+    for at, length in placements(size):
+        x = rng.standard_normal(length, np.float32)
+        wanted = np.fft.rfft(np.r_[np.zeros(at), x, np.zeros(size - at - length)])
+        for room in (bins, bins + 15, bins - 1, 3):
+            re, im = guarded(room), guarded(room)
+            state.work[:] = np.nan  # nothing is carried from one call to the next
+            fft.forward(state, x, at, (re, im))
+            assert np.abs((re + 1j * im)[:bins] - wanted[:room]).max() < 1e-6 * size**0.5
+            assert untouched(re, im) and (np.r_[re[bins:], im[bins:]] == GUARD).all()
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_inverse(size):
+    state, rng = fft.Fft(size), np.random.default_rng(size)
+    re, im = rng.standard_normal((2, size // 2 + 1), np.float32)
+    wanted = np.fft.irfft(re.astype(float) + 1j * im)
+    for at, length in placements(size):
+        x = guarded(length)
+        state.work[:] = np.nan
+        fft.inverse(state, (re, im), at, x)
+        np.testing.assert_allclose(x, wanted[at : at + length], rtol=0, atol=2e-6 / size**0.5)
+        assert untouched(x)
+
+
+def test_nothing_of_a_loud_signal_leaks_into_its_pair():
+    state, signals = fft.Fft(512), np.random.default_rng(0).standard_normal((2, 256), np.float32)
+    levels = np.float32([[1e6], [1e-6]])
+    spectra, back = [tuple(np.zeros((2, 257), np.float32)) for _ in signals], np.zeros_like(signals)
+    fft.forward_pair(state, *(signals * levels), 256, *spectra)
+    fft.inverse_pair(state, *spectra, 256, *back)
+    np.testing.assert_allclose(back / levels, signals, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [0, 8, 100, 16 * 7])
+def test_other_sizes_are_refused(size):
+    with pytest.raises(ValueError, match=f"not {size}"):
+        fft.Fft(size)
