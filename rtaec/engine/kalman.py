@@ -10,6 +10,7 @@ from rtaec_kernels.kalman.filter_pair import KalmanPair
 from rtaec_kernels.loudspeaker import block_epfes
 from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
+from rtaec_kernels.loudspeaker.model import Loudspeaker
 from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
 
 from ..options import Options
@@ -39,7 +40,7 @@ class KalmanEngine(Engine):
         models = [self._loudspeaker(epfes, k) for k in range(speakers)] if epfes else []
         return KalmanChannel(self.framing, self.new_channel(len(pair.taps), index), pair, models)
 
-    def _loudspeaker(self, epfes: Epfes, index: int) -> BlockEpfes:
+    def _loudspeaker(self, epfes: Epfes, index: int) -> Loudspeaker:
         curve = Curve(FLAT_LEGENDRE if epfes.basis == "legendre" else PIECEWISE, 1.0)
         swarm = Swarm(
             len(curve.coefficients),
@@ -49,25 +50,26 @@ class KalmanEngine(Engine):
             seed=self.options.seed + index,
         )
         noise = _given(epfes.process_noise, block_epfes.PROCESS_NOISE)
-        return BlockEpfes(self.framing, self.partitions, curve, swarm, noise)
+        shaper = BlockEpfes(self.framing, self.partitions, curve, swarm, noise)
+        return Loudspeaker(self.framing, shaper, self.options.seed + index)
 
     def room_response(self) -> NDArray[np.float32]:
         half, responses = self.framing.size // 2, []
         for own in self.pipeline.microphones:
             steady = own.pair.steady
             taps = np.fft.irfft((steady.re + 1j * steady.im)[:, : half + 1])[:, :half]
-            gains = np.array([model.gain for model in own.loudspeakers] or [1.0])
+            gains = np.array([model.shaper.gain for model in own.loudspeakers] or [1.0])
             responses.append(taps.reshape(self.options.ref_channels, -1).T * gains)
         return np.stack(responses, axis=1).astype(np.float32)
 
     def curves(self) -> list[Curve]:
-        return [model.curve for model in self.pipeline.microphones[0].loudspeakers]
+        return [model.shaper.curve for model in self.pipeline.microphones[0].loudspeakers]
 
     def distortion(self) -> float:
         """The part of the modelled echo that no gain on the linear echo explains."""
         worst = 0.0
         for model in self.pipeline.microphones[0].loudspeakers:
-            c, gram = np.r_[1.0, model.curve.coefficients], model.fit.gram
+            c, gram = np.r_[1.0, model.shaper.curve.coefficients], model.shaper.fit.gram
             if (energy := c @ gram @ c * gram[0, 0]) > 0:
                 worst = max(worst, 1 - (c @ gram[0]) ** 2 / energy)
         return float(worst)

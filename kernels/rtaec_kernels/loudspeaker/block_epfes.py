@@ -14,7 +14,8 @@ from ..base.state import Doubles2, Floats, State, zeros
 from ..base.vectors import TINY, fill, peak, ramp, slide
 from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh
 from .curve import PIECEWISE, SEGMENTS, Curve, rescale, shape
-from .curve_fit import CurveFit, RoomFilter, forget, gather, take_block
+from .curve_fit import CurveFit, RoomFilter, correlate, forget, gather, take_block
+from .curve_trial import CurveTrial, try_curve
 
 PARTICLES = 32  # four for each coefficient
 SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
@@ -28,8 +29,8 @@ HEADROOM = 1.1  # over the peak, so that a rising first syllable moves them seld
 PEAK_MEMORY_S = 20.0  # of clear echo: one loud chime must not place the knots for good
 CLICK_RATIO = 2.0  # a peak counts up to this times the block before's, so a click does not
 LARGEST_STEP = 0.03  # of slope, for a block's process noise
-WORTH_FROM = 0.01  # of the error's energy must be explained for the curve to be used,
-WORTH_FULLY = 0.04  # and this much for all of it: a clean loudspeaker stays a straight line
+MOST_EXPANSION = 0.15  # of slope, in the mean of both sides: room for the swarm's own spread
+FULL_WORTH = 0.04  # of the error's energy must be saved in the trials for all the curve to be used
 BUSY_S = 3.0  # of clear echo, in which the curve all but settles; after that it is
 BURST_BLOCKS = 32  # refined in bursts this long,
 REST_RATIO = 3  # one in so many
@@ -41,6 +42,7 @@ class BlockEpfes(State):
     curve: Curve
     gain: float  # offsets what the curve does to the echo's level, so the room filter need not
     fit: CurveFit
+    trial: CurveTrial
     swarm: Swarm
     process_noise: float
     deviations: Floats
@@ -56,14 +58,15 @@ class BlockEpfes(State):
     ) -> None:
         self.curve, self.swarm, self.gain, self.process_noise = curve, swarm, 1.0, process_noise
         self.fit = CurveFit(framing, len(curve.coefficients), partitions)
+        self.trial = CurveTrial(len(curve.coefficients))
         self.deviations = zeros(len(curve.coefficients))
         self.sums = zeros((4, len(swarm.weights)), np.float64)
         self.ref = zeros(2 * framing.hop)
 
 
 @kernel
-def play_through(model: BlockEpfes, ref: Floats, out: Floats) -> None:
-    """out = what the loudspeaker is believed to make of `ref`."""
+def bend(model: BlockEpfes, ref: Floats, out: Floats) -> None:
+    """out = what the curve makes of `ref`."""
     shape(model.curve, ref, out)
     gain = np.float32(model.gain)
     for i in range(len(out)):
@@ -92,12 +95,24 @@ def _follow_peak(model: BlockEpfes) -> None:
 
 
 @kernel
+def _bound_expansion(model: BlockEpfes) -> None:
+    """A curve that steepens on both sides is no loudspeaker's: it mimics a gate or a fading echo."""
+    particles, half = model.swarm.particles, np.float32(0.5)
+    for k in range(SEGMENTS if model.curve.basis == PIECEWISE else 0):
+        up, down = particles[k], particles[SEGMENTS + k]
+        for n in range(len(up)):
+            excess = max(half * (up[n] + down[n]) - np.float32(MOST_EXPANSION), np.float32(0))
+            up[n] -= excess
+            down[n] -= excess
+
+
+@kernel
 def rate_particles(model: BlockEpfes) -> None:
     """Fill `swarm.likelihood`, relative to the first particle so that float32 will do."""
     gram, cross, particles = model.fit.gram, model.fit.cross, model.swarm.particles
-    along, energy, bend, row = model.sums[0], model.sums[1], model.sums[2], model.sums[3]
+    along, energy, kink, row = model.sums[0], model.sums[1], model.sums[2], model.sums[3]
     for n in range(len(along)):
-        along[n], energy[n], bend[n] = cross[0], gram[0, 0], 0.0
+        along[n], energy[n], kink[n] = cross[0], gram[0, 0], 0.0
     for i in range(len(particles)):
         a = particles[i]
         for n in range(len(a)):
@@ -112,25 +127,18 @@ def rate_particles(model: BlockEpfes) -> None:
         for n in range(len(a)):
             along[n] += cross[1 + i] * a[n]
             energy[n] += row[n] * a[n]
-            bend[n] += (a[n] - linked * inner[n]) ** 2
+            kink[n] += (a[n] - linked * inner[n]) ** 2
     for n in range(len(along)):
-        row[n] = TEMPER * (along[n] ** 2 / (abs(energy[n]) + TINY) - PRIOR_STIFFNESS * bend[n])
+        row[n] = TEMPER * (along[n] ** 2 / (abs(energy[n]) + TINY) - PRIOR_STIFFNESS * kink[n])
     for n in range(len(along)):
         model.swarm.likelihood[n] = row[n] - row[0]
 
 
 @kernel
 def _apply_estimate(model: BlockEpfes) -> None:
-    """Move the curve toward the swarm's mean, if that explains enough of the error to be real."""
-    gram, cross, mean = model.fit.gram, model.fit.cross, model.swarm.mean
-    along, energy = cross[0], gram[0, 0]
-    for i in range(len(mean)):
-        along += mean[i] * cross[1 + i]
-        energy += 2 * mean[i] * gram[0, 1 + i]
-        for j in range(len(mean)):
-            energy += mean[i] * mean[j] * gram[1 + i, 1 + j]
-    gained = along**2 / (abs(energy) + TINY) - cross[0] ** 2 / (gram[0, 0] + TINY)
-    worth = ramp(gained / (model.fit.residue + LEAST_RESIDUE), WORTH_FROM, WORTH_FULLY)
+    """Move the curve toward the swarm's mean, as far as that has done well in its trials."""
+    gram, mean, trial = model.fit.gram, model.swarm.mean, model.trial
+    worth = ramp(trial.saved / (trial.residue + LEAST_RESIDUE), 0.0, FULL_WORTH)
     before, after, a = gram[0, 0] + TINY, gram[0, 0] + TINY, model.curve.coefficients
     for i in range(len(a)):
         before += a[i] * gram[0, 1 + i]
@@ -158,10 +166,13 @@ def learn_curve(
         if awake:
             take_block(model.fit, model.curve, model.gain, model.ref)
         if useful:
-            gather(model.fit, model.curve, room, first)
+            correlate(model.fit, model.curve, room, first)
+            try_curve(model.trial, model.fit, model.swarm.mean, model.curve.coefficients)
+            gather(model.fit, model.curve)
             model.learned_s += model.fit.heard * model.fit.block_s
     elif useful:
         swarm, gram = model.swarm, model.fit.gram
+        _bound_expansion(model)
         rate_particles(model)
         weigh(swarm, swarm.likelihood)
         select(swarm)

@@ -96,8 +96,8 @@ def _add_product(
 
 
 @kernel
-def gather(fit: CurveFit, curve: Curve, room: RoomFilter, first: int) -> None:
-    """Add the block to G and r. The loudspeaker's partitions in `room` begin at `first`."""
+def correlate(fit: CurveFit, curve: Curve, room: RoomFilter, first: int) -> None:
+    """Fill `products`. The loudspeaker's partitions in `room` begin at `first`."""
     signals, bins, terms = fit.signals, len(fit.root), len(fit.tilts)
     for k in range(terms):
         u = signals[1 + k]
@@ -122,10 +122,17 @@ def gather(fit: CurveFit, curve: Curve, room: RoomFilter, first: int) -> None:
         u, a = signals[1 + k], curve.coefficients[k]
         for i in range(len(linear)):
             linear[i] -= a * u[i]
-    products, error = fit.products, terms + 1
+    products = fit.products
     for i in range(terms + 2):
         for j in range(i + 1):
             products[i, j] = products[j, i] = dot(signals[i], signals[j])
+
+
+@kernel
+def gather(fit: CurveFit, curve: Curve) -> None:
+    """Add the block's `products` to G and r."""
+    products, bins, terms = fit.products, len(fit.root), len(fit.tilts)
+    error = terms + 1
     # Old evidence fades only as new arrives, so the curve outlasts pauses and double talk.
     fit.heard = heard = products[0, 0] / (products[0, 0] + bins)
     keep = 1 - heard * fit.block_s / MEMORY_S

@@ -14,8 +14,8 @@ from ..kalman.gain_tracker import GainTracker, apply_gain, track_gain
 from ..kalman.recovery import KeptRoom, keep_room, realign_room, start_over
 from ..kalman.reference_spectra import is_silent, rewrite, stale_span
 from ..kalman.taps import read_taps
-from ..loudspeaker.block_epfes import BlockEpfes, learn_curve, play_through
 from ..loudspeaker.curve_fit import RoomFilter
+from ..loudspeaker.model import Loudspeaker, learn_loudspeaker, play_through
 from ..microphone.clipping import Clipping, clip
 from ..microphone.divergence_guard import update_guard
 from .channel import (
@@ -30,14 +30,13 @@ from .channel import (
     take,
 )
 
-FITTING_MATCH = 0.9  # below it the curve would bend to make up for the room filter
 
 
 class KalmanChannel(State):
     channel: Channel
     pair: KalmanPair
     kept: KeptRoom
-    loudspeakers: list[BlockEpfes]  # empty for a linear canceller
+    loudspeakers: list[Loudspeaker]  # empty for a linear canceller
     volume: GainTracker
     clipping: Clipping
     ref_tilts: list[Emphasis]
@@ -51,7 +50,7 @@ class KalmanChannel(State):
     tilted_past: Floats
 
     def __init__(
-        self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[BlockEpfes]
+        self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[Loudspeaker]
     ) -> None:
         self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
         self.kept, self.volume, self.clipping = (
@@ -114,12 +113,12 @@ def _learn(own: KalmanChannel) -> None:
     learn_room(pair)
     if channel.guard.cancelling and channel.guard.converged and channel.choice.seen:
         keep_room(own.kept, pair)
-    fitting = channel.choice.found and channel.guard.match > FITTING_MATCH
+    trusted, match = channel.choice.found, channel.guard.match
     w = pair.steady
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
     for speaker in range(len(own.loudspeakers)):
         model, first = own.loudspeakers[speaker], speaker * pair.partitions
-        learn_curve(model, channel.aligned[speaker], room, first, fitting)
+        learn_loudspeaker(model, own.tilted_ref[speaker], room, first, trusted, match)
 
 
 @kernel

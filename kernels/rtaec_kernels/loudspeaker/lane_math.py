@@ -1,0 +1,71 @@
+"""What a compressor needs of `Lanes` beyond arithmetic: a branch, a logarithm and a power."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ..base.jit import kernel
+from ..base.lanes import WIDTH, splat
+
+_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_MANTISSA_BITS, _BIAS = 23, 127  # of a float32
+_ONE = _BIAS << _MANTISSA_BITS
+
+
+def _all(value: int) -> Any:
+    return ir.Constant(_INTEGERS, [value] * WIDTH)
+
+
+@intrinsic
+def where_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """np.where(a > b, then, otherwise)"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+
+    return a(a, b, then, otherwise), generate
+
+
+@intrinsic
+def _split(typing: Any, x: Any) -> Any:
+    """A positive x as (e, m), with x = m·2ᵉ and 1 ≤ m < 2."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits, floats = builder.bitcast(args[0], _INTEGERS), args[0].type
+        exponent = builder.sub(builder.lshr(bits, _all(_MANTISSA_BITS)), _all(_BIAS))
+        mantissa = builder.or_(builder.and_(bits, _all(2**_MANTISSA_BITS - 1)), _all(_ONE))
+        parts = builder.sitofp(exponent, floats), builder.bitcast(mantissa, floats)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(x, 2)(x), generate
+
+
+@intrinsic
+def _whole_power(typing: Any, x: Any) -> Any:
+    """(n, 2ⁿ), for x rounded toward zero to n."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole, floats = builder.fptosi(args[0], _INTEGERS), args[0].type
+        power = builder.shl(builder.add(whole, _all(_BIAS)), _all(_MANTISSA_BITS))
+        parts = builder.sitofp(whole, floats), builder.bitcast(power, floats)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(x, 2)(x), generate
+
+
+@kernel
+def log2(x: Any) -> Any:
+    """For x ≥ 0, within 0.002: a cubic that is exact at each power of two."""
+    exponent, mantissa = _split(x)
+    u = mantissa - splat(1)
+    return exponent + u * (splat(1.42286) + u * (splat(-0.58208) + u * splat(0.15922)))
+
+
+@kernel
+def exp2(x: Any) -> Any:
+    """For -126 < x ≤ 0, within 0.02%: a cubic that is exact at each whole number."""
+    whole, power = _whole_power(x)
+    u = x - whole
+    return power * (splat(1) + u * (splat(0.69159) + u * (splat(0.23114) + u * splat(0.03955))))

@@ -1,0 +1,67 @@
+"""The reference's peak level, step by step, in each of the ways that a compressor may measure it.
+
+There are two bands, all of the signal and the signal less its bass, which small loudspeakers cut
+ahead of their limiter. In each the peak is held for windows of 1, 2, 4, ... steps.
+"""
+
+import math
+
+import numpy as np
+
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy, peak
+
+STEPS_PER_HOP = 4  # 2 ms: half that fits a fast limiter 1 to 3 dB closer, at twice the cost
+WINDOWS = 7
+LONGEST_HOLD = 2 ** (WINDOWS - 1)  # steps
+LEVELS = 2 * WINDOWS
+BASS_HZ = 600.0  # a little over where laptops' and phones' loudspeakers give out
+
+
+class LevelDetector(State):
+    peaks: Floats2  # [band, step], the newest last
+    coefficients: Floats  # of a Butterworth high-pass: b0, a1, a2
+    memory: Floats  # its last two inner values
+    treble: Floats
+
+    def __init__(self, framing: Framing, remembered_steps: int) -> None:
+        self.peaks = zeros((2, remembered_steps + LONGEST_HOLD))
+        self.coefficients, self.memory, self.treble = zeros(3), zeros(2), zeros(framing.hop)
+        k = math.tan(math.pi * BASS_HZ / framing.samplerate)
+        damping = math.sqrt(2) * k
+        self.coefficients[:] = 1, 2 * (k * k - 1), 1 - damping + k * k
+        self.coefficients[:] /= 1 + damping + k * k
+
+
+@kernel
+def detect(detector: LevelDetector, ref: Floats) -> None:
+    """Append the peaks of one hop."""
+    b0, a1, a2 = detector.coefficients[0], detector.coefficients[1], detector.coefficients[2]
+    last, earlier, size = detector.memory[0], detector.memory[1], len(ref) // STEPS_PER_HOP
+    for n in range(len(ref)):
+        inner = ref[n] - a2 * earlier - a1 * last
+        detector.treble[n] = b0 * (inner - last - last + earlier)
+        last, earlier = inner, last
+    detector.memory[0], detector.memory[1] = last, earlier
+    for band in range(2):
+        peaks, signal = detector.peaks[band], detector.treble if band else ref
+        copy(peaks[STEPS_PER_HOP:], peaks[:-STEPS_PER_HOP])
+        for step in range(STEPS_PER_HOP):
+            peaks[step - STEPS_PER_HOP] = peak(signal[step * size :][:size])
+
+
+@kernel
+def read_levels(detector: LevelDetector, age: int, levels: Floats2) -> None:
+    """Fill `levels[step, band · window]` for the steps that begin `age` steps ago."""
+    out = levels.view(np.int32)  # without a sign, floats sort as their bits do
+    for band in range(2):
+        peaks = detector.peaks[band].view(np.int32)
+        for step in range(len(levels)):
+            now = len(peaks) - age + step
+            top = peaks[np.uint64(now)]
+            for k in range(WINDOWS):
+                for back in range(1 << k >> 1, 1 << k):
+                    top = max(top, peaks[np.uint64(now - back)])
+                out[step, band * WINDOWS + k] = top
