@@ -1,6 +1,6 @@
 """What a canceller reports about itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Stats:
         distortion_db: The loudspeaker's distortion relative to its echo; None if none was found.
         near_end_active: Someone is talking into a microphone, as opposed to echo or steady noise.
         nonfinite_samples: NaN and infinite input samples so far, each taken as silence.
+        compression_db: How far the loudspeaker's limiter has turned the loudest sound of the last
+            half second down; None if no limiter was found. Only the Kalman filter looks for one.
     """
 
     erle_db: float
@@ -25,3 +27,4 @@ class Stats:
     distortion_db: float | None
     near_end_active: bool
     nonfinite_samples: int
+    compression_db: float | None = field(default=None, kw_only=True)

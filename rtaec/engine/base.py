@@ -16,6 +16,7 @@ from rtaec_kernels.pipeline.channel import Channel
 
 from ..options import Options
 from ..stats import Stats
+from .loudspeaker import LimiterSettings
 
 CURVE_POINTS = 201
 LEAST_DISTORTION = 1e-5  # -50 dB of the echo's power; less is reported as none
@@ -59,6 +60,14 @@ class Engine(ABC):
     def distortion(self) -> float:
         """The distortion's power as a share of the echo's."""
 
+    def limiters(self) -> list[LimiterSettings]:
+        """Those that were found among the first microphone's loudspeakers."""
+        return []
+
+    def compression(self) -> float | None:
+        """The gain reduction in dB of the limiter that was found, if any."""
+        return None
+
     @abstractmethod
     def inherit_filter(self, own: Any, earlier: Any) -> None:
         """Give one microphone's filter what the same of another engine has learned."""
@@ -96,4 +105,5 @@ class Engine(ABC):
             distortion_db=10 * math.log10(distortion) if distortion > LEAST_DISTORTION else None,
             near_end_active=any(channel.suppressor.talk.active for channel in channels),
             nonfinite_samples=first.bad_ref + sum(channel.bad_mic for channel in channels),
+            compression_db=self.compression(),
         )

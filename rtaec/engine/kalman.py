@@ -16,6 +16,7 @@ from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline
 from ..options import Options
 from ..parameters import Epfes
 from .base import Engine, entry_point
+from .loudspeaker import LimiterSettings, read_settings
 
 TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
 
@@ -73,6 +74,14 @@ class KalmanEngine(Engine):
             if (energy := c @ gram @ c * gram[0, 0]) > 0:
                 worst = max(worst, 1 - (c @ gram[0]) ** 2 / energy)
         return float(worst)
+
+    def limiters(self) -> list[LimiterSettings]:
+        models = self.pipeline.microphones[0].loudspeakers
+        return [found for model in models if (found := read_settings(model).limiter)]
+
+    def compression(self) -> float | None:
+        limiters = [model.limiter for model in self.pipeline.microphones[0].loudspeakers]
+        return max((-20 * math.log10(x.deepest) for x in limiters if x.engaged), default=None)
 
     def inherit_filter(self, own: KalmanChannel, earlier: KalmanChannel) -> None:
         own.pair.steady, own.pair.quick = earlier.pair.steady, earlier.pair.quick

@@ -8,18 +8,22 @@ from matplotlib.figure import Figure
 
 from rtaec.files.stream import STEP_S, Pass
 from rtaec.files.summary import Summary
-from rtaec.files.timeline import Timeline
+from rtaec.files.timeline import Columns, Timeline
 
 RANGE_DB = 80  # of the spectrograms, down from the microphone's loudest
 LEAST_DELAY_SPAN_MS = 20  # so that a steady delay looks steady
+LIMITER_RANGE_DB = 50  # under full scale, of the levels on the limiter's curve
 SILENCE = 1e-12  # a power of -120 dB, which keeps levels finite
 INK, ACCENT, FAINT = "#1f5fa8", "#d9701a", "#999999"
 
 
 def draw(picture: Timeline, summary: Summary, run: Pass) -> Figure:
-    """Six panels: before and after, ERLE and delay, the room and the loudspeaker."""
-    figure = Figure(figsize=(11, 8), dpi=100, layout="constrained")
-    (before, after), (erle, delay), (room, curve) = figure.subplots(3, 2, height_ratios=[3, 2, 2])
+    """Before and after, ERLE and delay, the room and the curve, and any limiter that was found."""
+    limited = not np.isnan(picture.compression.means()).all()
+    heights = [3, 2, 2, 2] if limited else [3, 2, 2]
+    figure = Figure(figsize=(11, 1 + sum(heights)), dpi=100, layout="constrained")
+    rows = figure.subplots(len(heights), 2, height_ratios=heights)
+    (before, after), (erle, delay), (room, curve) = rows[:3]
     seconds = summary.frames / summary.samplerate
     verdict = "no echo found" if summary.erle_db is None else f"ERLE {summary.erle_db:.1f} dB"
     name = Path(summary.mic).name.encode(errors="replace").decode()
@@ -38,17 +42,24 @@ def draw(picture: Timeline, summary: Summary, run: Pass) -> Figure:
 
     _draw_figures(erle, delay, picture, seconds, run.shift_s)
     _draw_learned(room, curve, run)
-    for axes in (erle, delay, room, curve):
+    if limited:
+        _draw_limiter(rows[3, 0], rows[3, 1], picture, seconds, run)
+    for axes in rows[1:].flat:
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def _times_s(columns: Columns, seconds: float) -> np.ndarray:
+    """When each column ends."""
+    return np.minimum(np.arange(1, len(columns.means()) + 1) * columns.stride * STEP_S, seconds)
 
 
 def _draw_figures(
     erle: Axes, delay: Axes, picture: Timeline, seconds: float, shift_s: float
 ) -> None:
     before, after, erle_db, delay_ms, talking = picture.figures.means().T
-    time_s = np.minimum(np.arange(1, len(erle_db) + 1) * picture.figures.stride * STEP_S, seconds)
+    time_s = _times_s(picture.figures, seconds)
     drop_db = 10 * np.log10((before + SILENCE) / (after + SILENCE))
     erle.plot(time_s, erle_db, color=INK, label="filter alone")
     erle.plot(time_s, drop_db, color=ACCENT, linewidth=1, label="output")
@@ -84,4 +95,21 @@ def _draw_learned(room: Axes, curve: Axes, run: Pass) -> None:
         curve.plot(given[:, channel], played[:, channel], color=colour, label=label)
     room.set(title="Learned room response", xlabel="Time in the filter (ms)", ylabel="Gain")
     curve.set(title="Learned loudspeaker curve", xlabel="Reference", ylabel="Played")
+    curve.legend(loc="upper left")
+
+
+def _draw_limiter(
+    over_time: Axes, curve: Axes, picture: Timeline, seconds: float, run: Pass
+) -> None:
+    time_s = _times_s(picture.compression, seconds)
+    over_time.plot(time_s, picture.compression.means()[:, 0], color=INK)
+    over_time.set(title="Compression by the limiter", xlabel="Time (s)", ylabel="dB")
+    over_time.set(xlim=(0, seconds), ylim=(0, None))
+    level_db = np.linspace(-LIMITER_RANGE_DB, 0, 2 * LIMITER_RANGE_DB)
+    curve.plot(level_db, level_db, "--", color=FAINT, label="no compression")
+    for index, found in enumerate(run.aec._engine.limiters()):
+        played_db = level_db - found.slope * np.maximum(level_db - found.threshold_db, 0)
+        label = f"attack {found.attack_ms:.0f} ms, release {found.release_ms:.0f} ms"
+        curve.plot(level_db, played_db, color=f"C{index}" if index else INK, label=label)
+    curve.set(title="Learned limiter", xlabel="Reference (dB of full scale)", ylabel="Played (dB)")
     curve.legend(loc="upper left")

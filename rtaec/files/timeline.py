@@ -41,6 +41,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.before, self.after, self.figures = Columns(), Columns(), Columns()
+        self.compression = Columns()
 
     def add(self, step: Step, samplerate: int) -> None:
         hop = int(STEP_S * samplerate) // (FRAMES_PER_STEP + 1)
@@ -53,3 +54,4 @@ class Timeline:
         delay_ms = np.nan if stats.delay_ms is None else stats.delay_ms
         powers = [np.square(block[:, 0], dtype=float).mean() for block in (step.mic, step.clean)]
         self.figures.add(np.array([[*powers, stats.erle_db, delay_ms, stats.near_end_active]]))
+        self.compression.add(np.array([[stats.compression_db]], float))

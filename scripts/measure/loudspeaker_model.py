@@ -44,7 +44,7 @@ def erle(mic: np.ndarray, ref: np.ndarray, method: str) -> float:
     for start in range(0, len(mic), hop):
         pieces.append(aec.process(mic[start : start + hop], ref[start : start + hop]))
         if method.startswith("direct"):
-            solve(aec._engine.pipeline.microphones[0].loudspeakers[0])
+            solve(aec._engine.pipeline.microphones[0].loudspeakers[0].shaper)
     half = len(mic) // 2
     return scene.ratio_db(mic[half : -aec.latency], np.concatenate(pieces)[half + aec.latency :])
 

@@ -1,5 +1,6 @@
 import sys
 
+import compressors
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ from recordings import RATE, names, write, write_pair
 from rtaec import scene
 from rtaec.files import plot
 from rtaec.files.timeline import MOST_COLUMNS, Columns
+from streams import heard
 
 
 @pytest.fixture
@@ -36,6 +38,17 @@ def test_the_picture_shows_what_happened(tmp_path, figures):
     assert delay.lines[0].get_ydata()[-1] == pytest.approx(2500, abs=10)
     assert np.abs(room.lines[0].get_ydata()).max() > 0.1
     assert len(curve.lines) == 2
+    assert "Learned limiter" not in [axes.get_title() for axes in figures[0].axes]
+
+
+def test_the_picture_shows_a_limiter(tmp_path, figures):
+    far = scene.voice("far", RATE, 8)
+    mic = write(tmp_path / "mic.wav", heard(compressors.peak(far), RATE))
+    ref = write(tmp_path / "ref.wav", far)
+    rtaec.cancel_file(mic, ref, tmp_path / "out.wav", plot=tmp_path / "out.png")
+    over_time, curve = figures[0].axes[6:8]
+    assert np.nanmax(over_time.lines[0].get_ydata()) > 6
+    assert curve.lines[1].get_ydata()[-1] < -10
 
 
 @pytest.mark.parametrize("frames", [1, RATE])

@@ -96,7 +96,7 @@ def _follow_peak(model: BlockEpfes) -> None:
 
 @kernel
 def _bound_expansion(model: BlockEpfes) -> None:
-    """A curve that steepens on both sides is no loudspeaker's: it mimics a gate or a fading echo."""
+    """A curve that steepens on both sides is no loudspeaker's: it mimics a gate or a fade."""
     particles, half = model.swarm.particles, np.float32(0.5)
     for k in range(SEGMENTS if model.curve.basis == PIECEWISE else 0):
         up, down = particles[k], particles[SEGMENTS + k]

@@ -52,7 +52,7 @@ def limit(limiter: Limiter, ref: Floats, out: Floats, recording: bool) -> None:
         risen = limiter.deepest + limiter.step_s / METER_MEMORY_S * (1 - limiter.deepest)
         limiter.deepest = min(risen, gain)
         before, after = f(limiter.last_gain), f(limiter.makeup * gain)
-        limiter.gains[step - STEPS_PER_HOP], limiter.last_gain = (before + after) / 2, after
+        limiter.gains[step - STEPS_PER_HOP], limiter.last_gain = (before + after) / 2, float(after)
         x, y = ref[step * size :], out[step * size :]
         for n in range(size):
             y[n] = x[n] * (before + (after - before) * ramp[n])

@@ -31,7 +31,6 @@ from .channel import (
 )
 
 
-
 class KalmanChannel(State):
     channel: Channel
     pair: KalmanPair

@@ -12,7 +12,7 @@ from streams import RATE, run
 def model():
     call = scene.call(RATE, 10, drive=6)
     aec = run(call.mic, call.ref)[1]
-    return aec._engine.pipeline.microphones[0].loudspeakers[0]
+    return aec._engine.pipeline.microphones[0].loudspeakers[0].shaper
 
 
 def explained(model, a):
