@@ -162,14 +162,16 @@ def inverse(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
 
 @kernel
 def forward_pair(fft: Fft, x: Floats, y: Floats, at: int, of_x: Spectrum, of_y: Spectrum) -> None:
+    """Of `y`, as much counts as `x` is long."""
     forward(fft, x, at, of_x)
-    forward(fft, y, at, of_y)
+    forward(fft, y[: len(x)], at, of_y)
 
 
 @kernel
 def inverse_pair(fft: Fft, of_x: Spectrum, of_y: Spectrum, at: int, x: Floats, y: Floats) -> None:
+    """Of `y`, as much is written as `x` is long."""
     inverse(fft, of_x, at, x)
-    inverse(fft, of_y, at, y)
+    inverse(fft, of_y, at, y[: len(x)])
 
 
 @disjoint_kernel
