@@ -27,7 +27,8 @@ from rtaec import scene
 
 LEVEL = 0.5  # of echo and talker, which leaves the microphone headroom
 NOISE_DB = -75
-START_WITHIN_S = 30
+IDLE_SPEED = 0.5  # until a program listens, so that the room leaves it the processor to start on
+START_WITHIN_S = 60
 SERVER = "rtaec"  # always the same: JACK has eight slots for names, and a crash frees none
 
 
@@ -65,7 +66,7 @@ def isolated_env(folder: Path, server: str = "rtaec-none") -> dict[str, str]:
 
 
 @contextmanager
-def _running(command: list[str], env: dict[str, str], log: Path) -> Iterator[Any]:
+def running(command: list[str], env: dict[str, str], log: Path) -> Iterator[Any]:
     if shutil.which("setpriv"):  # jackd leaves our process group, and would outlive a killed run
         command = ["setpriv", "--pdeathsig", "KILL", *command]
     with log.open("ab") as file:
@@ -101,8 +102,8 @@ def serve(room: Room, folder: Path) -> Iterator[Server]:
     client = [sys.executable, __file__, json.dumps(asdict(room)), str(folder)]
     with (
         _only_server(),
-        _running(jackd, env, log) as server,
-        _running(client, env, log) as simulation,
+        running(jackd, env, log) as server,
+        running(client, env, log) as simulation,
     ):
         deadline = time.monotonic() + START_WITHIN_S
         while not (folder / "ready").exists():
@@ -162,7 +163,7 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     files = {name: stack.enter_context((folder / f"{name}.f32").open("wb", 0)) for name in names}
     acoustics, client, other = _Acoustics(room), connect("room"), connect("virtual")
     speaker, mic = client.inports.register("speaker"), client.outports.register("mic")
-    virtual = other.inports.register("in")
+    virtual, listening = other.inports.register("in"), False
 
     @client.set_process_callback
     def sound(frames: int) -> None:
@@ -170,7 +171,8 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
         mic.get_array()[:], talker = acoustics.step(played)
         record(played=played, mic=mic.get_array(), talker=talker)
         if room.speed > 1:  # the server is then freewheeling, and this sets its pace
-            time.sleep(max(0, began + frames / room.samplerate / room.speed - time.monotonic()))
+            speed = room.speed if listening else IDLE_SPEED
+            time.sleep(max(0, began + frames / room.samplerate / speed - time.monotonic()))
 
     other.set_process_callback(lambda frames: record(virtual=virtual.get_array()))
     stack.enter_context(client)
@@ -184,7 +186,6 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
         def talk(frames: int) -> None:
             monitor.get_array()[:] = next(blocks, 0) if listening else 0
 
-        listening = False
         stack.enter_context(meeting).connect(monitor, speaker)
     if room.speed > 1:
         client.set_freewheel(True)

@@ -4,6 +4,7 @@ import os
 import shutil
 from contextlib import ExitStack
 
+import pulse_room
 import pytest
 from jack_room import Room, serve
 
@@ -31,6 +32,23 @@ def jack(portaudio, tmp_path):
         _lacking("a JACK server (Debian's jackd2) and the JACK-Client package")
     with ExitStack() as stack:
         yield lambda **options: stack.enter_context(serve(Room(**{"speed": 4} | options), tmp_path))
+
+
+@pytest.fixture
+def desktop(monkeypatch):
+    """Starts a private "pulseaudio" or "pipewire" server, the only one that this process sees."""
+    with ExitStack() as stack:
+
+        def start(kind):
+            for program in ("pactl", *pulse_room.PROGRAMS[kind]):
+                if not shutil.which(program):
+                    _lacking(f"the program {program}")
+            server = stack.enter_context(pulse_room.serve(kind))
+            for name, value in server.env.items():
+                monkeypatch.setenv(name, value)
+            return server
+
+        yield start
 
 
 def _lacking(what):
