@@ -1,12 +1,16 @@
 """`rtaec live`."""
 
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rtaec.cli.common import compile_notice, engine_options, tell
 from rtaec.cli.devices import device_argument
+
+if TYPE_CHECKING:
+    from rtaec.live.plan import Plan
+    from rtaec.live.run import Run
 
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -17,11 +21,16 @@ def _device_flag(name: str, text: str) -> Any:
 
 @click.command()
 @click.option("--play", metavar="FILE", help="Play this file, and end when it does.")
+@click.option(
+    "--virtual-mic",
+    is_flag=True,
+    help="Linux: offer other programs a microphone without the echo of what they play.",
+)
 @_device_flag("--ref-device", "Play nothing; take the reference from this input.")
 @_device_flag("--device", "The microphone, and the loudspeaker too unless --speaker is given.")
 @_device_flag("--speaker", "The loudspeaker.")
 @click.option("-o", "--output", metavar="OUT", help="A sound file, or - for raw s16le on stdout.")
-@_device_flag("--output-device", "Send the clean sound to this output: a virtual microphone.")
+@_device_flag("--output-device", "Send the clean sound to this output: a loopback driver.")
 @click.option("--force", is_flag=True, help="Replace OUT if it exists.")
 @click.option("--duration", type=POSITIVE, metavar="S", help="End after this many seconds.")
 @click.option(
@@ -43,31 +52,53 @@ def _device_flag(name: str, text: str) -> Any:
 def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
     """Record a microphone without the loudspeaker's echo, until Ctrl-C.
 
-    A DEVICE is an index or part of a name from `rtaec devices`.
+    A DEVICE is an index or part of a name from `rtaec devices`. With --virtual-mic it is part of
+    the name of a source or sink of the sound server.
     """
-    monitoring = flags["ref_device"] is not None
-    if monitoring and (flags["play"] is not None or flags["speaker"] is not None):
-        raise click.UsageError("--ref-device plays nothing, so it excludes --play and --speaker")
-    if flags["speaker"] is None:
+    _check(flags)
+    if flags["speaker"] is None and not flags["virtual_mic"]:
         flags["speaker"] = flags["device"]
 
     from rtaec.cli.meters import meters, status
-    from rtaec.live.run import Plan, Run
+    from rtaec.live.plan import Plan
+    from rtaec.live.run import Run
 
+    plan = Plan(**flags)
     with ExitStack() as cleanup:
-        run = Run(Plan(**flags), cleanup, _warn)
-        if not monitoring and flags["play"] is None:
-            _warn("with neither --play nor --ref-device there is no echo to remove")
+        run = Run(plan, cleanup, _warn)
+        if plan.play is None and plan.ref_device is None and not plan.virtual_mic:
+            _warn("with no --play, --ref-device or --virtual-mic there is no echo to remove")
         with compile_notice():
             run.build(options)
         run.start()
         if quiet:
             run.record(lambda: None)
             return
-        tell(f"recording {flags['mic_channels']} channel(s) at {run.samplerate} Hz; Ctrl-C ends it")
+        tell(_announcement(plan, run))
         with meters(run) as show:
             run.record(show)
         tell(f"done: {status(run)}")
+
+
+def _check(flags: dict[str, Any]) -> None:
+    if flags["ref_device"] is not None and (flags["play"], flags["speaker"]) != (None, None):
+        raise click.UsageError("--ref-device plays nothing, so it excludes --play and --speaker")
+    if flags["virtual_mic"] and (flags["play"], flags["output_device"]) != (None, None):
+        raise click.UsageError(
+            "--virtual-mic cancels what other programs play and is its own output, so it excludes "
+            "--play and --output-device"
+        )
+
+
+def _announcement(plan: "Plan", run: "Run") -> str:
+    form = f"{plan.mic_channels} channel(s) at {run.samplerate} Hz"
+    if plan.output is not None:
+        doing = f"recording {form}"
+    elif plan.output_device is not None or plan.virtual_mic:
+        doing = f"passing on {form}"
+    else:
+        doing = f"metering {form} and saving nothing (-o OUT saves it)"
+    return "; ".join([doing, *run.session.notes, "Ctrl-C ends it"])
 
 
 def _warn(message: str) -> None:

@@ -27,6 +27,8 @@ def status(run: "Run") -> str:
     stats = run.stats
     delay = "no echo found" if stats.delay_ms is None else f"delay {stats.delay_ms:.0f} ms"
     parts = [f"{run.frames / run.samplerate:.1f} s", f"ERLE {stats.erle_db:.1f} dB", delay]
+    if run.session.reference_is_microphone:  # the figures would look splendid
+        parts[1:] = ["THE REFERENCE IS THE MICROPHONE"]
     parts.append(f"dropouts {stats.dropouts}")
     if stats.missed_frames:
         parts.append(f"missed {stats.missed_frames / run.samplerate:.2f} s")

@@ -2,8 +2,8 @@
 
 import dataclasses
 import operator
+import os
 import threading
-import time
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 
 from rtaec.canceller import EchoCanceller
 from rtaec.live.backlog import Backlog
-from rtaec.live.sources import Source
-from rtaec.live.stream import Stream
+from rtaec.live.errors import Closed, DeviceError
+from rtaec.live.sources import Input, Source
 from rtaec.stats import Stats
 
 # Clean sound is kept this long for a reader that is busy, such as one waiting for a recogniser.
 BACKLOG_S = 30
-# A waiting `read` looks for new samples this often: the callback cannot wake Python.
-READ_POLL_S = 0.002
 # With nobody reading, a thread does the same work this often, so that `stats` stays current.
 IDLE_POLL_S = 0.05
 
@@ -29,7 +27,7 @@ class DuplexStats(Stats):
     """`Stats`, and how the stream is doing."""
 
     dropouts: int = 0
-    """Blocks in which the device reported lost input or output."""
+    """Times that the device lost input or output."""
     missed_frames: int = 0
     """Frames that were dropped because they were not read in time."""
     callback_load: float = 0.0
@@ -43,10 +41,10 @@ class Capture:
         self,
         canceller: EchoCanceller,
         source: Source,
-        streams: Sequence[Stream],
+        streams: Sequence[Input],
         each_turn: Callable[[], None] = lambda: None,
     ) -> None:
-        self.lock = threading.RLock()  # held while `each_turn` runs
+        self._lock, self._pid = threading.RLock(), os.getpid()
         self.peaks = np.zeros(3)  # of reference, microphone and output, until a meter clears them
         self._canceller, self._source, self._streams = canceller, source, streams
         self._each_turn = each_turn
@@ -58,13 +56,20 @@ class Capture:
         self._closed = threading.Event()
         threading.Thread(target=self._run, name="rtaec", daemon=True).start()
 
+    @property
+    def lock(self) -> threading.RLock:
+        """Held while `each_turn` runs."""
+        if self._pid != os.getpid():
+            raise DeviceError("a forked process cannot use its parent's sound stream")
+        return self._lock
+
     def _run(self) -> None:
         while not self._closed.wait(IDLE_POLL_S) and self._error is None:
             self._turn()
 
     def _catch_up(self) -> None:
         """A turn, if anything has arrived; most polls find nothing, and must cost little."""
-        heard = sum(stream.exchange.heard.written for stream in self._streams)
+        heard = sum(stream.heard.written for stream in self._streams)
         if heard != self._heard:
             self._heard = heard
             self._turn()
@@ -100,32 +105,31 @@ class Capture:
             self._error = self._error or error
 
     def raise_if_ended(self) -> None:
-        """Raise what went wrong on the audio side, or ValueError once closed."""
+        """Raise what went wrong on the audio side, or `Closed` once closed."""
         if self._error is not None:
             self._error_told = True
             raise self._error
         if self._closed.is_set():
-            raise ValueError("the stream is closed")
+            raise Closed("the stream is closed")
 
     def _raise_if_untold(self) -> None:
         if self._error is not None and not self._error_told:
             self.raise_if_ended()
 
-    def read(self, frames: int | None = None) -> NDArray[np.float32]:
-        """Wait for `frames` frames, or for any and return all there are; `(frames, channels)`."""
+    def poll(self, frames: int | None) -> NDArray[np.float32] | None:
+        """`frames` frames, or if None all there are; `(frames, channels)`, or None if too few."""
         wanted = 1 if frames is None else operator.index(frames)
         if not 0 <= wanted <= self._backlog.limit:
             raise ValueError(
                 f"frames must be from 0 to {self._backlog.limit} ({BACKLOG_S} s), not {frames}"
             )
-        while True:
-            with self.lock:
-                self._catch_up()
-                if len(self._backlog) >= wanted:
-                    self._tell_missed()
-                    return self._backlog.pop(len(self._backlog) if frames is None else wanted)
+        with self.lock:
+            self._catch_up()
+            if len(self._backlog) < wanted:
                 self.raise_if_ended()
-            time.sleep(READ_POLL_S)
+                return None
+            self._tell_missed()
+            return self._backlog.pop(len(self._backlog) if frames is None else wanted)
 
     def read_all(self) -> NDArray[np.float32]:
         """All that there is now, which may be nothing; it neither waits nor raises."""
@@ -147,13 +151,15 @@ class Capture:
             self._raise_if_untold()
             return DuplexStats(
                 **vars(self._canceller.stats),
-                dropouts=sum(stream.exchange.dropouts for stream in self._streams),
+                dropouts=sum(stream.dropouts for stream in self._streams),
                 missed_frames=self._backlog.missed,
                 callback_load=max(stream.load for stream in self._streams),
             )
 
     def close(self) -> None:
         """Stop the streams; what was recorded can still be read."""
+        if self._pid != os.getpid():
+            return
         with self.lock:
             if self._closed.is_set():
                 return

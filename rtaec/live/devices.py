@@ -1,24 +1,17 @@
-"""Loading PortAudio and finding devices, with errors that say what to do."""
+"""Finding PortAudio's devices, with errors that say what to do."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from rtaec.live.errors import DeviceError, NoAnswer
+from rtaec.live.portaudio import load_sounddevice, look_again
 
 Device = int | str | None  # an index, part of a name, or the system's default
+Latency = float | str | None  # as in sounddevice: seconds, "low" or "high"
+Result = TypeVar("Result")
 
-
-class DeviceError(OSError):
-    """A sound device is missing, cannot be opened, or was lost."""
-
-
-def load_sounddevice() -> Any:
-    """The sounddevice module, whose import starts PortAudio."""
-    try:
-        import sounddevice
-    except Exception as error:  # OSError without the library, its own error if that cannot start
-        raise DeviceError(
-            f"live audio needs PortAudio ({error}). Install it, on Debian or Ubuntu with "
-            "`sudo apt install libportaudio2`, and check that the sound server is running"
-        ) from error
-    return sounddevice
+# More buffering than this would look like a lost device.
+MOST_LATENCY_S = 2
 
 
 def split(device: Device | tuple[Device, Device]) -> tuple[Device, Device]:
@@ -47,6 +40,42 @@ def find(device: Device, kind: str, channels: int = 1) -> dict[str, Any]:
             "ask for fewer, or choose another that `rtaec devices` lists"
         )
     return dict(found)
+
+
+def with_new_devices(attempt: Callable[[], Result], *devices: Device) -> Result:
+    """`attempt()`; if that fails, once more with any devices plugged in since PortAudio started."""
+    before = _names()
+    try:
+        return attempt()
+    except NoAnswer:
+        raise
+    except DeviceError as error:
+        if not look_again():
+            raise DeviceError(
+                f"{error}. If it was plugged in just now, close all other sound streams or "
+                "restart the program: PortAudio cannot look for devices while it is in use"
+            ) from None
+        now = _names()
+        renumbered = any(now.get(one) != before[one] for one in devices if one in before)
+        if now == before or renumbered:  # an index must not come to mean another device
+            raise
+    return attempt()
+
+
+def _names() -> dict[Device, str]:
+    return {one["index"]: one["name"] for one in load_sounddevice().query_devices()}
+
+
+def buffering_s(record: dict[str, Any], kind: str, latency: Latency) -> float:
+    """How much sound the "input" or "output" side of a device is expected to hold."""
+    if isinstance(latency, int | float) and 0 <= latency <= MOST_LATENCY_S:
+        return float(latency)
+    if latency not in (None, "low", "high"):
+        raise ValueError(
+            f'latency must be "low", "high" or 0 to {MOST_LATENCY_S} seconds, not {latency!r}'
+        )
+    usual_s = float(record[f"default_{latency or 'high'}_{kind}_latency"])
+    return usual_s if 0 < usual_s < MOST_LATENCY_S else 0.0  # under JACK it can be days
 
 
 def list_devices() -> list[dict[str, Any]]:

@@ -1,17 +1,24 @@
 """`Duplex`: a loudspeaker and its microphone, with the echo removed."""
 
+import asyncio
+import time
+from collections.abc import AsyncIterator
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtaec.canceller import EchoCanceller
-from rtaec.checks import INT16_SCALE
+from rtaec.checks import Pcm
 from rtaec.live.capture import Capture, DuplexStats
-from rtaec.live.devices import Device, load_sounddevice
+from rtaec.live.delay_range import widened
+from rtaec.live.devices import Device, Latency, buffering_s, find, split, with_new_devices
+from rtaec.live.reading import POLL_S, Blocks, next_block, shaped
+from rtaec.live.sounds import Sounds, playable
 from rtaec.live.sources import PlayedSource
 from rtaec.live.speaker import Speaker
 from rtaec.live.stream import Stream
+from rtaec.options import check_samplerate
 
 
 class Duplex:
@@ -25,7 +32,9 @@ class Duplex:
         samplerate: Of `play` and `read`. A device that will not open at it is resampled.
         device: An index or part of a name, or an `(input, output)` pair; None for the default.
         latency: The device buffering to ask for, as in sounddevice: seconds, "low" or "high".
-        **options: For `EchoCanceller`; `mic_channels` and `ref_channels` also set the stream's.
+            The search for the echo's delay reaches that much further.
+        **options: For `EchoCanceller`; `mic_channels` and `ref_channels` also set the stream's,
+            and `ref_samplerate` is the usual rate of `play`.
     """
 
     def __init__(
@@ -33,29 +42,47 @@ class Duplex:
         samplerate: int,
         device: Device | tuple[Device, Device] = None,
         *,
-        latency: float | str | None = None,
+        latency: Latency = None,
         **options: Any,
     ) -> None:
-        load_sounddevice()  # before a cold compile, not after it
-        canceller = EchoCanceller(samplerate, **options)
-        self._outputs = canceller.ref_channels
-        self._stream = stream = Stream(
-            canceller.samplerate, device, canceller.mic_channels, self._outputs, latency
-        )
+        mic, speaker = split(device)
+        sound_rate = options.pop("ref_samplerate", None)
+        if sound_rate is not None:
+            sound_rate = check_samplerate("ref_samplerate", sound_rate)
+
+        def start() -> tuple[EchoCanceller, Stream]:
+            sides = (mic, "input"), (speaker, "output")  # found before a cold compile, not after
+            round_trip_s = sum(buffering_s(find(one, kind), kind, latency) for one, kind in sides)
+            canceller = EchoCanceller(samplerate, **widened(options, round_trip_s))
+            channels = canceller.mic_channels, canceller.ref_channels
+            return canceller, Stream(canceller.samplerate, device, *channels, latency)
+
+        canceller, stream = with_new_devices(start, mic, speaker)
+        self._outputs, self._sound_rate = canceller.ref_channels, sound_rate or stream.samplerate
         self._speaker = Speaker(stream.exchange)
+        self._sounds = Sounds(self._speaker, stream.samplerate)
         source = PlayedSource(stream.exchange)
         self._capture = Capture(canceller, source, [stream], self._speaker.refill)
 
-    def play(self, sound: ArrayLike) -> None:
+    def play(self, sound: ArrayLike | Pcm, samplerate: int | None = None) -> None:
         """Queue any length of sound for the loudspeaker, and return at once.
 
-        `sound` is `(frames,)`, which goes to every channel, or `(frames, ref_channels)`; float32,
-        float64 or int16. It is copied, clipped to full scale, and NaN is played as silence.
+        Args:
+            sound: `(frames,)`, which goes to every channel, or `(frames, ref_channels)`; float32,
+                float64 or int16. Or bytes of interleaved little-endian int16, in `ref_channels`.
+                It is copied, clipped to full scale, and NaN is played as silence.
+            samplerate: The sound's own. Chunks at one rate join as if they had been one sound.
+
+        Raises:
+            TypeError, ValueError: The sound or its rate is wrong; nothing is queued.
         """
-        block = _playable(np.asarray(sound), self._outputs)
+        block = playable(sound, self._outputs)
+        rate = (
+            self._sound_rate if samplerate is None else check_samplerate("samplerate", samplerate)
+        )
         with self._capture.lock:
             self._capture.raise_if_ended()
-            self._speaker.play(block)
+            self._sounds.play(block, rate)
 
     def stop_playing(self) -> None:
         """Drop what is queued. What the device has already taken still plays, and is cancelled."""
@@ -64,7 +91,7 @@ class Duplex:
 
     @property
     def queued(self) -> int:
-        """Frames given to `play` that the device has yet to take; 0 once all is played."""
+        """Frames, at the stream's rate, that the device has yet to take; 0 once all is played."""
         with self._capture.lock:
             self._capture.raise_if_ended()
             return self._speaker.queued
@@ -77,8 +104,17 @@ class Duplex:
         reader; older frames are dropped, with a RuntimeWarning here that says how many. After a
         lost device or `close`, what was recorded can still be read before this raises.
         """
-        block = self._capture.read(frames)
-        return block[:, 0] if block.shape[1] == 1 else block
+        while (block := self._capture.poll(frames)) is None:
+            time.sleep(POLL_S)
+        return shaped(block)
+
+    async def aread(self, frames: int | None = None) -> NDArray[np.float32]:
+        """`read` for asyncio. If it is cancelled it has taken nothing."""
+        return await next_block(self._capture, frames)
+
+    def ablocks(self, frames: int | None = None) -> AsyncIterator[NDArray[np.float32]]:
+        """Blocks as from `aread`, for `async for`. After `close` the last may be short."""
+        return Blocks(self._capture, frames)
 
     @property
     def stats(self) -> DuplexStats:
@@ -95,16 +131,8 @@ class Duplex:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    async def __aenter__(self) -> Self:
+        return self
 
-def _playable(sound: np.ndarray, channels: int) -> NDArray[np.float32]:
-    """What the loudspeaker will really be given, so that the reference is that too."""
-    if sound.dtype.name not in ("float32", "float64", "int16"):
-        raise TypeError(f"sound must be float32, float64 or int16, not {sound.dtype}")
-    if sound.ndim == 0 or sound.shape[1:] not in ((), (1,), (channels,)):
-        raise ValueError(
-            f"sound must have shape (frames,) or (frames, {channels}), not {sound.shape}; "
-            "ref_channels sets the number of loudspeakers"
-        )
-    scaled = sound / INT16_SCALE if sound.dtype.kind == "i" else sound
-    block = np.clip(np.nan_to_num(scaled, posinf=0, neginf=0), -1, 1).astype(np.float32)
-    return np.broadcast_to(block[:, None] if block.ndim == 1 else block, (len(block), channels))
+    async def __aexit__(self, *exception: object) -> None:
+        await asyncio.shield(asyncio.to_thread(self.close))  # a lost device takes seconds

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaec.live.devices import Device, DeviceError
+from rtaec.live.devices import Device
+from rtaec.live.errors import DeviceError
 from rtaec.live.sources import PlayedSource
 from rtaec.live.speaker import Speaker
 from rtaec.live.stream import Stream
@@ -52,7 +53,7 @@ def measure_round_trip(
             "turn the loudspeaker up, unmute the microphone, or connect output to input"
         )
     median, spread = float(np.median(delays_ms)), float(np.ptp(delays_ms))
-    dropouts = stream.exchange.dropouts
+    dropouts = stream.dropouts
     return RoundTrip(stream.name, samplerate, stream.device_rate, median, spread, dropouts)
 
 

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,11 @@ from rtaec.files.destination import check_destination, is_stream
 from rtaec.files.recording import open_recordings
 from rtaec.live import sinks
 from rtaec.live.capture import DuplexStats
-from rtaec.live.devices import Device, find
-from rtaec.live.session import start_monitoring, start_playing
+from rtaec.live.devices import find
+from rtaec.live.listening import Monitoring
+from rtaec.live.plan import Plan
+from rtaec.live.pulse.desktop import Desktop
+from rtaec.live.session import Playing, Session
 from rtaec.live.stopping import stop_on_signals
 from rtaec.live.stream import compile_kernels
 from rtaec.options import MAX_SAMPLERATE, MIN_SAMPLERATE
@@ -25,22 +28,16 @@ from rtaec.options import MAX_SAMPLERATE, MIN_SAMPLERATE
 TURN_S = 0.005  # between looks for new samples: half a usual block
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The flags of `rtaec live`."""
-
-    play: str | None
-    device: Device
-    speaker: Device
-    ref_device: Device
-    output: str | None
-    output_device: Device
-    force: bool
-    samplerate: int | None
-    mic_channels: int
-    ref_channels: int | None
-    duration: float | None
-    latency_ms: float | None
+def _session(plan: Plan, cleanup: ExitStack, warn: Callable[[str], None]) -> Session:
+    if plan.virtual_mic:
+        return Desktop(plan, cleanup, warn)
+    inputs = [] if plan.play is None else [(plan.play, None)]
+    file = next(iter(open_recordings(inputs, cleanup, warn)), None)
+    if plan.output_device is not None:
+        find(plan.output_device, "output", plan.mic_channels)
+    if plan.ref_device is not None:
+        return Monitoring(plan, cleanup, warn)
+    return Playing(plan, cleanup, warn, file)
 
 
 class Run:
@@ -52,27 +49,15 @@ class Run:
             check_destination(plan.output, [plan.play] if plan.play else [], plan.force)
             if not is_stream(plan.output):
                 sinks.file_kind(plan.output)
-        inputs = [] if plan.play is None else [(plan.play, None)]
-        self._file = next(iter(open_recordings(inputs, cleanup, warn)), None)
-        mic = find(plan.device, "input", plan.mic_channels)
-        if plan.output_device is not None:
-            find(plan.output_device, "output", plan.mic_channels)
-        if plan.ref_device is not None:
-            most = find(plan.ref_device, "input", plan.ref_channels or 1)["max_input_channels"]
-        elif self._file is not None:
-            most = find(plan.speaker, "output", plan.ref_channels or 1)["max_output_channels"]
-            most = min(most, self._file.channels)
-        else:
-            most = 1
-        self.ref_channels = plan.ref_channels or min(most, 2)
-        natural = self._file.samplerate if self._file else round(mic["default_samplerate"])
-        self.samplerate = plan.samplerate or min(max(natural, MIN_SAMPLERATE), MAX_SAMPLERATE)
+        self.session = session = _session(plan, cleanup, warn)
+        self.ref_channels = plan.ref_channels or min(session.most_ref_channels, 2)
+        natural = min(max(session.natural_rate, MIN_SAMPLERATE), MAX_SAMPLERATE)
+        self.samplerate = plan.samplerate or natural
         self.frames = 0
         self._limit = round(min((plan.duration or math.inf) * self.samplerate, sys.maxsize))
-        self._device_sink: sinks.DeviceSink | None = None
 
     def build(self, options: dict[str, Any]) -> None:
-        options = options | {
+        options = self.session.engine_options(options) | {
             "mic_channels": self._plan.mic_channels,
             "ref_channels": self.ref_channels,
         }
@@ -81,25 +66,14 @@ class Run:
 
     def start(self) -> None:
         """Open the devices, and only then the file, which a missing device must not empty."""
-        plan, cleanup, canceller = self._plan, self._cleanup, self._canceller
-        latency = None if plan.latency_ms is None else plan.latency_ms / 1000
+        plan, cleanup = self._plan, self._cleanup
         self._write: sinks.Write | None = None
         piped = plan.output is not None and is_stream(plan.output)
         if piped:  # opening a named pipe waits for its reader
             self._write = cleanup.enter_context(sinks.to_pipe(str(plan.output)))
-        if plan.output_device is not None:
-            sink = sinks.to_device(plan.output_device, self.samplerate, plan.mic_channels, latency)
-            self._device_sink = cleanup.enter_context(sink)
         self._stop = cleanup.enter_context(stop_on_signals(at_once=piped))
-        self._player = None
-        if plan.ref_device is not None:
-            self.capture = start_monitoring(
-                cleanup, canceller, plan.device, plan.ref_device, latency
-            )
-        else:
-            self.capture, self._player = start_playing(
-                cleanup, canceller, self._file, (plan.device, plan.speaker), latency
-            )
+        self._device_sink = self.session.open_sink(self.samplerate)
+        self.capture = self.session.start(self._canceller)
         if plan.output is not None and not piped:
             file = sinks.to_file(plan.output, self.samplerate, plan.mic_channels)
             self._write = cleanup.enter_context(file)
@@ -107,7 +81,7 @@ class Run:
     def record(self, each_turn: Callable[[], None]) -> None:
         """Move blocks to the end. However that comes, all that was recorded is written."""
         try:
-            while not self._ended():
+            while self.session.turn() and not self._stop.is_set() and self.frames < self._limit:
                 block = self._move()
                 self.capture.raise_if_ended()
                 if self._device_sink is not None and len(block):
@@ -121,10 +95,6 @@ class Run:
             with suppress(Exception):  # the first error is on its way already
                 self.capture.close()
             self._move()
-
-    def _ended(self) -> bool:
-        played_out = self._file is not None and self._player is not None and self._player.finished
-        return played_out or self._stop.is_set() or self.frames == self._limit
 
     def _move(self) -> np.ndarray:
         with warnings.catch_warnings(record=True, action="always") as caught:

@@ -1,86 +1,93 @@
-"""The two ways in which `rtaec live` gets its reference: by playing a file, or by listening."""
+"""How `rtaec live` gets its microphone and its reference; the simplest way is to play a file."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import Any, Protocol
 
 import numpy as np
 
 from rtaec.canceller import EchoCanceller
 from rtaec.files.recording import Recording
 from rtaec.live.capture import Capture
-from rtaec.live.devices import Device
-from rtaec.live.sources import MonitorSource, PlayedSource
-from rtaec.live.speaker import Speaker
+from rtaec.live.delay_range import widened
+from rtaec.live.devices import buffering_s, find
+from rtaec.live.pacing import CUSHION_S
+from rtaec.live.plan import Plan
+from rtaec.live.player import Player, file_blocks
+from rtaec.live.sinks import DeviceSink
+from rtaec.live.sources import PlayedSource
 from rtaec.live.stream import Stream
 
-# Of a file, this much is kept queued: enough for a slow disk, and constant in memory.
-READ_AHEAD_S = 5
-# Recording goes on this long after a file's last sample, while that reaches the microphone.
-RING_OUT_S = 0.3
 
-
-class Player:
-    """Plays blocks through a stream, reading them as they are needed."""
-
-    def __init__(self, blocks: Iterator[np.ndarray], stream: Stream) -> None:
-        self._blocks, self._stream, self._speaker = blocks, stream, Speaker(stream.exchange)
-        self._ends_at: int | None = None  # position in what was played
-        self.feed()
-
-    def feed(self) -> None:
-        """Call it at least once a second."""
-        samplerate, played = self._stream.samplerate, self._stream.exchange.played
-        self._speaker.refill()
-        while self._ends_at is None and self._speaker.queued < READ_AHEAD_S * samplerate:
-            if (block := next(self._blocks, None)) is not None:
-                self._speaker.play(np.clip(block, -1, 1))
-            else:
-                ring_out = round((RING_OUT_S + self._stream.latency_s) * samplerate)
-                self._ends_at = self._speaker.queued + played.written + ring_out
-
+class Sink(Protocol):
     @property
-    def finished(self) -> bool:
-        return self._ends_at is not None and self._stream.exchange.played.written >= self._ends_at
+    def dropouts(self) -> int: ...
+    def write(self, block: np.ndarray) -> None: ...
 
 
-def _blocks(file: Recording, samplerate: int, channels: int) -> Iterator[np.ndarray]:
-    """A file with another number of channels than the loudspeakers is mixed for all of them."""
-    for block in file.signal(list(range(file.channels))).resampled(samplerate).blocks():
-        fits = file.channels == channels
-        yield block if fits else block.mean(axis=1, keepdims=True).repeat(channels, axis=1)
+class Session(ABC):
+    """The constructor finds the devices, and `start` opens them."""
+
+    natural_rate: int  # the file's, or the microphone's
+    most_ref_channels: int
+    reference_is_microphone = False
+    notes: tuple[str, ...] = ()  # for the user, as it starts
+
+    def __init__(self, plan: Plan, cleanup: ExitStack, warn: Callable[[str], None]) -> None:
+        self._plan, self._cleanup, self._warn = plan, cleanup, warn
+        self._asked_s = plan.latency_s or 0.0
+        self._cushion_s = CUSHION_S + 2 * self._asked_s  # a block of the input, one of the output
+
+    @abstractmethod
+    def engine_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The user's options for the canceller, fitted to these devices."""
+
+    @abstractmethod
+    def start(self, canceller: EchoCanceller) -> Capture: ...
+
+    def open_sink(self, samplerate: int) -> Sink | None:
+        """The device that gets the clean sound, if one does."""
+        plan = self._plan
+        if plan.output_device is None:
+            return None
+        stream = Stream(samplerate, plan.output_device, 0, plan.mic_channels, plan.latency_s)
+        return DeviceSink(self._owned(stream), plan.mic_channels, self._cushion_s)
+
+    @abstractmethod
+    def turn(self) -> bool:
+        """Do what is due, every few milliseconds; False once there is no more to record."""
+
+    def _owned(self, thing: Any) -> Any:
+        return self._cleanup.enter_context(closing(thing))
 
 
-def start_playing(
-    cleanup: ExitStack,
-    canceller: EchoCanceller,
-    file: Recording | None,
-    devices: tuple[Device, Device],
-    latency: float | None,
-) -> tuple[Capture, Player]:
-    """Play `file`, or silence, and cancel its echo."""
-    channels = canceller.mic_channels, canceller.ref_channels
-    stream = cleanup.enter_context(
-        closing(Stream(canceller.samplerate, devices, *channels, latency))
-    )
-    blocks = _blocks(file, canceller.samplerate, canceller.ref_channels) if file else iter(())
-    player = Player(blocks, stream)
-    capture = Capture(canceller, PlayedSource(stream.exchange), [stream], player.feed)
-    return cleanup.enter_context(closing(capture)), player
+class Playing(Session):
+    """Plays a file, or silence, and cancels its echo."""
 
+    def __init__(
+        self, plan: Plan, cleanup: ExitStack, warn: Callable[[str], None], file: Recording | None
+    ) -> None:
+        super().__init__(plan, cleanup, warn)
+        mic = find(plan.device, "input", plan.mic_channels)
+        speaker = find(plan.speaker, "output", plan.ref_channels or 1)
+        self._file = file
+        self.natural_rate = file.samplerate if file else round(mic["default_samplerate"])
+        self.most_ref_channels = min(speaker["max_output_channels"], file.channels if file else 1)
+        sides = (mic, "input"), (speaker, "output")
+        self._round_trip_s = sum(buffering_s(*side, plan.latency_s) for side in sides)
 
-def start_monitoring(
-    cleanup: ExitStack,
-    canceller: EchoCanceller,
-    mic_device: Device,
-    ref_device: Device,
-    latency: float | None,
-) -> Capture:
-    """Cancel the echo of whatever the input `ref_device` carries."""
-    rate = canceller.samplerate
-    inputs = (ref_device, canceller.ref_channels), (mic_device, canceller.mic_channels)
-    ref, mic = (
-        cleanup.enter_context(closing(Stream(rate, device, channels, 0, latency)))
-        for device, channels in inputs
-    )
-    source = MonitorSource(mic.exchange.heard, ref.exchange.heard, rate)
-    return cleanup.enter_context(closing(Capture(canceller, source, [mic, ref])))
+    def engine_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        return widened(options, self._round_trip_s)
+
+    def start(self, canceller: EchoCanceller) -> Capture:
+        plan, rate, outputs = self._plan, canceller.samplerate, canceller.ref_channels
+        devices = plan.device, plan.speaker
+        stream = self._owned(Stream(rate, devices, plan.mic_channels, outputs, plan.latency_s))
+        blocks = file_blocks(self._file, rate, outputs) if self._file else iter(())
+        self._player = Player(blocks, stream)
+        source = PlayedSource(stream.exchange)
+        return self._owned(Capture(canceller, source, [stream], self._player.feed))
+
+    def turn(self) -> bool:
+        return self._file is None or not self._player.finished

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +12,12 @@ from rtaec.files.destination import blamed_on
 from rtaec.files.formats import CONTAINERS, MOST_SHORT_BYTES
 from rtaec.files.pcm import Encoding
 from rtaec.files.writer import Write, write_bytes, write_sound
-from rtaec.live.devices import Device
+from rtaec.live.pacing import Pacer
 from rtaec.live.speaker import Speaker
 from rtaec.live.stream import Stream
 
 PCM = Encoding("s16")
 FILE_KINDS = ("WAV", "FLAC", "RF64", "W64", "CAF", "RAW")  # lossless, and need no length ahead
-# Kept queued on an output device, against the jitter of our own loop.
-CUSHION_S = 0.06
-# More than this beyond the cushion, after a stall or from a slower clock, is dropped.
-MOST_LAG_S = 0.25
 
 
 def file_kind(path: str) -> str:
@@ -64,27 +60,19 @@ def to_pipe(path: str) -> Iterator[Write]:
 class DeviceSink:
     """An output device on a clock of its own, such as a virtual microphone's other end."""
 
-    def __init__(self, stream: Stream, channels: int) -> None:
-        self.dropouts = 0
+    def __init__(self, stream: Stream, channels: int, cushion_s: float) -> None:
         self._stream, self._speaker = stream, Speaker(stream.exchange)
-        self._cushion = np.zeros((round(CUSHION_S * stream.samplerate), channels), np.float32)
-        self._most = round(MOST_LAG_S * stream.samplerate)
-        self._started = False
+        self._cushion = np.zeros((round(cushion_s * stream.samplerate), channels), np.float32)
+        self._pacer = Pacer(stream.samplerate, cushion_s)
+        self._fillings = 0  # of the empty queue; all but the first follow a dropout
+
+    @property
+    def dropouts(self) -> int:
+        return max(0, self._fillings - 1) + self._pacer.cuts
 
     def write(self, block: np.ndarray) -> None:
         self._stream.check()
-        queued = self._speaker.queued
-        if queued == 0 or queued + len(block) > len(self._cushion) + self._most:
-            self.dropouts += self._started
-            self._speaker.stop()
+        if self._speaker.queued == 0:
+            self._fillings += 1
             self._speaker.play(self._cushion)
-        self._started = True
-        self._speaker.play(block[-self._most :])
-
-
-@contextmanager
-def to_device(
-    device: Device, samplerate: int, channels: int, latency: float | None
-) -> Iterator[DeviceSink]:
-    with closing(Stream(samplerate, device, 0, channels, latency)) as stream:
-        yield DeviceSink(stream, channels)
+        self._speaker.play(self._pacer.fit(block, self._speaker.queued))

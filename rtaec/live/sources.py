@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaec.live.same_signal import is_copy
 from rtaec_kernels.live.callback import Exchange
 from rtaec_kernels.live.ring import Ring, fetch
 
@@ -16,12 +17,27 @@ MONITOR_LEAD_S = 0.12
 MAX_SLIP_S = 0.06
 # A slip must last this long, so that one late block is not taken for one.
 SLIP_LASTS_S = 0.3
+# This much microphone is looked for in the reference, as far again on either side.
+COMPARED_S = 0.25
 
 
 class Take(NamedTuple):
     mic: NDArray[np.float32]
     ref: NDArray[np.float32]
     missed: int  # frames before these that were overwritten before they were taken
+
+
+class Input(Protocol):
+    """A running stream that records into `heard`."""
+
+    @property
+    def heard(self) -> Ring: ...
+    @property
+    def dropouts(self) -> int: ...
+    @property
+    def load(self) -> float: ...
+    def check(self) -> None: ...
+    def close(self) -> None: ...
 
 
 class Source(Protocol):
@@ -67,11 +83,13 @@ class PlayedSource(_Reader):
 class MonitorSource(_Reader):
     """Two input streams, each on its own clock: the second one is the reference."""
 
-    def __init__(self, mic: Ring, ref: Ring, samplerate: int) -> None:
+    def __init__(self, mic: Ring, ref: Ring, samplerate: int, buffering_s: float = 0) -> None:
+        """`buffering_s` is how much larger than usual the streams' blocks may be."""
         super().__init__(mic, ref)
-        self._lead = round(MONITOR_LEAD_S * samplerate)
-        self._max_slip = MAX_SLIP_S * samplerate
-        self._slip_lasts = SLIP_LASTS_S * samplerate
+        self._samplerate = samplerate
+        self._lead = round((MONITOR_LEAD_S + 2 * buffering_s) * samplerate)
+        self._max_slip = (MAX_SLIP_S + buffering_s) * samplerate
+        self._slip_lasts = (SLIP_LASTS_S + buffering_s) * samplerate
         self._skew: int | None = None  # ref.written − mic.written when last lined up
         self._in_step_at = 0
 
@@ -88,3 +106,12 @@ class MonitorSource(_Reader):
             self._skew, self._in_step_at = skew, heard
         offset = self._skew + self._lead
         return self._take(heard if final else min(heard, monitored - offset), offset)
+
+    def reference_is_microphone(self) -> bool:
+        """Whether the two have just carried the same signal."""
+        length = round(COMPARED_S * self._samplerate)
+        margin, skew = length + round(self._max_slip), self._skew or 0
+        end = min(self._mic.written, self._ref.written - skew) - margin
+        mic = _read(self._mic, end - length, end)
+        ref = _read(self._ref, end + skew - length - margin, end + skew + margin)
+        return is_copy(mic.mean(axis=1), ref.mean(axis=1), self._samplerate)

@@ -24,10 +24,21 @@ class Speaker:
         in_ring = exchange.queue.written - max(exchange.taken, exchange.skip_to)
         return in_ring + self._waiting_frames
 
-    def play(self, block: NDArray[np.float32]) -> None:
-        """Queue a copy of a `(frames, channels)` block."""
-        self._waiting.append(np.array(block, np.float32, order="C"))
-        self._waiting_frames += len(block)
+    def play(self, block: NDArray[np.float32], overlap: int = 0) -> None:
+        """Queue a copy of a `(frames, channels)` block, over the last `overlap` frames queued."""
+        while overlap and self._waiting:
+            last = self._waiting.pop()
+            if len(last) > overlap:
+                self._waiting.append(last[:-overlap])
+            self._waiting_frames -= min(overlap, len(last))
+            overlap = max(0, overlap - len(last))
+        if overlap:  # the callback may be reading these: it gets the old sample or the new
+            ring = self._exchange.queue
+            ring.samples[(ring.written + np.arange(-overlap, 0)) % len(ring.samples)] = block[
+                :overlap
+            ]
+        self._waiting.append(np.array(block[overlap:], np.float32, order="C"))
+        self._waiting_frames += len(block) - overlap
         self.refill()
 
     def refill(self) -> None:

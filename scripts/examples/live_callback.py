@@ -25,10 +25,11 @@ def main() -> None:
     sound = sound.mean(axis=1, keepdims=True)
     clean = np.zeros_like(sound)
     aec = rtaec.EchoCanceller(samplerate)  # before the stream starts: this may compile
-    position, finished = 0, threading.Event()
+    position, dropouts, finished = 0, 0, threading.Event()
 
-    def callback(mic: np.ndarray, speaker: np.ndarray, frames: int, *_: Any) -> None:
-        nonlocal position
+    def callback(mic: np.ndarray, speaker: np.ndarray, frames: int, time: Any, status: Any) -> None:
+        nonlocal position, dropouts
+        dropouts += bool(status)  # sound was lost, and the echo's delay may have moved
         count = min(frames, len(sound) - position)
         speaker[:count], speaker[count:] = sound[position : position + count], 0
         aec.process(mic[:count], speaker[:count], out=clean[position : position + count])
@@ -47,7 +48,7 @@ def main() -> None:
         try:
             with stream:
                 while stream.active and not finished.wait(1):
-                    print(aec.stats)
+                    print(aec.stats, f"{dropouts} dropouts")
         finally:
             file.write(np.clip(clean[aec.latency : position], -1, 1))
 

@@ -103,6 +103,7 @@ def test_a_terminal_shows_levels_and_figures_as_it_runs(jack):
             shown = bytearray()
             wait_until(lambda: shown.extend(terminal.read() or b"") or b"delay" in shown, process)
     assert all(x in shown for x in (b"reference", b"microphone", b"clean", b"ERLE", b"dropouts"))
+    assert b"saving nothing" in shown and b"recording" not in shown
 
 
 def test_mistakes_get_one_line_and_cost_no_file(jack):
@@ -117,6 +118,7 @@ def test_mistakes_get_one_line_and_cost_no_file(jack):
         ("--play far.wav -o no/out.wav -q", "folder does not exist"),
         ("--play missing.wav", "missing.wav"),
         ("--play far.wav --ref-device room", "excludes --play"),
+        ("--ref-device room", "both the microphone and the reference"),
     ]:
         done = cli(server, "live", *flags.split())
         assert done.returncode != 0 and words in done.stderr and done.stderr.count("\n") == 1

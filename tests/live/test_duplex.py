@@ -143,8 +143,8 @@ def test_a_lost_device_raises_after_what_was_recorded_and_nothing_hangs(jack, fa
     result = program(
         server,
         f"""
-        from rtaec.live import stream
-        stream.LOST_AFTER_S, stream.CLOSE_WITHIN_S = 1, 0.2
+        from rtaec.live import health, stream
+        health.LOST_AFTER_S, stream.CLOSE_WITHIN_S = 1, 0.2
         with rtaec.Duplex(16000) as call:
             call.play(np.zeros(16000))
             while call.queued:
@@ -181,3 +181,17 @@ def test_an_error_on_the_audio_side_reaches_a_caller_who_never_reads(jack):
         """,
     )
     assert result == {"error": "no room"}
+
+
+def test_the_delay_search_reaches_past_the_streams_own_latency(jack):
+    server = jack(delay_ms=1300)  # JACK ignores the latency asked for, so the room supplies it
+    result = program(
+        server,
+        """
+        with rtaec.Duplex(16000, latency=1.0, suppress=False) as call:
+            call.play(scene.voice("far", 16000, 7))
+            call.read(7 * 16000)
+            report(delay_ms=call.stats.delay_ms, converged=call.stats.converged)
+        """,
+    )
+    assert result == {"delay_ms": pytest.approx(1310, abs=2), "converged": True}

@@ -1,0 +1,1 @@
+"""The Linux desktop: PulseAudio, or PipeWire in its place, spoken to without PortAudio."""
