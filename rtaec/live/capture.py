@@ -1,6 +1,5 @@
 """The clean microphone of running streams: cancelled as it arrives, kept until it is read."""
 
-import dataclasses
 import operator
 import os
 import threading
@@ -14,24 +13,12 @@ from rtaec.canceller import EchoCanceller
 from rtaec.live.backlog import Backlog
 from rtaec.live.errors import Closed, DeviceError
 from rtaec.live.sources import Input, Source
-from rtaec.stats import Stats
+from rtaec.live.stats import DuplexStats
 
 # Clean sound is kept this long for a reader that is busy, such as one waiting for a recogniser.
 BACKLOG_S = 30
 # With nobody reading, a thread does the same work this often, so that `stats` stays current.
 IDLE_POLL_S = 0.05
-
-
-@dataclasses.dataclass(frozen=True)
-class DuplexStats(Stats):
-    """`Stats`, and how the stream is doing."""
-
-    dropouts: int = 0
-    """Times that the device lost input or output."""
-    missed_frames: int = 0
-    """Frames that were dropped because they were not read in time."""
-    callback_load: float = 0.0
-    """The share of the time between blocks that the audio callback takes, 0 to 1."""
 
 
 class Capture:

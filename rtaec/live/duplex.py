@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from rtaec.canceller import EchoCanceller
 from rtaec.checks import Pcm
-from rtaec.live.capture import Capture, DuplexStats
+from rtaec.live.capture import Capture
 from rtaec.live.delay_range import widened
 from rtaec.live.devices import Device, Latency, buffering_s, find, split, with_new_devices
 from rtaec.live.reading import POLL_S, Blocks, next_block, shaped
 from rtaec.live.sounds import Sounds, playable
 from rtaec.live.sources import PlayedSource
 from rtaec.live.speaker import Speaker
+from rtaec.live.stats import DuplexStats
 from rtaec.live.stream import Stream
 from rtaec.options import check_samplerate
 

@@ -15,12 +15,12 @@ from rtaec.canceller import EchoCanceller
 from rtaec.files.destination import check_destination, is_stream
 from rtaec.files.recording import open_recordings
 from rtaec.live import sinks
-from rtaec.live.capture import DuplexStats
 from rtaec.live.devices import find
 from rtaec.live.listening import Monitoring
 from rtaec.live.plan import Plan
 from rtaec.live.pulse.desktop import Desktop
 from rtaec.live.session import Playing, Session
+from rtaec.live.stats import DuplexStats
 from rtaec.live.stopping import stop_on_signals
 from rtaec.live.stream import compile_kernels
 from rtaec.options import MAX_SAMPLERATE, MIN_SAMPLERATE

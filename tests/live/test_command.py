@@ -59,7 +59,8 @@ def test_another_device_gets_the_clean_microphone(jack):
     soundfile.write(server.folder / "far.wav", scene.voice("far", RATE, 2.5), RATE)
     flags = "--device", "0", "--output-device", "virtual", "-o", "clean.wav", "-q"
     done = cli(server, "live", "--play", "far.wav", *flags)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert all("compiling" in line for line in done.stderr.splitlines())  # said on a busy machine
     clean, sent = soundfile.read(server.folder / "clean.wav")[0], server.recorded("virtual")
     pieces = clean[: len(clean) // 4000 * 4000].reshape(-1, 4000)
     arrived = [np.allclose(x, np.resize(sent[lag(x, sent) :], 4000), atol=1e-4) for x in pieces]

@@ -51,7 +51,7 @@ def test_exit_closes_an_open_stream_where_no_thread_can_start(jack):
         atexit.register(lambda: report(closed=stream.closed))
         call = rtaec.Duplex(16000)
         call.read(1600)
-        stream = call._capture._streams[0]._stream
+        stream = call._capture._streams[0]._handle.stream
         atexit.register(setattr, threading.Thread, "start", refuse)
         """,
     )
