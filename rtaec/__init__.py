@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from .live.duplex import Duplex
     from .offline import cancel
     from .parameters import Epfes, Nlms
-    from .stats import Stats
+    from .stats import EchoState, Stats
 
 __all__ = [
     "DeviceError",
     "Duplex",
     "DuplexStats",
     "EchoCanceller",
+    "EchoState",
     "Epfes",
     "Nlms",
     "Stats",
@@ -35,6 +36,7 @@ _HOMES = {
     "Duplex": "live.duplex",
     "DuplexStats": "live.capture",
     "EchoCanceller": "canceller",
+    "EchoState": "stats",
     "Epfes": "parameters",
     "Nlms": "parameters",
     "Stats": "stats",

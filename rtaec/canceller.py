@@ -61,6 +61,8 @@ class EchoCanceller:
         max_delay_ms: How late after the reference its echo may come; 0 keeps the two as given.
         seed: One seed gives one output.
         ref_samplerate: Of what `playback` is given; None is `samplerate`.
+        denoise: Also remove background noise, and sounds that are not speech. Needs `suppress`.
+        early_ms: How far the echo may precede its reference. Adds as much latency.
 
     Raises:
         TypeError, ValueError: An option is wrong; the message names it.
@@ -79,6 +81,8 @@ class EchoCanceller:
         max_delay_ms: float = DEFAULT_MAX_DELAY_MS,
         seed: int = 0,
         ref_samplerate: int | None = None,
+        denoise: bool = False,
+        early_ms: float = 0,
     ) -> None:
         self._options = options = check_options(
             samplerate,
@@ -91,6 +95,8 @@ class EchoCanceller:
             max_delay_ms=max_delay_ms,
             seed=seed,
             ref_samplerate=ref_samplerate,
+            denoise=denoise,
+            early_ms=early_ms,
         )
         self._queue = PlaybackQueue(
             options.samplerate, options.ref_channels, options.max_delay_ms, options.ref_samplerate
@@ -251,7 +257,7 @@ class EchoCanceller:
 
     @property
     def latency(self) -> int:
-        """Samples by which the output trails the microphone: constant, and under 10 ms."""
+        """Samples by which the output trails the microphone: constant, under 10 ms + `early_ms`."""
         return self._engine.latency
 
     @property

@@ -12,6 +12,7 @@ MIN_TAIL_MS = 1
 MAX_TAIL_MS = 2000
 DEFAULT_MAX_DELAY_MS = 1000
 MAX_DELAY_MS = 5000
+MAX_EARLY_MS = 1000
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Options:
     max_delay_ms: float
     seed: int
     ref_samplerate: int  # of what `playback` is given
+    denoise: bool
+    early_ms: float
 
 
 def _number(name: str, value: object, low: float, high: float) -> float:
@@ -86,10 +89,14 @@ def check_options(
     max_delay_ms: object,
     seed: object,
     ref_samplerate: object,
+    denoise: object,
+    early_ms: object,
 ) -> Options:
     nlms = _nlms(filter)
     if nlms is not None and nlms.taps is not None and tail_ms is not None:
         raise ValueError("give tail_ms or Nlms.taps, not both")
+    if check_flag("denoise", denoise) and not check_flag("suppress", suppress):
+        raise ValueError("denoise=True needs suppress=True: the suppressor is what removes noise")
     return Options(
         samplerate=check_samplerate("samplerate", samplerate),
         mic_channels=_whole("mic_channels", mic_channels, 1, MAX_CHANNELS),
@@ -103,4 +110,6 @@ def check_options(
         ref_samplerate=check_samplerate(
             "ref_samplerate", samplerate if ref_samplerate is None else ref_samplerate
         ),
+        denoise=bool(denoise),
+        early_ms=_number("early_ms", early_ms, 0, MAX_EARLY_MS),
     )

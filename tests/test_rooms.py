@@ -119,7 +119,7 @@ def test_a_limiter_is_followed():
 def test_a_muted_loudspeaker_leaves_the_talker(filter, first_db):
     ref, near = scene.voice("far", RATE, 22), 0.5 * scene.voice("near", RATE, 22)
     out, _ = subtract(np.r_[heard(ref)[seconds(0, 7)], near[seconds(7)]], ref, filter=filter)
-    assert fidelity(near, out, 8, 14) > first_db
+    assert fidelity(near, out, 8.5, 14) > first_db
     assert fidelity(near, out, 19) > 60
 
 

@@ -37,6 +37,13 @@ _ENGINE_FLAGS = (
         metavar="MS",
         help="Longest delay to follow; 0 for no search.  [default: 1000]",
     ),
+    click.option(
+        "--early-ms",
+        type=float,
+        metavar="MS",
+        help="How far the echo may precede its reference; adds as much latency.  [default: 0]",
+    ),
+    click.option("--denoise", is_flag=True, default=None, help="Remove background noise too."),
     click.option("--particles", type=int, metavar="N", help="Particles of the loudspeaker model."),
     click.option("--seed", type=int, metavar="N", help="Seed of the particles.  [default: 0]"),
 )
@@ -50,7 +57,16 @@ def engine_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_options(*args: Any, particles: int | None, **flags: Any) -> Any:
-        names = ("filter", "suppress", "nonlinear", "tail_ms", "max_delay_ms", "seed")
+        names = (
+            "filter",
+            "suppress",
+            "nonlinear",
+            "tail_ms",
+            "max_delay_ms",
+            "seed",
+            "early_ms",
+            "denoise",
+        )
         options = {name: value for name in names if (value := flags.pop(name)) is not None}
         if particles is not None:
             if not options["nonlinear"]:

@@ -11,15 +11,20 @@ from numba import types
 from numpy.typing import NDArray
 
 from rtaec_kernels.base.framing import Framing
+from rtaec_kernels.delay.late_reference import SCANS_NEEDED
 from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.pipeline.channel import Channel
+from rtaec_kernels.pipeline.echo_path import EchoPath
+from rtaec_kernels.suppressor.suppressor import Suppressor
 
 from ..options import Options
-from ..stats import Stats
+from ..stats import EchoState, Stats
 from .loudspeaker import LimiterSettings
+from .weights import load_weights
 
 CURVE_POINTS = 201
 LEAST_DISTORTION = 1e-5  # -50 dB of the echo's power; less is reported as none
+_STATES = tuple(EchoState)  # in the order of the kernels' numbers
 
 
 @cache
@@ -42,12 +47,15 @@ class Engine(ABC):
 
     def __init__(self, options: Options) -> None:
         self.options, self.framing = options, Framing(options.samplerate)
+        self.early = round(options.early_ms * options.samplerate / 1000)
 
-    def new_channel(self, tail: int, index: int) -> Channel:
-        options = self.options
-        longest = round(options.max_delay_ms * options.samplerate / 1000)
-        speakers, seed = options.ref_channels, options.seed + index
-        return Channel(self.framing, speakers, tail, longest, options.suppress, seed)
+    def new_channel(self, tail: int) -> Channel:
+        options, framing = self.options, self.framing
+        longest = round(options.max_delay_ms * options.samplerate / 1000) + self.early
+        path = EchoPath(framing, options.ref_channels, tail, longest)
+        latest = path.search.lags * path.search.factor
+        suppressor = Suppressor(framing, latest, load_weights(options.denoise), options.denoise)
+        return Channel(framing, path, self.early, suppressor, options.suppress)
 
     @abstractmethod
     def room_response(self) -> NDArray[np.float32]: ...
@@ -77,13 +85,15 @@ class Engine(ABC):
         for own, old in zip(self.pipeline.microphones, earlier.pipeline.microphones, strict=True):
             self.inherit_filter(own, old)
             channel, before = own.channel, old.channel
-            for stage in ("choice", "drift", "dc", "guard", "rumble", "cover"):
+            for stage in ("state", "dc", "guard", "rumble"):
                 setattr(channel, stage, getattr(before, stage))
-            for stage in ("terms", "background"):
+            for stage in ("terms", "noise"):
                 setattr(channel.suppressor, stage, getattr(before.suppressor, stage))
-            glided = before.drift.rate * before.hops * self.framing.hop
-            delay = max(before.delay_line.delay - glided - before.jumped, 0)
-            channel.delay_line.delay = min(delay, channel.delay_line.longest)
+            path, old_path = channel.path, before.path
+            path.choice, path.drift = old_path.choice, old_path.drift
+            glided = path.drift.rate * before.hops * self.framing.hop
+            delay = max(old_path.delay_line.delay - glided - old_path.jumped, 0)
+            path.delay_line.delay = min(delay, path.delay_line.longest)
 
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         x = np.tile(np.linspace(-1, 1, CURVE_POINTS, dtype="f"), (self.options.ref_channels, 1))
@@ -96,14 +106,20 @@ class Engine(ABC):
     def stats(self) -> Stats:
         channels = [own.channel for own in self.pipeline.microphones]
         first, distortion = channels[0], self.distortion()
-        guard, delay = first.guard, first.delay_line.delay + first.choice.peak_tap
+        guard, path, ms = first.guard, first.path, 1000 / self.options.samplerate
+        delay = path.delay_line.delay + path.choice.peak_tap - self.early
+        late = (path.late.lag + self.early) * ms if path.late.scans >= SCANS_NEEDED else None
+        suppressors = [channel.suppressor for channel in channels]
         return Stats(
             erle_db=max(guard.erle_db, 0.0),
-            delay_ms=1000 * delay / self.options.samplerate if first.choice.found else None,
-            drift_ppm=1e6 * first.drift.rate,
+            delay_ms=delay * ms if path.choice.found else None,
+            drift_ppm=1e6 * path.drift.rate,
             converged=guard.converged,
             distortion_db=10 * math.log10(distortion) if distortion > LEAST_DISTORTION else None,
-            near_end_active=any(channel.suppressor.talk.active for channel in channels),
+            near_end_active=any(one.near_end.active for one in suppressors),
             nonfinite_samples=first.bad_ref + sum(channel.bad_mic for channel in channels),
             compression_db=self.compression(),
+            echo_state=_STATES[first.state.now],
+            reference_late_ms=late,
+            near_end_probability=max(one.network.near_end for one in suppressors),
         )

@@ -31,15 +31,15 @@ class KalmanEngine(Engine):
         framing = self.framing
         tail_s = _given(options.tail_ms, TAIL_MS) / 1000
         self.partitions = max(math.ceil(round(tail_s / (2 * framing.hop_s), 6)), 2)
-        self.pipeline = KalmanPipeline([self._microphone(m) for m in range(options.mic_channels)])
+        self.pipeline = KalmanPipeline([self._microphone() for _ in range(options.mic_channels)])
         self.process = entry_point(process, KalmanPipeline)
-        self.latency = framing.hop - 1 + (framing.overlap if options.suppress else 0)
+        self.latency = self.early + framing.hop - 1 + (framing.overlap if options.suppress else 0)
 
-    def _microphone(self, index: int) -> KalmanChannel:
+    def _microphone(self) -> KalmanChannel:
         speakers, epfes = self.options.ref_channels, self.options.epfes
         pair = KalmanPair(self.framing, speakers, self.partitions)
         models = [self._loudspeaker(epfes, k) for k in range(speakers)] if epfes else []
-        return KalmanChannel(self.framing, self.new_channel(len(pair.taps), index), pair, models)
+        return KalmanChannel(self.framing, self.new_channel(len(pair.taps)), pair, models)
 
     def _loudspeaker(self, epfes: Epfes, index: int) -> Loudspeaker:
         curve = Curve(FLAT_LEGENDRE if epfes.basis == "legendre" else PIECEWISE, 1.0)

@@ -20,16 +20,15 @@ _SPEECH_LIKE = np.concatenate([_SIZES, -_SIZES])
 class NlmsEngine(Engine):
     def __init__(self, options: Options, nlms: Nlms) -> None:
         super().__init__(options)
-        self.pipeline = NlmsPipeline(
-            [self._microphone(nlms, m) for m in range(options.mic_channels)]
-        )
+        self.pipeline = NlmsPipeline([self._microphone(nlms) for _ in range(options.mic_channels)])
         self.process = entry_point(process, NlmsPipeline)
-        self.latency = self.framing.hop - 1 + self.framing.overlap if options.suppress else 0
+        framed = self.framing.hop - 1 + self.framing.overlap if options.suppress else 0
+        self.latency = self.early + framed
 
-    def _microphone(self, nlms: Nlms, index: int) -> NlmsChannel:
+    def _microphone(self, nlms: Nlms) -> NlmsChannel:
         o = self.options
         engine = build_hammerstein(o.samplerate, o.ref_channels, o.tail_ms, nlms, o.epfes, o.seed)
-        return NlmsChannel(self.new_channel(engine.taps, index), engine, nlms.plain)
+        return NlmsChannel(self.new_channel(engine.taps), engine, nlms.plain)
 
     def room_response(self) -> NDArray[np.float32]:
         return np.stack([response(own.engine).T for own in self.pipeline.microphones], axis=1)

@@ -17,7 +17,7 @@ from ..base.vectors import TINY, dot, peak
 from .decimator import BLOCK, BLOCK_HOPS, Decimator, decimate, whiten
 
 MEMORY_S = 0.9  # of signal, not of silence; 300 ppm of drift moves the peak by one lag in it
-DOUBTING_KEEP = 0.2  # of the past, once the echo is lost: the old peak must not hide a new one
+FORGETTING_KEEP = 0.2  # of the past, once the echo is lost: the old peak must not hide a new one
 QUIET_WEIGHT = 0.4  # of a full bin: silence while the reference plays speaks against an echo
 FAINT_ENERGY = 1.0  # of about 256 in a full block: a near-silent block is no evidence
 SHARED_ROUNDING = 1e-6  # of power: hides what a transformed pair leaks into an empty partition
@@ -49,10 +49,10 @@ class Correlator(State):
     done: int  # partitions that have taken the last block
     scanning: bool
     keep: float
-    doubting: bool  # set it when the echo is lost
-    resting: bool  # set it while the echo is known to be where it was
+    forgetting: bool
     lag: float  # of the last scan's peak, in samples at the full rate
     score: float  # its height in standard deviations
+    rival: float  # the highest score further off than a room's early reflections
 
     def __init__(self, framing: Framing, longest_delay: int) -> None:
         self.factor, self.block_s = framing.hop // SEARCH_HOP, BLOCK_HOPS * framing.hop_s
@@ -70,7 +70,7 @@ class Correlator(State):
 
 
 @kernel
-def _take_block(search: Correlator) -> None:
+def _take_block(search: Correlator, resting: bool) -> None:
     tapered, mic = search.pair[0], search.mic.low[BLOCK:]
     for i in range(BLOCK):
         tapered[i] = mic[i] * search.taper[i]
@@ -82,11 +82,11 @@ def _take_block(search: Correlator) -> None:
     forward(search.fft, search.ref.low, 0, of_ref)
     whiten(search.mic, of_mic)
     filled = whiten(search.ref, of_ref)
-    search.keep = DOUBTING_KEEP if search.doubting else 1 - filled * search.block_s / MEMORY_S
+    search.keep = FORGETTING_KEEP if search.forgetting else 1 - filled * search.block_s / MEMORY_S
     search.silent_blocks = search.silent_blocks + 1 if filled == 0 else 0
     if search.silent_blocks <= len(search.ref_re):
-        search.done, search.doubting = 0, False
-    search.scanning = not search.resting or search.blocks % REST_BLOCKS == 0
+        search.done, search.forgetting = 0, False
+    search.scanning = not resting or search.blocks % REST_BLOCKS == 0
 
 
 @disjoint_kernel
@@ -148,6 +148,8 @@ def _find_peak(search: Correlator) -> None:
     bend = 2 * scores[at] - before - after
     search.lag = (at + (at > 0) * 0.5 * (after - before) / (bend + TINY)) * search.factor
     search.score = math.sqrt(scores[at])
+    earlier, later = scores[: max(at - BLOCK, 0)], scores[min(at + BLOCK, len(scores)) :]
+    search.rival = math.sqrt(max(peak(earlier), peak(later)))
 
 
 @kernel
@@ -193,13 +195,22 @@ def fresh_score(search: Correlator, lag: float) -> float:
 
 
 @kernel
-def advance_search(search: Correlator, mic: Floats, ref: Floats) -> bool:
-    """Take one hop. True when a scan has just ended and `lag` and `score` are new."""
+def forget_peaks(search: Correlator) -> None:
+    """Drop most of the past at the next block."""
+    search.forgetting = True
+
+
+@kernel
+def advance_search(search: Correlator, mic: Floats, ref: Floats, resting: bool) -> bool:
+    """Take one hop. True when a scan has just ended and `lag` and `score` are new.
+
+    It scans less often while `resting`: the echo is known to be where it was.
+    """
     decimate(search.mic, mic, search.phase)
     decimate(search.ref, ref, search.phase)
     search.phase = (search.phase + 1) % BLOCK_HOPS
     if search.phase == 0:
-        _take_block(search)
+        _take_block(search, resting)
         return False
     count, first = len(search.ref_re), search.done
     search.done = min(first + 2 * math.ceil(count / (2 * SCAN_HOPS)), count)

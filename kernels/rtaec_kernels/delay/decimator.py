@@ -17,6 +17,15 @@ QUIET_SHARE = 0.02  # of a bin's usual power: below it a bin is left quiet, not 
 EMPTY_SHARE = 1e-4  # likewise of the block's mean power: what lies between tones is leakage
 
 
+def tilted_lowpass(factor: int, span: int, band: float) -> Floats:
+    """Taps for `filter_every`: `span` low-rate samples long, passing `band` of that rate's."""
+    taps = span * factor
+    lowpass = np.sinc(band * (np.arange(taps) - (taps - 1) / 2) / factor) * np.hamming(taps)
+    emphasis = np.r_[-EMPHASIS, np.zeros(factor - 1), 1]
+    taps_in_all = np.convolve(lowpass / factor, emphasis).astype(np.float32)
+    return np.pad(taps_in_all, (-len(taps_in_all) % 32, 0))  # whole vectors
+
+
 class Decimator(State):
     factor: int
     rate: float
@@ -29,17 +38,14 @@ class Decimator(State):
 
     def __init__(self, framing: Framing) -> None:
         self.factor = factor = framing.hop // SEARCH_HOP
-        self.rate, taps = BLOCK_HOPS * framing.hop_s / LEVEL_MEMORY_S, LOWPASS_SPAN * factor
-        lowpass = np.sinc(0.9 * (np.arange(taps) - (taps - 1) / 2) / factor) * np.hamming(taps)
-        emphasis = np.r_[-EMPHASIS, np.zeros(factor - 1), 1]
-        taps_in_all = np.convolve(lowpass / factor, emphasis).astype(np.float32)
-        self.lowpass = np.pad(taps_in_all, (-len(taps_in_all) % 32, 0))  # whole vectors
+        self.rate = BLOCK_HOPS * framing.hop_s / LEVEL_MEMORY_S
+        self.lowpass = tilted_lowpass(factor, LOWPASS_SPAN, 0.9)
         self.recent, self.low = zeros(framing.hop + len(self.lowpass)), zeros(2 * BLOCK)
         self.usual, self.now, self.smooth = zeros(BLOCK), zeros(BLOCK), zeros(BLOCK)
 
 
 @disjoint_kernel
-def _filter_every(taps: Floats, x: Floats, step: int, out: Floats) -> None:
+def filter_every(taps: Floats, x: Floats, step: int, out: Floats) -> None:
     for i in range(len(out)):
         window, value = x[(i + 1) * step :], np.float32(0)
         for j in range(len(taps)):
@@ -52,7 +58,7 @@ def decimate(signal: Decimator, hop: Floats, phase: int) -> None:
     """Put one hop into the newer block of `low`, as its hop number `phase`."""
     slide(signal.recent, hop)
     out = signal.low[BLOCK + phase * SEARCH_HOP :][:SEARCH_HOP]
-    _filter_every(signal.lowpass, signal.recent, signal.factor, out)
+    filter_every(signal.lowpass, signal.recent, signal.factor, out)
 
 
 @kernel

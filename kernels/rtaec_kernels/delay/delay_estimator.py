@@ -1,5 +1,7 @@
 """What to make of the delay search's peaks: when to believe one, and how to realign."""
 
+from typing import NamedTuple
+
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import State
@@ -13,6 +15,10 @@ LEAD_S = 0.008  # of filter ahead of the peak, for earlier and weaker paths
 SAME_S = 0.0015  # peaks this close are one
 PLAIN_SCORE = 4.2  # standard deviations: about the highest of 4000 lags by chance
 EVIDENCE_NEEDED = 5.0  # standard deviations of support in all
+SECONDED_SCORE = 4.0  # enough for a first peak on which the spectrograms agree,
+SECONDED_EVIDENCE = 1.5  # and one block's support
+ENVELOPE_SAME_S = 0.02  # they resolve no better, and a room's ringing makes them late
+REPEAT_SHARE = 0.7  # of the peak's score: a far peak as high as this means a sound that repeats
 MOST_SUPPORT = 4.0  # standard deviations that one block can give, so two must agree
 CHANCE_SUPPORT = 0.8  # standard deviations taken off each block, so chance never adds up
 RIVAL_RATIO = 1.4  # a new peak must beat the present one by this, or two paths would take turns
@@ -27,11 +33,20 @@ EARLY_SHARE = 0.35  # of the peak's score: a voice's pitch leaves lower ghosts b
 EARLY_SCANS = 6  # on end, so that it outlasts a vowel
 
 
+class Clues(NamedTuple):
+    """What other stages know."""
+
+    cancelling: bool  # the filter works where it is
+    absent: bool  # the echo has gone, so its return must be proven like a jump
+    tonal: bool  # the reference has been tones alone, which correlate at any lag
+    envelope_lag: float  # samples, at which the two spectrograms are alike; NaN if they are not
+
+
 class DelayEstimator(State):
     samplerate: float
     longest: float
     found: bool
-    absent: bool  # set it when the echo has gone: its return must then be proven like a jump
+    adopted: bool  # the last scan proved a new peak
     peak_tap: float  # samples from the delay_line's delay to the echo's peak
     spread: float  # samples from the first path to the peak
     early_scans: int
@@ -50,16 +65,22 @@ def _move_by(choice: DelayEstimator, delay: float, wanted: float) -> None:
 
 
 @kernel
-def _new_peak_is_proven(choice: DelayEstimator, search: Correlator, present: float) -> bool:
-    if search.score < max(PLAIN_SCORE, RIVAL_RATIO * present):
+def _new_peak_is_proven(
+    choice: DelayEstimator, search: Correlator, present: float, clues: Clues
+) -> bool:
+    same, near = SAME_S * choice.samplerate, ENVELOPE_SAME_S * choice.samplerate
+    repeats = search.rival > max(REPEAT_SHARE * search.score, PLAIN_SCORE)
+    seconded = abs(search.lag - clues.envelope_lag) < near and (clues.absent or not choice.found)
+    least = SECONDED_SCORE if seconded else PLAIN_SCORE
+    if search.score < max(least, RIVAL_RATIO * present) or repeats or clues.tonal:
         choice.evidence = 0.0
-    elif abs(search.lag - choice.candidate) > SAME_S * choice.samplerate:
+    elif abs(search.lag - choice.candidate) > same:
         choice.candidate, choice.evidence = search.lag, 0.0
     else:
         # Only sound that came after the peak was picked counts: one click in both is no echo.
         support = min(fresh_score(search, search.lag), MOST_SUPPORT) - CHANCE_SUPPORT
         choice.evidence = max(choice.evidence + support, 0.0)
-    return choice.evidence > EVIDENCE_NEEDED
+    return choice.evidence > (SECONDED_EVIDENCE if seconded else EVIDENCE_NEEDED)
 
 
 @kernel
@@ -75,7 +96,7 @@ def _adopt_peak(choice: DelayEstimator, lag: float, delay: float, cancelling: bo
         choice.spread = min(max(choice.spread + change, 0.0), WIDEST_SPREAD_S * choice.samplerate)
     choice.peak_tap = lag - delay - choice.move
     choice.found = choice.seen = True
-    choice.evidence, choice.absent = 0.0, False
+    choice.evidence, choice.adopted = 0.0, True
     return verdict
 
 
@@ -103,13 +124,14 @@ def _keep_in_reach(
 
 
 @kernel
-def choose(choice: DelayEstimator, search: Correlator, delay: float, cancelling: bool) -> int:
-    """Judge a finished scan. `cancelling` says that the filter works where it is."""
+def choose(choice: DelayEstimator, search: Correlator, delay: float, clues: Clues) -> int:
+    """Judge a finished scan."""
+    cancelling = clues.cancelling
     same, believed = SAME_S * choice.samplerate, delay + choice.peak_tap
-    present = score_near(search, believed, same) if choice.found and not choice.absent else 0.0
+    present = score_near(search, believed, same) if choice.found and not clues.absent else 0.0
     choice.seen = present > SEEN_SCORE
     if choice.seen and cancelling and abs(search.lag - believed) < same:
         choice.peak_tap += FOLLOW * (search.lag - believed)
-    if _new_peak_is_proven(choice, search, present):
+    if _new_peak_is_proven(choice, search, present, clues):
         return _adopt_peak(choice, search.lag, delay, cancelling)
     return _keep_in_reach(choice, search, delay, present, cancelling) if choice.seen else STAY

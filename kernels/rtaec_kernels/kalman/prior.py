@@ -12,7 +12,9 @@ from ..base.jit import kernel
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, fill, total
 
-DECAY_DB_PER_S = 100.0  # a live room, so that an echo not yet aligned is still in reach
+DECAY_DB_PER_S = 130.0  # a live room, so that an echo not yet aligned is still in reach
+DEEPEST_DB = 32.0  # over the whole tail: whoever asks for a long one has a room that rings
+DIRECT_RATIO = 3.0  # times its share of that for the first partition, which has the direct path
 MEMORY_S = 1.5  # of playing: a few words
 FRESH_S = 1.0  # of playing; later a louder microphone is a talker, not a stronger echo
 BOLDNESS = 0.7  # of the ratio: some of the microphone is noise or talk
@@ -38,7 +40,9 @@ class Prior(State):
 
     def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
         self.step_s = 2 * framing.hop_s
-        decay = 10 ** (-DECAY_DB_PER_S / 10 * 2 * framing.hop_s * np.arange(partitions))
+        fall_db = min(DECAY_DB_PER_S * self.step_s, DEEPEST_DB / partitions)
+        decay = 10 ** (-fall_db / 10 * np.arange(partitions))
+        decay[0] *= DIRECT_RATIO
         self.decay = np.tile(decay / decay.sum(), speakers).astype(np.float32)
         self.mic_power, self.ref_power, self.scratch = (zeros(framing.bins) for _ in range(3))
         self.coupling, self.granted = zeros(framing.bins), zeros(framing.bins)
@@ -51,6 +55,15 @@ def renew(prior: Prior) -> None:
     """Hand out the whole uncertainty again."""
     prior.fresh_s = FRESH_S
     fill(prior.granted, 0.0)
+
+
+@kernel
+def expect_coupling(prior: Prior, coupling: Floats) -> None:
+    """A room with this |W|² has been put in the filter, whatever the microphone has lately held."""
+    for k in range(len(coupling)):
+        prior.mic_power[k] = coupling[k] * prior.ref_power[k]
+        prior.ceiling[k] = max(prior.ceiling[k], np.float32(CEILING) * coupling[k])
+    prior.fresh_s = 0.0
 
 
 @kernel

@@ -1,14 +1,17 @@
-"""What becomes of the learned room when the reference is realigned or changes its level."""
+"""What becomes of the learned room when the echo moves, returns or changes its level."""
+
+import numpy as np
 
 from ..base.jit import kernel
 from ..base.state import Floats2, State, zeros
 from ..base.vectors import copy, fill
 from .filter import clear, pull
 from .filter_pair import KalmanPair
-from .prior import renew
-from .taps import shift_taps
+from .prior import expect_coupling, renew
+from .taps import read_taps, shift_taps
 
-KEEP_HOPS = 32  # a quarter of a second: sooner than a jump in delay can spoil the filter
+RECALL_DOUBT = 0.02  # of a recalled response's power: its timing is a little off, at best
+NOVEL_SHARE = 0.2  # of that doubt is spread over all partitions, for paths that were not there
 
 
 class KeptRoom(State):
@@ -16,20 +19,55 @@ class KeptRoom(State):
 
     re: Floats2
     im: Floats2
-    valid: bool
+    aligned: bool  # it lies in its taps as the filters' responses do
 
     def __init__(self, pair: KalmanPair) -> None:
         self.re, self.im = zeros(pair.steady.re.shape), zeros(pair.steady.im.shape)
 
 
 @kernel
-def keep_room(kept: KeptRoom, pair: KalmanPair) -> None:
-    """Call at every hop that is cancelled well."""
-    if pair.hops % KEEP_HOPS == 0:
-        kept.valid = True
-        for p in range(len(kept.re)):
-            copy(pair.steady.re[p], kept.re[p])
-            copy(pair.steady.im[p], kept.im[p])
+def keep_room(kept: KeptRoom, pair: KalmanPair, heads: Floats2) -> None:
+    """Also fills `heads` with the first taps of each loudspeaker's response."""
+    kept.aligned, count = True, min(heads.shape[1], len(pair.taps))
+    for p in range(len(kept.re)):
+        copy(pair.steady.re[p], kept.re[p])
+        copy(pair.steady.im[p], kept.im[p])
+    for speaker in range(len(heads)):
+        read_taps(pair.steady, pair.fft, speaker * pair.partitions, heads[speaker][:count])
+
+
+@kernel
+def recall_room(kept: KeptRoom, pair: KalmanPair, gain: float, shift: int, misfit: float) -> None:
+    """Give both filters the kept response, times `gain` and `shift` taps earlier.
+
+    It may be wrong by `misfit` of its power.
+    """
+    f, steady, quick, prior = np.float32, pair.steady, pair.quick, pair.prior
+    for p in range(len(kept.re)):
+        for k in range(kept.re.shape[1]):
+            steady.re[p, k], steady.im[p, k] = f(gain) * kept.re[p, k], f(gain) * kept.im[p, k]
+    if shift != 0:
+        shift_taps(steady, pair.fft, pair.taps, shift)
+    doubt, whole = max(misfit, RECALL_DOUBT), pair.extra
+    fill(whole, 0.0)
+    for p in range(len(kept.re)):
+        re, im, u = steady.re[p], steady.im[p], steady.uncertainty[p]
+        for k in range(len(u)):
+            u[k] = f(doubt) * (re[k] * re[k] + im[k] * im[k])
+            whole[k] += re[k] * re[k] + im[k] * im[k]
+    for p in range(len(kept.re)):
+        u, share = steady.uncertainty[p], f(NOVEL_SHARE * doubt) * prior.decay[p]
+        for k in range(len(u)):
+            u[k] += share * whole[k]
+        copy(steady.re[p], quick.re[p])
+        copy(steady.im[p], quick.im[p])
+        copy(u, quick.uncertainty[p])
+    expect_coupling(prior, whole)
+    for kalman in (steady, quick):
+        fill(kalman.excess, 0.0)
+        fill(kalman.kept, 1.0)
+    kept.aligned = shift == 0
+    pair.trend = pair.blend.gain = pair.blend.energy = 0.0
 
 
 @kernel
@@ -54,11 +92,10 @@ def realign_room(kept: KeptRoom, pair: KalmanPair, shift: int, jumped: bool) -> 
         pull(quick, steady, 1 - pair.blend.share, 0.0)
     if shift != 0:
         shift_taps(quick, pair.fft, pair.taps, shift)
-        pair.history.valid = 0
     if not jumped:
         pull(steady, quick, 1.0, 0.0)
-        kept.valid = False
-    elif kept.valid:
+        kept.aligned = False
+    elif kept.aligned:
         for p in range(len(kept.re)):
             copy(kept.re[p], steady.re[p])
             copy(kept.im[p], steady.im[p])

@@ -24,6 +24,9 @@ RECENT_MEMORY_S = 0.15  # a syllable
 PROOF_RATIO = 2.0  # of power removed: more than a filter can get out of an unrelated talker
 CONVERGED_RATIO = 4.0  # of power removed: what a noisy room still allows
 TROUBLE_MATCH = 0.6  # below it the filter is no longer converged
+OVER_RATIO = 8.0  # of power: a talker cancels no echo that far by chance
+CONFIRM_RATIO = 4.0  # of power removed in a hop,
+CONFIRM_HOPS = 4  # for this many on end: no talker matches a given estimate that long
 
 
 class DivergenceGuard(State):
@@ -44,7 +47,9 @@ class DivergenceGuard(State):
     recent_mic: float
     recent_error: float
     cancelling: bool  # the filter removes PROOF_RATIO now
-    proven: bool  # it has at some time, so there is an echo
+    overestimating: bool  # this hop's estimate is far louder than the microphone
+    good_hops: int
+    confirmed: bool  # the steady estimate has been the microphone for CONFIRM_HOPS
     converged: bool
 
     def __init__(self, framing: Framing) -> None:
@@ -71,14 +76,28 @@ def _energies(mic: Floats, echo: Floats) -> tuple[float, float, float]:
 
 
 @kernel
-def update_guard(
-    guard: DivergenceGuard, mic: Floats, echo: Floats, steady: Floats, expected: bool
-) -> None:
-    """Take one hop and set `share`.
+def is_dead(mic: Floats) -> bool:
+    """Whether all samples are the same, as no working microphone's are."""
+    changes = 0
+    for i in range(len(mic)):
+        changes += mic[i] != mic[0]
+    return changes == 0
 
-    `steady` is the slow estimate, already tilted. `expected`: the delay search has found an echo.
+
+@kernel
+def update_guard(
+    guard: DivergenceGuard, signals: tuple[Floats, Floats, Floats], expected: bool, dead: bool
+) -> None:
+    """Take one hop of the microphone, the estimate, and the slow estimate tilted; set `share`.
+
+    Nothing is subtracted unless an echo is `expected`, and nothing learned from a `dead` hop.
     """
+    mic, echo, steady = signals
+    if dead:
+        guard.last_share = guard.share = 0.0
+        return
     heard, estimated, left = _energies(mic, echo)
+    guard.overestimating = left > OVER_RATIO * heard
     clear = min(4 * estimated / (heard + 0.01 * guard.mic_power + TINY), 1.0)
     rate = clear * guard.hop_s / ERLE_MEMORY_S
     guard.mic_power += rate * (heard - guard.mic_power)
@@ -100,13 +119,22 @@ def update_guard(
     guard.recent_error += guard.hop_s / RECENT_MEMORY_S * (left - guard.recent_error)
 
     guard.cancelling = guard.recent_mic > PROOF_RATIO * guard.recent_error
-    guard.proven = guard.proven or guard.cancelling
+    steady_left = _energies(guard.mic, steady)[2]
+    guard.good_hops = guard.good_hops + 1 if heard > CONFIRM_RATIO * steady_left else 0
+    guard.confirmed = guard.good_hops >= CONFIRM_HOPS
     if guard.match < TROUBLE_MATCH:
         guard.converged = False
     elif guard.mic_power > CONVERGED_RATIO * guard.error_power:
         guard.converged = True
-    share = ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected or guard.proven else 0.0
-    guard.last_share, guard.share = guard.share, share
+    share = ramp(guard.plain_match, CLOSED_MATCH, OPEN_MATCH) if expected else 0.0
+    guard.last_share, guard.share = (0.0, 0.0) if guard.overestimating else (guard.share, share)
+
+
+@kernel
+def trust(guard: DivergenceGuard) -> None:
+    """The filter is known to fit again: forget how it did not."""
+    guard.match = guard.steady_match = guard.plain_match = 1.0
+    guard.recent_mic = guard.recent_error = 0.0
 
 
 @kernel

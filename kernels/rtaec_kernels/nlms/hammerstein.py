@@ -14,7 +14,15 @@ from .history import History, reshape, shape_one, slide
 from .meter import Meter, measure, track_misfit
 from .plain_filter import PlainNlms, expand, plain_step
 from .prewhitening import Whitener
-from .step_control import assume_misaligned, judge, restart, rewhiten, share_out, shrink_if_diverged
+from .step_control import (
+    assume_aligned,
+    assume_misaligned,
+    judge,
+    restart,
+    rewhiten,
+    share_out,
+    shrink_if_diverged,
+)
 
 RUNAWAY = 1e9  # an error far beyond any input: start over, before float32 overflows
 
@@ -147,8 +155,11 @@ def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bo
 
 
 @kernel
-def realign(state: Hammerstein, shift: int, history: Floats2) -> None:
-    """Move the taps `shift` places earlier; `history` is the reference so far, oldest first."""
+def realign(state: Hammerstein, shift: int, history: Floats2, fits: bool) -> None:
+    """Move the taps `shift` places earlier; `history` is the reference so far, oldest first.
+
+    If the response is then known to fit, its steps stay small.
+    """
     taps, given = state.taps, history.shape[1]
     for c in range(len(state.histories)):
         h, raw = state.response[c], state.histories[c].raw
@@ -160,8 +171,13 @@ def realign(state: Hammerstein, shift: int, history: Floats2) -> None:
     for c in range(len(state.paths)):
         state.paths[c].placed = False
     if len(state.adaptive) > 0:
-        assume_misaligned(state.adaptive[0])
+        if fits:
+            assume_aligned(state.adaptive[0])
+        else:
+            assume_misaligned(state.adaptive[0])
         restart(state.adaptive[0], state.at)
+    if fits:
+        state.meter.slow_error = 0.0
     state.at = 0
 
 

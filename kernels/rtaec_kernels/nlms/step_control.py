@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..base.halves import flat
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store, total
-from ..base.vectors import TINY, copy
+from ..base.vectors import TINY, copy, dot
 from .filter import AdaptiveNlms
 from .meter import Meter
 from .prewhitening import add_spectrum, design, whiten
@@ -23,6 +24,7 @@ EVIDENCE = 2.0  # the shadow finds about half of what is wrong
 # No more echo is left than the whole error; but the sound of the moment does not probe every band.
 MOST_ECHO = 4.0
 DIVERGED = 2.0  # times the microphone's power in the error; double talk never gets there
+RECALL_MISALIGNMENT = 0.05  # of its energy, for a remembered response: its timing is a little off
 
 PROPORTIONATE = 0.65  # of the step goes where the response is large, the rest by the prior
 PRIOR_DECAY_S = 0.15  # before anything is known, early taps are likelier than late ones
@@ -86,6 +88,13 @@ def assume_misaligned(nlms: AdaptiveNlms) -> None:
     usual = nlms.usual_power * COMPARE_MEMORY_S * nlms.samplerate
     power = max(nlms.slow_power, usual) + nlms.regularization * nlms.histories[0].frame
     nlms.misalignment = max(nlms.misalignment, nlms.slow_error / power)
+
+
+@kernel
+def assume_aligned(nlms: AdaptiveNlms) -> None:
+    """A response that fits has been put in: the recent error says nothing of it."""
+    response = flat(nlms.response)
+    nlms.misalignment = RECALL_MISALIGNMENT * dot(response, response)
 
 
 @kernel

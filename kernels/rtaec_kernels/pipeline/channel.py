@@ -5,42 +5,55 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy
-from ..delay.clock_drift import Drift, buffer_hop
-from ..delay.correlator import Correlator, advance_search
-from ..delay.delay_estimator import JUMP, STAY, DelayEstimator, choose
-from ..delay.delay_line import DelayLine, push, set_delay
+from ..base.vectors import copy, fill
+from ..delay.clock_drift import buffer_hop
+from ..delay.delay_estimator import Clues
+from ..delay.delay_line import push
 from ..microphone.dc_blocker import DcBlocker, track_dc
-from ..microphone.divergence_guard import DivergenceGuard, subtract
+from ..microphone.divergence_guard import DivergenceGuard, is_dead, subtract, trust, update_guard
+from ..microphone.hold_back import HoldBack, hold_back
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
 from ..suppressor.residual_echo_estimator import reset_weights
 from ..suppressor.spectra import REF
 from ..suppressor.suppressor import Suppressor, assess, suppress
-from .echo_state import Cover, advance_cover
+from .echo_path import RECALL, EchoPath, echo_delay, follow_path, recall
+from .echo_state import (
+    ABSENT,
+    LOST,
+    EchoState,
+    Evidence,
+    advance_state,
+    belief,
+    entered,
+    has_echo,
+    proof_of_echo,
+)
 from .reference_activity import ReferenceActivity, track_activity
+from .situation import describe
 
 LARGEST_SAMPLE = 65536.0  # leaves room for 16-bit values passed as floats, and keeps powers finite
-SETTLED_MATCH = 0.7  # the estimate is mostly echo
-RESTING_MATCH = 0.85  # so nearly all echo that the delay cannot have moved
+FITTING_MATCH = 0.7  # the estimate is mostly echo
+MISFITTING_MATCH = 0.4  # below 1/2 the estimate does more harm than good
+TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
+ALIKE = 0.25  # the correlation of two spectrograms that unrelated voices seldom reach
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
 class Channel(State):
-    delay_line: DelayLine
-    search: Correlator
-    choice: DelayEstimator
-    drift: Drift
+    state: EchoState
+    path: EchoPath
+    held: HoldBack
     dc: DcBlocker
     guard: DivergenceGuard
     rumble: Rumble
-    ref_level: ReferenceActivity
-    cover: Cover
+    activity: ReferenceActivity
     suppressor: Suppressor
     suppressing: bool
+    dead: bool  # this hop of the microphone is digital silence
     # One hop of each signal.
     ref: Floats2
     aligned: Floats2
-    mixed: Floats  # the loudspeakers as one: first as played, then aligned
+    mixed: Floats  # the loudspeakers as one, as played
     mic: Floats
     echo: Floats
     gap: Floats  # a quick filter's estimate less a steady one's, where there are two
@@ -48,44 +61,28 @@ class Channel(State):
     clean: Floats  # the error without rumble
     out: Floats
     hops: int
-    jumped: float  # samples, in all
     bad_mic: int  # samples that were NaN or infinite
     bad_ref: int
 
     def __init__(
-        self,
-        framing: Framing,
-        speakers: int,
-        tail: int,
-        longest_delay: int,
-        suppress: bool,
-        seed: int,
+        self, framing: Framing, path: EchoPath, early: int, suppressor: Suppressor, suppress: bool
     ) -> None:
-        searched = max(longest_delay + framing.size, tail // 2)
-        self.delay_line = DelayLine(speakers, longest_delay, tail + framing.size)
-        self.search = Correlator(framing, searched)
-        self.choice = DelayEstimator(framing, longest_delay)
-        self.drift, self.dc, self.guard = (
-            Drift(framing),
-            DcBlocker(framing),
-            DivergenceGuard(framing),
-        )
-        self.rumble, self.ref_level = Rumble(framing), ReferenceActivity(framing, searched)
-        self.cover, self.suppressor = Cover(framing), Suppressor(framing, seed)
-        self.suppressing = suppress
-        self.ref, self.aligned = zeros((speakers, framing.hop)), zeros((speakers, framing.hop))
+        self.state, self.path, self.held = EchoState(framing.hop_s), path, HoldBack(early)
+        self.dc, self.guard = DcBlocker(framing), DivergenceGuard(framing)
+        self.rumble, self.activity = Rumble(framing), ReferenceActivity(framing)
+        self.suppressor, self.suppressing = suppressor, suppress
+        self.ref, self.aligned = (zeros((len(path.delay_line.ring), framing.hop)) for _ in range(2))
         self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
         self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
 
 
 @kernel
-def _admit(samples: Floats, dc: float, out: Floats) -> int:
+def _admit(samples: Floats, out: Floats) -> int:
     """Copy, with silence for NaN and infinity; returns how many those were."""
     f, bad = np.float32, 0
     for i in range(len(out)):
         finite = abs(samples[i]) < f(np.inf)
-        bounded = min(max(samples[i], f(-LARGEST_SAMPLE)), f(LARGEST_SAMPLE))
-        out[i] = bounded - f(dc) if finite else f(0)
+        out[i] = min(max(samples[i], f(-LARGEST_SAMPLE)), f(LARGEST_SAMPLE)) if finite else f(0)
         bad += not finite
     return bad
 
@@ -94,10 +91,29 @@ def _admit(samples: Floats, dc: float, out: Floats) -> int:
 def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
     """Store frames that fit into the present hop, from its sample `start` on."""
     stop = start + len(mic)
-    channel.bad_mic += _admit(mic, channel.dc.value, channel.mic[start:stop])
+    part, dc = channel.mic[start:stop], np.float32(channel.dc.value)
+    channel.bad_mic += _admit(mic, part)
+    hold_back(channel.held, part)
+    for i in range(len(part) if dc else 0):
+        part[i] -= dc
     for speaker in range(len(channel.ref)):
-        channel.bad_ref += _admit(ref[:, speaker], 0.0, channel.ref[speaker][start:stop])
-    push(channel.delay_line, channel.ref, start, stop)
+        channel.bad_ref += _admit(ref[:, speaker], channel.ref[speaker][start:stop])
+    push(channel.path.delay_line, channel.ref, start, stop)
+
+
+@kernel
+def check_microphone(channel: Channel) -> None:
+    """Once a hop of `mic` is whole. A muted input has lost its DC offset too."""
+    channel.dead = is_dead(channel.mic)
+    if channel.dead and channel.dc.noticed:
+        fill(channel.mic, 0.0)
+
+
+@kernel
+def check_estimate(channel: Channel, steady: Floats) -> None:
+    """Once a hop of `echo` is whole. `steady` is the slow estimate, tilted."""
+    signals = channel.mic, channel.echo, steady
+    update_guard(channel.guard, signals, has_echo(channel.state), channel.dead)
 
 
 @kernel
@@ -117,50 +133,69 @@ def _mix(speakers: Floats2, out: Floats) -> None:
 
 
 @kernel
-def _judge_cover(channel: Channel) -> None:
-    """Decide how far the filter can be trusted, and tell the stages that act on that."""
-    choice, guard, cover, search = channel.choice, channel.guard, channel.cover, channel.search
-    suppressor, known = channel.suppressor, choice.seen and not cover.missing
-    latest = channel.delay_line.delay + choice.peak_tap if known else np.inf
-    track_activity(channel.ref_level, channel.mixed, suppressor.spectra.powers[REF], latest)
-    advance_cover(cover, channel.ref_level, guard, suppressor.sound, search.score, choice.seen)
-    search.doubting |= cover.just_lost
-    search.resting = cover.trusted and guard.steady_match > RESTING_MATCH
-    choice.absent |= cover.absent
-    guard.proven &= not cover.missing
-    if cover.just_lost:
-        reset_weights(suppressor.residual)
+def _evidence(channel: Channel, matched: bool) -> Evidence:
+    guard, choice, now = channel.guard, channel.path.choice, belief(channel.state)
+    return Evidence(
+        channel.dead,
+        channel.activity.playing,
+        choice.seen,
+        choice.adopted,
+        matched or (guard.confirmed and LOST <= now <= ABSENT),
+        guard.cancelling,
+        guard.steady_match > FITTING_MATCH,
+        guard.steady_match < MISFITTING_MATCH and channel.activity.tone_s < TONE_S,
+        guard.overestimating,
+    )
 
 
 @kernel
-def _follow_delay(channel: Channel, adapting: bool) -> int:
-    delay_line, choice, verdict = channel.delay_line, channel.choice, STAY
-    if advance_search(channel.search, channel.mic, channel.mixed) and adapting:
-        verdict = choose(choice, channel.search, delay_line.delay, channel.guard.cancelling)
-    move = 0.0 if verdict == STAY else choice.move
-    set_delay(delay_line, delay_line.delay + move + channel.drift.rate * len(channel.mic))
-    if verdict != STAY:
-        channel.drift.comparable = False
-        channel.jumped += move if verdict == JUMP else 0.0
+def _follow_echo(channel: Channel, adapting: bool) -> int:
+    path, state, guard = channel.path, channel.state, channel.guard
+    signals, alive = (channel.mic, channel.error, channel.ref, channel.mixed), not channel.dead
+    alignment, sound = channel.suppressor.features.alignment, channel.suppressor.sound
+    alike = np.float64(alignment.lag * len(channel.mic)) if alignment.likeness > ALIKE else np.nan
+    tonal = channel.activity.tone_s > TONE_S
+    clues = Clues(guard.cancelling, belief(state) == ABSENT, tonal, alike)
+    verdict = follow_path(path, state, guard, signals, clues, sound, adapting and alive)
+    seen = _evidence(channel, verdict == RECALL)
+    advance_state(state, seen)
+    if seen.recognised:
+        trust(guard)
+    elif entered(state, ABSENT) and path.matcher.known and path.choice.found and adapting:
+        return recall(path, path.room_delay, 1.0, 0.0)  # ready for the echo's return
+    elif entered(state, LOST):
+        reset_weights(channel.suppressor.residual)
     return verdict
 
 
 @kernel
-def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
-    """Once `error` is known: fill `out` and follow the delay. Returns STAY, SLIDE or JUMP."""
-    channel.hops += 1
-    track_dc(channel.dc, channel.error)
-    detect_rumble(channel.rumble, channel.error)
-    _mix(channel.ref, channel.mixed)
-    _judge_cover(channel)
-    verdict = _follow_delay(channel, adapting)
+def may_learn(channel: Channel) -> bool:
+    """Nothing is learned from a dead microphone, and a known room outlasts its absent echo."""
+    waiting = belief(channel.state) == ABSENT and channel.path.matcher.known
+    return not channel.dead and not waiting
 
-    _mix(channel.aligned, channel.mixed)
+
+@kernel
+def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
+    """Once `error` is known: fill `out` and follow the echo. Returns the echo path's verdict."""
+    suppressor, state = channel.suppressor, channel.state
+    channel.hops += 1
+    if channel.dead:
+        copy(channel.mic, channel.clean)
+    else:
+        track_dc(channel.dc, channel.error)
+        detect_rumble(channel.rumble, channel.error)
+    _mix(channel.ref, channel.mixed)
+    track_activity(channel.activity, channel.mixed, suppressor.spectra.powers[REF])
+    verdict = _follow_echo(channel, adapting)
+
+    describe(suppressor.features.situation, state, channel.path, channel.guard, channel.activity)
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
-    cover = channel.cover.presence, channel.cover.suspicion, channel.ref_level.loudest
-    assess(channel.suppressor, hops, misadjustment, cover, adapting)
+    filtered = misadjustment, channel.guard.share, echo_delay(channel.path)
+    assess(suppressor, hops, filtered, has_echo(state), adapting and not channel.dead)
     if channel.suppressing:
-        suppress(channel.suppressor, channel.out)
+        quiet_s = channel.activity.quiet_s
+        suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, channel.out)
     else:
         copy(channel.clean, channel.out)
     return verdict
@@ -168,25 +203,14 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
 
 @kernel
 def drift_is_due(channel: Channel, adapting: bool) -> bool:
-    return (
-        buffer_hop(channel.drift, channel.echo, channel.error) and adapting and channel.choice.found
-    )
+    due = buffer_hop(channel.path.drift, channel.echo, channel.error)
+    return due and adapting and channel.path.choice.found
 
 
 @kernel
 def is_settled(channel: Channel) -> bool:
     """Whether the filter is near enough to the echo for drift to show."""
-    return channel.choice.found and channel.guard.match > SETTLED_MATCH
-
-
-@kernel
-def echo_expected(channel: Channel) -> bool:
-    return channel.choice.found and (channel.choice.seen or not channel.cover.missing)
-
-
-@kernel
-def can_glide(channel: Channel) -> bool:
-    return 0 < channel.delay_line.delay < channel.delay_line.longest
+    return channel.guard.match > FITTING_MATCH and has_echo(channel.state) and not channel.dead
 
 
 @kernel

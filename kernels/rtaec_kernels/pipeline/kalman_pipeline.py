@@ -11,24 +11,26 @@ from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
 from ..kalman.filter_pair import KalmanPair, estimate_echo, learn_room, restore_clipped
 from ..kalman.gain_tracker import GainTracker, apply_gain, track_gain
-from ..kalman.recovery import KeptRoom, keep_room, realign_room, start_over
+from ..kalman.recovery import KeptRoom, keep_room, realign_room, recall_room, start_over
 from ..kalman.reference_spectra import is_silent, rewrite, stale_span
 from ..kalman.taps import read_taps
 from ..loudspeaker.curve_fit import RoomFilter
 from ..loudspeaker.model import Loudspeaker, learn_loudspeaker, play_through
 from ..microphone.clipping import Clipping, clip
-from ..microphone.divergence_guard import update_guard
 from .channel import (
     Channel,
-    can_glide,
+    check_estimate,
+    check_microphone,
     deliver,
     drift_is_due,
-    echo_expected,
     finish_hop,
     is_settled,
+    may_learn,
     remove_echo,
     take,
 )
+from .echo_path import RECALL, can_glide, remember, room_is_due
+from .echo_state import has_echo
 
 
 class KalmanChannel(State):
@@ -88,31 +90,31 @@ def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
 def _cancel(own: KalmanChannel) -> None:
     channel, pair = own.channel, own.pair
     for speaker in range(len(own.tilted_ref)):
-        read(channel.delay_line, speaker, channel.aligned[speaker])
+        read(channel.path.delay_line, speaker, channel.aligned[speaker])
         _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
     emphasise(own.mic_tilt, channel.mic, own.tilted_mic)
     estimate_echo(pair, own.tilted_ref, own.tilted_mic, channel.echo)
-    track_gain(own.volume, own.tilted_mic, channel.echo)
+    if not channel.dead:
+        track_gain(own.volume, own.tilted_mic, channel.echo)
     restore(own.echo_tilt, channel.echo)
     apply_gain(own.volume, channel.echo)
     if clip(own.clipping, channel.mic, channel.echo):
         restore_clipped(pair, own.clipping.tilted)
     copy(pair.blend.gap, channel.gap)
-    update_guard(
-        channel.guard, channel.mic, channel.echo, pair.blend.steady_echo, echo_expected(channel)
-    )
+    check_estimate(channel, pair.blend.steady_echo)
     remove_echo(channel, 0, len(channel.mic))
 
 
 @kernel
 def _learn(own: KalmanChannel) -> None:
     channel, pair = own.channel, own.pair
-    if channel.ref_level.louder and not channel.choice.found:
+    if channel.activity.louder and not channel.path.choice.found:
         start_over(pair)
     learn_room(pair)
-    if channel.guard.cancelling and channel.guard.converged and channel.choice.seen:
-        keep_room(own.kept, pair)
-    trusted, match = channel.choice.found, channel.guard.match
+    if room_is_due(channel.path, channel.state, channel.guard):
+        keep_room(own.kept, pair, channel.path.matcher.taps)
+        remember(channel.path)
+    trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
     w = pair.steady
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
     for speaker in range(len(own.loudspeakers)):
@@ -124,23 +126,30 @@ def _learn(own: KalmanChannel) -> None:
 def _refresh_history(own: KalmanChannel) -> None:
     span = stale_span(own.pair.history)
     for speaker in range(len(own.tilted_ref)):
-        read_roughly(own.channel.delay_line, speaker, own.past[:span])
+        read_roughly(own.channel.path.delay_line, speaker, own.past[:span])
         _shape(own, speaker, own.past[:span], own.tilted_past[:span])
         rewrite(own.pair.history, speaker, own.tilted_past[:span])
 
 
 @kernel
 def _advance(own: KalmanChannel, adapting: bool) -> None:
-    channel, pair = own.channel, own.pair
+    channel, pair, path = own.channel, own.pair, own.channel.path
+    check_microphone(channel)
     _cancel(own)
     if drift_is_due(channel, adapting):
-        read_taps(pair.quick, pair.fft, 0, channel.drift.head)
-        measure(channel.drift, is_settled(channel), can_glide(channel))
+        read_taps(pair.quick, pair.fft, 0, path.drift.head)
+        measure(path.drift, is_settled(channel), can_glide(path))
     verdict = finish_hop(channel, pair.steady.misadjustment, adapting)
-    if verdict != STAY:
-        realign_room(own.kept, pair, int(channel.choice.move), verdict == JUMP)
-    elif adapting and channel.hops > 1 and not is_silent(pair.history):
+    if verdict == RECALL:
+        recall_room(own.kept, pair, path.gain, path.shift, path.misfit)
+    elif verdict != STAY:
+        if path.first:
+            start_over(pair)
+        realign_room(own.kept, pair, path.shift, verdict == JUMP)
+    elif adapting and may_learn(channel) and channel.hops > 1 and not is_silent(pair.history):
         _learn(own)  # not in the first hop, which is half a window and finds the caches cold
+    if verdict != STAY and path.moved:
+        pair.history.valid = 0
     if pair.history.valid < pair.history.slots:
         _refresh_history(own)
 

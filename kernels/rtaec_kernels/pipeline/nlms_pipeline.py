@@ -9,20 +9,21 @@ from ..base.vectors import copy
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
-from ..microphone.divergence_guard import update_guard
 from ..nlms.hammerstein import Hammerstein, cancel_sample, misfit, realign
 from ..suppressor.spectra import ECHO
 from .channel import (
     Channel,
-    can_glide,
+    check_estimate,
+    check_microphone,
     deliver,
     drift_is_due,
-    echo_expected,
     finish_hop,
     is_settled,
+    may_learn,
     remove_echo,
     take,
 )
+from .echo_path import RECALL, can_glide, remember, room_is_due
 
 
 class NlmsChannel(State):
@@ -32,14 +33,13 @@ class NlmsChannel(State):
     frame: Floats  # one sample of each loudspeaker
     misadjustment: Floats
     past: Floats2
+    kept: Floats2  # the response when it last worked well
 
     def __init__(self, channel: Channel, engine: Hammerstein, bare: bool) -> None:
         self.channel, self.engine, self.bare = channel, engine, bare
-        self.frame, self.misadjustment = (
-            zeros(len(channel.ref)),
-            zeros(len(channel.suppressor.echo_left)),
-        )
-        self.past = zeros((len(channel.ref), engine.taps))
+        self.frame = zeros(len(channel.ref))
+        self.misadjustment = zeros(len(channel.suppressor.noise.power))
+        self.past, self.kept = (zeros((len(channel.ref), engine.taps)) for _ in range(2))
 
 
 class NlmsPipeline(State):
@@ -54,8 +54,9 @@ class NlmsPipeline(State):
 @kernel
 def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
     channel = own.channel
+    adapting = adapting and (own.bare or may_learn(channel))
     for speaker in range(len(own.frame)):
-        read(channel.delay_line, speaker, channel.aligned[speaker][start:stop])
+        read(channel.path.delay_line, speaker, channel.aligned[speaker][start:stop])
     for n in range(start, stop):
         for speaker in range(len(own.frame)):
             own.frame[speaker] = channel.aligned[speaker, n]
@@ -66,24 +67,48 @@ def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
 
 
 @kernel
+def _realign(own: NlmsChannel, verdict: int) -> None:
+    path, engine = own.channel.path, own.engine
+    if verdict == RECALL:
+        for speaker in range(len(own.kept)):
+            for i in range(engine.taps):
+                engine.response[speaker, i] = np.float32(path.gain) * own.kept[speaker, i]
+    elif not path.moved:
+        return
+    for speaker in range(len(own.past)):
+        read_roughly(path.delay_line, speaker, own.past[speaker])
+    realign(engine, 0 if verdict == JUMP else path.shift, own.past, verdict == RECALL)
+
+
+@kernel
+def _keep_room(own: NlmsChannel) -> None:
+    path = own.channel.path
+    for speaker in range(len(own.kept)):
+        copy(own.engine.response[speaker], own.kept[speaker])
+        copy(own.kept[speaker], path.matcher.taps[speaker][: own.engine.taps])
+    remember(path)
+
+
+@kernel
 def _finish(own: NlmsChannel, adapting: bool) -> None:
-    channel, engine = own.channel, own.engine
-    update_guard(
-        channel.guard, channel.mic, channel.echo, channel.guard.echo, echo_expected(channel)
-    )
+    channel, engine, path = own.channel, own.engine, own.channel.path
+    check_microphone(channel)
+    check_estimate(channel, channel.guard.echo)
+    if channel.guard.overestimating and not own.bare:  # too late for all but the suppressor
+        copy(channel.mic, channel.clean)
     if drift_is_due(channel, adapting):
-        copy(engine.response[0], channel.drift.head[: engine.taps])
-        measure(channel.drift, is_settled(channel), can_glide(channel))
+        copy(engine.response[0], path.drift.head[: engine.taps])
+        measure(path.drift, is_settled(channel), can_glide(path))
     share, echo = np.float32(misfit(engine)), channel.suppressor.spectra.powers[ECHO]
     for k in range(len(own.misadjustment)):
         own.misadjustment[k] = share * echo[k]
     verdict = finish_hop(channel, own.misadjustment, adapting)
     if own.bare:
         channel.dc.value = 0.0
-    if verdict != STAY and channel.choice.move != 0:
-        for speaker in range(len(own.past)):
-            read_roughly(channel.delay_line, speaker, own.past[speaker])
-        realign(engine, 0 if verdict == JUMP else int(channel.choice.move), own.past)
+    if verdict != STAY:
+        _realign(own, verdict)
+    elif adapting and not own.bare and room_is_due(path, channel.state, channel.guard):
+        _keep_room(own)
 
 
 @kernel

@@ -1,81 +1,30 @@
-"""The steady noise in the microphone, bin by bin, and a likeness of it to fill gaps with."""
+"""A steady background where the gain would leave none.
+
+Nothing is added. Each bin is let through at the level of the room's noise, lowered: the noise
+itself where it is alone, and what is left of the echo, flattened to that level, elsewhere.
+"""
 
 import numpy as np
 
-from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.random_numbers import Generator, run_start
-from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, blur, copy, total
+from ..base.state import Floats
+from ..base.vectors import TINY
+from .bands import spread
+from .layers import sigmoid
 
-SMOOTHING_S = 0.05  # short enough to reach the floor between two words
-WINDOW_S = 1.3  # three of them span a sentence
-SILENT_POWER = 3e-10  # near the last bit of 16
-BIAS = 2.2  # the mean of smoothed noise over its minimum in that time
-TALK_SLOWDOWN = 0.9  # of the rise stops under a talker; the rest follows a fan turned on
-LARGEST_RISE = 8.0  # times the estimate is aimed at: a talker must not pull it up at once
-FALL_S = 0.1  # an estimate that is too high is heard as added noise
-RISE_S = 0.5  # slower, as one that is too low does little harm
-ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
-START_HOPS = 6  # before the first frames are full
-
-
-class ComfortNoise(State):
-    hop_s: float
-    blurred: Floats
-    smooth: Floats
-    lows: Floats2  # the least of `smooth` in this window and the two before
-    power: Floats
-    hops: int
-    generator: Generator
-
-    def __init__(self, framing: Framing, seed: int) -> None:
-        self.hop_s, self.generator = framing.hop_s, Generator(seed, framing.bins)
-        self.blurred, self.smooth, self.power = (zeros(framing.bins) for _ in range(3))
-        self.lows = zeros((3, framing.bins))
+MOST_COMFORT = 0.6  # of amplitude; the network takes about half of it, for a background 11 dB down
+NOISE_REACH = 2.0  # times the noise's power: up to here a bin keeps its own ups and downs
 
 
 @kernel
-def estimate_noise(background: ComfortNoise, error: Floats, residual: Floats, talk: float) -> None:
-    """Follow the least power of the last few seconds, but not upward where that may be echo."""
-    f, smooth, noise, hop_s = np.float32, background.smooth, background.power, background.hop_s
-    if total(error) < SILENT_POWER * len(error) ** 2:  # a muted input says nothing about the room
-        return
-    background.hops += 1
-    blur(error, background.blurred, 0.25)
-    rate = f(0.4 if background.hops <= START_HOPS else hop_s / SMOOTHING_S)
-    for k in range(len(noise)):
-        smooth[k] += rate * (background.blurred[k] - smooth[k])
-    now, last, first = background.lows[0], background.lows[1], background.lows[2]
-    if background.hops <= START_HOPS:
-        copy(smooth, now)
-        copy(smooth, last)
-        copy(smooth, noise)
-    if background.hops <= START_HOPS or background.hops % int(WINDOW_S / hop_s) == 0:
-        copy(last, first)
-        copy(now, last)
-        copy(smooth, now)
-    fall, rise, bias, echo_weight = (
-        f(hop_s / FALL_S),
-        f(hop_s / RISE_S * (1 - TALK_SLOWDOWN * talk)),
-        f(BIAS),
-        f(ECHO_WEIGHT),
-    )
-    for k in range(len(noise)):
-        now[k] = min(now[k], smooth[k])
-        target = bias * min(now[k], min(last[k], first[k]))
-        clear = target / (target + echo_weight * residual[k] + f(TINY))
-        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (
-            min(target, f(LARGEST_RISE) * noise[k] + f(TINY)) - noise[k]
-        )
-
-
-@kernel
-def add_comfort_noise(background: ComfortNoise, share: Floats, re: Floats, im: Floats) -> None:
-    """Add this share of the noise's power to a spectrum, but no more than it has held lately."""
-    generator = background.generator
-    a, b = generator.pool[run_start(generator) :], generator.pool[run_start(generator) :]
-    for k in range(len(share)):
-        size = np.sqrt(share[k] * min(background.power[k], background.smooth[k]))
-        re[k] += size * a[k]
-        im[k] += size * b[k]
+def add_comfort_noise(
+    logits: Floats, error: Floats, noise: Floats, scratch: Floats, gain: Floats
+) -> None:
+    """Raise `gain`. `logits`, the network's for each band, are used up."""
+    f = np.float32
+    for b in range(len(logits)):
+        logits[b] = f(MOST_COMFORT) * sigmoid(logits[b])
+    spread(logits, scratch)
+    for k in range(len(gain)):
+        reach = f(NOISE_REACH) * noise[k] + f(TINY)
+        gain[k] += (f(1) - gain[k]) * scratch[k] * np.sqrt(reach / (error[k] + reach))

@@ -46,9 +46,9 @@ class Residual(State):
 
 
 @kernel
-def predict_residual(residual: Residual, terms: Floats2) -> None:
+def predict_residual(residual: Residual, terms: Floats2, has_echo: bool) -> None:
     fill(residual.power, 0.0)
-    for j in range(len(terms)):
+    for j in range(len(terms) if has_echo else 0):
         weight, term = residual.weights[j], terms[j]
         for k in range(len(term)):
             residual.power[k] += weight[k] * term[k]

@@ -6,7 +6,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy, total
-from .spectra import ECHO, ERROR, GAP, REF
+from .spectra import ECHO, ERROR, GAP
 
 MISADJUSTMENT = 0  # the filter's own uncertainty
 MISFIT = 1  # the echo estimate: some share of it is always wrong
@@ -55,11 +55,11 @@ def _coupling(terms: ResidualTerms, ref_level: float, echo_level: float) -> floa
 
 @kernel
 def update_terms(
-    terms: ResidualTerms, spectra: Floats2, misadjustment: Floats, presence: float
+    terms: ResidualTerms, spectra: Floats2, ref: Floats, misadjustment: Floats
 ) -> None:
-    """Take one hop's power spectra. `presence`, 0 to 1, scales the envelope."""
+    """Take one hop's power spectra; `ref` is the reference's at the echo's delay."""
     f, powers, hop_s, tail = np.float32, terms.powers, terms.hop_s, terms.ref_tail
-    ref, gap, level = spectra[REF], spectra[GAP], total(spectra[ECHO])
+    gap, level = spectra[GAP], total(spectra[ECHO])
     coupling = f(_coupling(terms, total(ref), level + ERROR_SHARE * total(spectra[ERROR])))
     misfit, reverb, distortion = powers[MISFIT], powers[REVERB], powers[DISTORTION]
     movement, unmodelled, envelope = powers[MOVEMENT], powers[UNMODELLED], terms.envelope
@@ -76,4 +76,4 @@ def update_terms(
         unmodelled[k] = coupling * tail[k]
     for k in range(len(ref)):
         around = f(ENVELOPE_REF) * unmodelled[k] + f(ENVELOPE_SPREAD) * spread
-        envelope[k] = f(presence) * (misfit[k] + reverb[k] + around)
+        envelope[k] = misfit[k] + reverb[k] + around

@@ -1,90 +1,120 @@
-"""The classical suppressor. `assess` and `suppress` are all that another would have to provide.
+"""The suppressor: classical estimates of residual echo and noise, and a network that weighs them.
 
-Each hop it is given four signals (the error, the echo estimate, the aligned reference, and the
-quick filter's estimate less the steady one's), the filter's uncertainty by bin, and the cover's
-three figures. It gives one hop of output, `talk.active`, `sound` and the reference's spectrum.
+Where there is no echo it steps aside, and the microphone passes as it is.
 """
-
-import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.state import Floats, State, zeros
-from ..base.vectors import total
-from .comfort_noise import ComfortNoise, add_comfort_noise, estimate_noise
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy, total
+from .bands import band_count
+from .bin_features import BIN_FEATURES
+from .comfort_noise import add_comfort_noise
+from .double_talk_detector import DoubleTalkDetector, detect_double_talk
+from .engagement import Engagement, engage
+from .features import BAND_FEATURES, Features, extract
 from .near_end_detector import NearEndDetector, detect_near_end
+from .network import Network, Weights, decide, understand
+from .noise_estimator import NoiseEstimator, estimate_noise
 from .residual_echo_estimator import Residual, learn_residual, predict_residual
-from .residual_terms import ResidualTerms, update_terms
-from .spectra import ERROR, Spectra, analyse, synthesise
-from .suppression_gain import Gain, choose_gain
+from .residual_terms import MISFIT, ResidualTerms, update_terms
+from .spectra import ERROR, REF, Spectra, analyse, synthesise
+from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end
 
-WORST_COUPLING = 30.0  # of power: how far over its reference an unknown echo is feared to be
-COVER_RATIO = 4.0  # times the error is feared at most, which is enough to mute it
-COVER_SPARES = 2.0  # times the noise is left out of that, so that the background goes on
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
-KEEN_SAY = 0.3  # the keen talk test's say in stopping the learning; with more it locks itself in
+RINGING_S = 0.5  # after the longest delay, an echo of the reference is over
 
 
 class Suppressor(State):
+    hop: int
+    hop_s: float
+    reach_s: float  # the longest that an echo can outlast its reference
+    denoising: bool
     spectra: Spectra
-    background: ComfortNoise
+    played: Floats2  # a ring of the reference's power spectra
+    newest: int
+    noise: NoiseEstimator
     terms: ResidualTerms
     residual: Residual
-    talk: NearEndDetector
+    double_talk: DoubleTalkDetector
+    features: Features
+    network: Network
+    near_end: NearEndDetector
     gain: Gain
-    echo_left: Floats  # the residual, and the worst case while that is feared
-    presence: float
     sound: bool  # the error holds more than noise
+    engagement: Engagement
 
-    def __init__(self, framing: Framing, seed: int) -> None:
-        self.spectra, self.background = Spectra(framing), ComfortNoise(framing, seed)
+    def __init__(self, framing: Framing, longest: int, weights: Weights, denoise: bool) -> None:
+        """The echo comes at most `longest` samples after the reference."""
+        self.hop, self.hop_s, self.denoising = framing.hop, framing.hop_s, denoise
+        self.reach_s = longest / framing.samplerate + RINGING_S
+        self.spectra, self.noise = Spectra(framing), NoiseEstimator(framing)
+        self.played = zeros((longest // framing.hop + 1, framing.bins))
         self.terms, self.residual = ResidualTerms(framing), Residual(framing)
-        self.talk, self.gain, self.echo_left = (
-            NearEndDetector(framing),
-            Gain(framing),
-            zeros(framing.bins),
-        )
+        self.double_talk, self.features = DoubleTalkDetector(framing), Features(framing, longest)
+        figures = len(self.features.figures)
+        self.network = Network(weights, BAND_FEATURES, figures, band_count(framing))
+        self.near_end, self.gain = NearEndDetector(framing.hop_s), Gain(framing)
+        self.engagement = Engagement(framing.hop_s)
+
+
+@kernel
+def _keep_reference(suppressor: Suppressor, lag: int) -> int:
+    """Returns the slot of the spectrum that is `lag` hops old."""
+    played = suppressor.played
+    suppressor.newest = (suppressor.newest + 1) % len(played)
+    copy(suppressor.spectra.powers[REF], played[suppressor.newest])
+    return (suppressor.newest - min(lag, len(played) - 1)) % len(played)
 
 
 @kernel
 def assess(
     suppressor: Suppressor,
     hops: tuple[Floats, Floats, Floats, Floats],
-    misadjustment: Floats,
-    cover: tuple[float, float, float],
+    filtered: tuple[Floats, float, float],
+    has_echo: bool,
     adapting: bool,
 ) -> None:
-    """Estimate echo, noise and talk. `cover` is presence, suspicion and the reference's level."""
-    f, spectra, terms, talk = np.float32, suppressor.spectra, suppressor.terms, suppressor.talk
-    presence, suspicion, loudest = cover
+    """Take one hop of the signals in `spectra`, and estimate echo, noise and talk.
+
+    `filtered` is the room filter's misadjustment by bin, the share of its estimate that was
+    subtracted, and the echo's delay in samples. The caller has filled `features.situation`.
+    """
+    spectra, terms, features = suppressor.spectra, suppressor.terms, suppressor.features
+    (misadjustment, share, delay), talk = filtered, suppressor.double_talk
+    lag = max(int(delay / suppressor.hop + 0.5), 0)
     analyse(spectra, hops)
-    error, noise, left = spectra.powers[ERROR], suppressor.background.power, suppressor.echo_left
-    update_terms(terms, spectra.powers, misadjustment, presence)
-    predict_residual(suppressor.residual, terms.powers)
-    for k in range(len(left)):
-        left[k] = f(presence) * suppressor.residual.power[k]
-    estimate_noise(suppressor.background, error, left, talk.likelihood)
-    if suspicion > 0:
-        feared = f(suspicion**4 * WORST_COUPLING * loudest * len(spectra.window))
-        most = f(suspicion**2 * COVER_RATIO)
-        for k in range(len(left)):
-            left[k] += min(feared, most * max(error[k] - f(COVER_SPARES) * noise[k], f(0)))
-    suppressor.sound, suppressor.presence = total(error) > SOUND_RATIO * total(noise), presence
-    detect_near_end(talk, error, left, terms.envelope, noise)
-    if adapting:
-        talking = talk.certainty + KEEN_SAY * max(talk.likelihood - talk.certainty, 0.0)
-        learn_residual(suppressor.residual, terms.powers, error, noise, talking)
+    error, noise, left = spectra.powers[ERROR], suppressor.noise.power, suppressor.residual.power
+    aligned = suppressor.played[_keep_reference(suppressor, lag)]
+    update_terms(terms, spectra.powers, aligned, misadjustment)
+    predict_residual(suppressor.residual, terms.powers, has_echo)
+    estimate_noise(suppressor.noise, error, left, talk.certainty)
+    suppressor.sound = total(error) > SOUND_RATIO * total(noise)
+    detect_double_talk(talk, error, left, terms.envelope, noise)
+    if adapting and has_echo:
+        learn_residual(suppressor.residual, terms.powers, error, noise, talk.certainty)
+    extract(features, spectra, (misadjustment, left, noise), share, lag, talk.certainty)
+    understand(suppressor.network, features.bands, features.figures)
+    detect_near_end(suppressor.near_end, suppressor.network.near_end)
 
 
 @kernel
-def suppress(suppressor: Suppressor, out: Floats) -> None:
-    """Make the output of the hop just assessed."""
-    spectra, gain, background = suppressor.spectra, suppressor.gain, suppressor.background
-    error, left, talk = spectra.powers[ERROR], suppressor.echo_left, suppressor.talk.likelihood
-    choose_gain(gain, error, left, background.power, talk, suppressor.presence)
-    re, im = spectra.re[ERROR], spectra.im[ERROR]
-    for k in range(len(re)):
-        re[k] *= gain.values[k]
-        im[k] *= gain.values[k]
-    add_comfort_noise(background, gain.lacking, re, im)
+def suppress(suppressor: Suppressor, least: float, quiet_s: float, out: Floats) -> None:
+    """Make the output of the hop just assessed. The reference last played `quiet_s` ago.
+
+    It acts if the network's probability of an echo is `least` or more, and always for 0.
+    """
+    spectra, network, gain = suppressor.spectra, suppressor.network, suppressor.gain
+    in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
+    engage(engagement, suppressor.denoising or least == 0 or (in_reach and network.echo >= least))
+    decide(network)
+    if engagement.share > 0:
+        error, noise = spectra.powers[ERROR], suppressor.noise.power
+        keep_near_end(gain, network.coefficients, suppressor.features.bins.values)
+        if not suppressor.denoising:
+            if not in_reach:
+                keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
+            logits = network.coefficients[1 + BIN_FEATURES]
+            add_comfort_noise(logits, error, noise, gain.by_bin, gain.raw)
+        apply_gain(gain, engagement.share, 2 * suppressor.hop, spectra.re[ERROR], spectra.im[ERROR])
     synthesise(spectra, out)

@@ -26,7 +26,7 @@ def test_the_delay_line_matches_a_delayed_sine(delay):
 def search_over(mic, ref):
     search = delay_search.Correlator(FRAMING, 16000)
     for block in zip(mic.reshape(-1, HOP), ref.reshape(-1, HOP), strict=True):
-        delay_search.advance_search(search, *block)
+        delay_search.advance_search(search, *block, False)
     return search
 
 

@@ -119,7 +119,7 @@ def test_realign_moves_the_taps_and_cancelling_goes_on(shift):
     run(engine, CLEAN[:now], FAR[:now])
     taps, old = engine.taps, np.pad(response(engine)[0], 5000)
     ref = np.roll(FAR, shift if abs(shift) < taps else 0)
-    realign(engine, shift, ref[None, now - taps : now].copy())
+    realign(engine, shift, ref[None, now - taps : now].copy(), False)
     assert np.array_equal(response(engine)[0], old[5000 + shift :][:taps])
     start, stop = (0, 0.1) if abs(shift) < taps else (1, 2)
     assert erle(engine, CLEAN[now:], ref[now:], start, stop) > 22

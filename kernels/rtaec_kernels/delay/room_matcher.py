@@ -1,0 +1,208 @@
+"""Finds the echo of a room that is already known, at any delay and any level, within a syllable.
+
+The reference goes through the remembered response, at about 4 kHz, and the result is slid along
+the microphone: a matched filter. It has the whole response to go by, where the delay search has
+only its strongest path. While the microphone holds sound that the room filter does not explain,
+each hop adds to a running correlation at every lag, and `room_fit` tests the best of them.
+"""
+
+import numpy as np
+
+from ..base.framing import SEARCH_HOP, Framing
+from ..base.jit import disjoint_kernel, kernel
+from ..base.lanes import padded
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import TINY, copy, dot, fill, peak, slide
+from .decimator import filter_every, tilted_lowpass
+from .room_fit import REACH, WINDOW, WINDOW_HOPS, RoomFit, correlate, fit_near, weigh_window
+
+TEMPLATE = 384  # samples at the low rate: 96 ms hold nine tenths of most echoes
+SINC_SPAN = 8  # low-rate samples, for both low-passes: aliasing would spoil fractional lags
+BAND = 0.75  # of the low rate's band is used, which that span keeps free of aliasing
+KEEP = 0.88  # of the running correlation, each hop: about as long as the window
+UNEXPLAINED = 0.5  # of a hop's power must be left by the room filter, for a search to be worth it
+PROMISING = 0.4  # of the power explained at a whole lag; a fraction may double that
+RIVAL_SHARE = 0.85  # a second lag this good means a sound that repeats
+CERTAIN = 0.75  # of the power explained: no talker matches the reference that well for 0.1 s
+EXPECTED = 0.4  # enough at a delay that there is other reason to expect, in double talk too
+UNIQUE_RATIO = 1.6  # a pitch period away, this many times as much must be left unexplained
+BETTER_BY = 0.3  # of the power, over what the room filter explains as it is
+LEAST_HOPS = 7.0  # of sound in the window: any two onsets look alike
+LARGEST_GAIN = 30.0  # of amplitude, either way: beyond any step of a volume control
+SAME_GAIN = 3.0  # within it a match tells of the syllable or a limiter, not of the volume
+STEPPED = 0.55  # of the power: enough for a step beyond that, at an expected delay
+MIC, ERROR = range(2)
+
+
+class RoomMatcher(State):
+    factor: int
+    known: bool  # there is a template
+    lowpass: Floats
+    tap_lowpass: Floats
+    taps: Floats2  # the caller puts the start of each response here before `set_template`
+    padded_taps: Floats
+    template: Floats2  # [loudspeaker, tap], last tap first
+    recent: Floats2  # at the full rate: MIC, ERROR, then each loudspeaker
+    heard: Floats2  # MIC and ERROR at the low rate: the window, and one hop after it
+    played: Floats2
+    predicted: Floats  # a ring in which each sample is stored twice
+    energies: Floats  # the same: of the hop that ends at each sample
+    end: int
+    part: Floats
+    cross: Floats  # for each lag, the longest first
+    power: Floats
+    scores: Floats
+    mic_power: float
+    keep: float
+    hops: int
+    fit: RoomFit
+    delay: float  # of the last match, in samples at the full rate
+
+    def __init__(self, framing: Framing, speakers: int, longest_delay: int) -> None:
+        self.factor = factor = framing.hop // SEARCH_HOP
+        self.lowpass = tilted_lowpass(factor, SINC_SPAN, BAND)
+        offsets = np.arange(SINC_SPAN * factor + 1) / factor - SINC_SPAN / 2
+        self.tap_lowpass = (np.sinc(offsets) * np.hamming(len(offsets))).astype(np.float32)
+        self.taps, self.template = zeros((speakers, TEMPLATE * factor)), zeros((speakers, TEMPLATE))
+        self.padded_taps = zeros((TEMPLATE + SINC_SPAN + 1) * factor + 1)
+        self.recent = zeros((2 + speakers, framing.hop + len(self.lowpass)))
+        self.heard = zeros((2, WINDOW + SEARCH_HOP))
+        self.played, self.part = zeros((speakers, TEMPLATE + SEARCH_HOP)), zeros(SEARCH_HOP)
+        lags = SEARCH_HOP * (longest_delay // framing.hop + 3)
+        self.cross, self.power, self.scores = (zeros(padded(lags)) for _ in range(3))
+        length = lags + WINDOW + 4 * REACH
+        self.predicted, self.energies = zeros(2 * length), zeros(2 * length)
+        self.fit = RoomFit()
+
+
+@kernel
+def set_template(matcher: RoomMatcher) -> None:
+    """Bring `taps` to the low rate."""
+    start, source = (SINC_SPAN // 2 + 1) * matcher.factor, matcher.padded_taps
+    for speaker in range(len(matcher.taps)):
+        taps, template = matcher.taps[speaker], matcher.template[speaker]
+        copy(taps, source[start : start + len(taps)])
+        filter_every(matcher.tap_lowpass, source, matcher.factor, template)
+        for i in range(TEMPLATE // 2):
+            template[i], template[TEMPLATE - 1 - i] = template[TEMPLATE - 1 - i], template[i]
+    matcher.known = True
+
+
+@kernel
+def _lower(matcher: RoomMatcher, row: int, hop: Floats, history: Floats) -> None:
+    slide(matcher.recent[row], hop)
+    filter_every(matcher.lowpass, matcher.recent[row], matcher.factor, matcher.part)
+    slide(history, matcher.part)
+
+
+@kernel
+def _predict(matcher: RoomMatcher, ref: Floats2) -> None:
+    """Append one hop of the echo that the remembered room would give with no delay."""
+    length = len(matcher.predicted) // 2
+    at = matcher.end % length
+    matcher.end = at + SEARCH_HOP
+    new = matcher.predicted[length + at :][:SEARCH_HOP]
+    fill(new, 0.0)
+    for speaker in range(len(ref)):
+        _lower(matcher, 2 + speaker, ref[speaker], matcher.played[speaker])
+        correlate(matcher.template[speaker], matcher.played[speaker][1:], new)
+    copy(new, matcher.predicted[at:][:SEARCH_HOP])
+    first = length + at - SEARCH_HOP + 1
+    y, energy = matcher.predicted[first - 1 :], matcher.part
+    running = dot(y[:SEARCH_HOP], y)
+    for i in range(SEARCH_HOP):
+        running += np.float64(y[i + SEARCH_HOP]) ** 2 - np.float64(y[i]) ** 2
+        energy[i] = max(running, 0.0)
+    copy(energy, matcher.energies[length + at :][:SEARCH_HOP])
+    copy(energy, matcher.energies[at:][:SEARCH_HOP])
+
+
+@disjoint_kernel
+def _score(keep: float, weight: float, new: Floats, sums: tuple[Floats, Floats, Floats]) -> None:
+    f, (cross, power, scores) = np.float32, sums
+    for j in range(len(scores)):
+        power[j] = f(keep) * power[j] + f(weight) * new[j]
+        scores[j] = max(cross[j], f(0)) * cross[j] / (power[j] + f(TINY))
+        cross[j] *= f(KEEP)
+
+
+@kernel
+def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats) -> int:
+    """Add a hop to every lag's correlation. Returns the one that stands out, or -1."""
+    mic, lags = matcher.heard[MIC][WINDOW - SEARCH_HOP : WINDOW], len(matcher.cross)
+    weight, scores = np.float64(matcher.fit.weights[WINDOW_HOPS - 1]), matcher.scores
+    if matcher.keep < KEEP:  # hops have gone by unsearched
+        for j in range(lags):
+            matcher.cross[j] *= np.float32(matcher.keep / KEEP)
+    first = len(predicted) - SEARCH_HOP - lags + 1
+    correlate(matcher.fit.weighted[WINDOW - SEARCH_HOP :], predicted[first:], matcher.cross)
+    sums = matcher.cross, matcher.power, scores
+    _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], sums)
+    matcher.mic_power = matcher.keep * matcher.mic_power + weight * dot(mic, mic)
+    matcher.keep, top, at = 1.0, peak(scores), 0
+    if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
+        return -1
+    while scores[at] < top:
+        at += 1
+    rival = max(peak(scores[: max(at - REACH, 0)]), peak(scores[min(at + REACH, lags) :]))
+    return lags - 1 - at if rival < RIVAL_SHARE * top else -1
+
+
+@kernel
+def _accepts(matcher: RoomMatcher, least: float) -> bool:
+    fit = matcher.fit
+    matcher.delay = (fit.lag - SEARCH_HOP) * matcher.factor
+    enough = fit.explained > max(least, fit.explained_now + BETTER_BY)
+    return enough and 1 / LARGEST_GAIN < fit.gain < LARGEST_GAIN
+
+
+@kernel
+def match_room(
+    matcher: RoomMatcher,
+    signals: tuple[Floats, Floats, Floats2],
+    wanted: bool,
+    lost: bool,
+    expected: tuple[float, float],
+) -> bool:
+    """Take one hop of the microphone, the error and the reference as played.
+
+    `expected` are two likely delays in samples, or negative. True for a match: `delay`, and
+    `fit.gain` times the remembered room, explain far more than the room filter does.
+    It looks only if that is `wanted`, or the echo is `lost`.
+    """
+    if not matcher.known:
+        return False
+    fit, (mic, error, ref) = matcher.fit, signals
+    _lower(matcher, MIC, mic, matcher.heard[MIC])
+    _lower(matcher, ERROR, error, matcher.heard[ERROR])
+    _predict(matcher, ref)
+    matcher.hops, matcher.keep = matcher.hops + 1, matcher.keep * KEEP
+    # The window ends a hop early, so that delays down to minus a hop can be told.
+    mic, error = matcher.heard[MIC][:WINDOW], matcher.heard[ERROR][:WINDOW]
+    last = WINDOW - 2 * SEARCH_HOP
+    explained = dot(error[last:], error[last:]) < UNEXPLAINED * dot(mic[last:], mic[last:])
+    if not (lost or (wanted and not explained)):
+        return False
+    length = len(matcher.predicted) // 2
+    predicted = matcher.predicted[matcher.end :][:length]
+    energies = matcher.energies[matcher.end :][:length]
+    if peak(energies) == 0:
+        return False
+    sounding = weigh_window(fit, mic, error)
+    lag = _best_lag(matcher, predicted, energies)
+    if sounding < LEAST_HOPS or (fit.explained_now > 1 - BETTER_BY and not lost):
+        return False
+    if lag >= 0:
+        fit_near(fit, predicted, energies, lag, REACH)
+        if _accepts(matcher, CERTAIN) and 1 - fit.rival > UNIQUE_RATIO * (1 - fit.explained):
+            return True
+    for delay in expected:
+        lag = round(delay / matcher.factor) + SEARCH_HOP
+        if delay >= 0 and matcher.hops % 2 and lag < len(matcher.cross):
+            fit_near(fit, predicted, energies, lag, 1)
+            stepped = not 1 / SAME_GAIN < fit.gain < SAME_GAIN
+            if stepped and lost:  # a gain behind the filter may be hiding the step
+                fit.explained_now = 0.0
+            if _accepts(matcher, STEPPED if stepped else EXPECTED):
+                return True
+    return False

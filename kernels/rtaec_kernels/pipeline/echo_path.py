@@ -1,0 +1,150 @@
+"""Where the echo is in time: the delay stage's parts, and what the room filter is told of them."""
+
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State
+from ..delay.clock_drift import Drift
+from ..delay.correlator import Correlator, advance_search, forget_peaks
+from ..delay.delay_estimator import JUMP, PLAIN_SCORE, STAY, Clues, DelayEstimator, choose
+from ..delay.delay_line import DelayLine, set_delay
+from ..delay.late_reference import LateReference, look_ahead
+from ..delay.room_matcher import SAME_GAIN, RoomMatcher, match_room, set_template
+from ..microphone.divergence_guard import DivergenceGuard
+from .echo_state import ABSENT, LOST, TRACKING, EchoState, belief, entered
+
+RECALL = 3  # beside STAY, SLIDE and JUMP: put the remembered room back, times `gain`
+
+RESTING_MATCH = 0.85  # so nearly all echo that the delay cannot have moved
+WHOLE_SAMPLES = 0.3  # a jump this near a whole number of samples is one: a block lost or doubled
+REMEMBER_HOPS = 64  # half a second: a moving room is no older than that when it is recalled
+FIRST_REMEMBER_HOPS = 8  # of good cancelling after a change: the next may come soon
+
+
+class EchoPath(State):
+    delay_line: DelayLine
+    search: Correlator
+    choice: DelayEstimator
+    drift: Drift
+    matcher: RoomMatcher
+    late: LateReference
+    # How the remembered room lay.
+    room_delay: float
+    room_peak_tap: float
+    room_spread: float
+    due_hops: int  # until it is remembered anew
+    # For the room filter, after a verdict.
+    moved: bool  # the delay line has jumped
+    first: bool  # a jump to the first echo that will be learned: all before it was not one
+    shift: int  # taps by which the response must come earlier
+    gain: float
+    misfit: float  # the share of a recalled room's echo that may be wrong
+    jumped: float  # samples, in all
+
+    def __init__(self, framing: Framing, speakers: int, tail: int, longest_delay: int) -> None:
+        self.delay_line = DelayLine(speakers, longest_delay, tail + framing.size)
+        self.search = Correlator(framing, max(longest_delay + framing.size, tail // 2))
+        self.choice, self.drift = DelayEstimator(framing, longest_delay), Drift(framing)
+        self.matcher = RoomMatcher(framing, speakers, longest_delay)
+        self.late = LateReference(framing)
+
+
+@kernel
+def room_is_due(path: EchoPath, state: EchoState, guard: DivergenceGuard) -> bool:
+    """Whether the filter should now keep its room, fill `matcher.taps`, and call `remember`."""
+    good = guard.cancelling and guard.converged and guard.steady_match > RESTING_MATCH
+    if not (good and path.choice.found and belief(state) != ABSENT):
+        return False
+    path.due_hops -= 1
+    return path.due_hops <= 0
+
+
+@kernel
+def remember(path: EchoPath) -> None:
+    set_template(path.matcher)
+    path.room_delay, path.due_hops = path.delay_line.delay, REMEMBER_HOPS
+    path.room_peak_tap, path.room_spread = path.choice.peak_tap, path.choice.spread
+
+
+@kernel
+def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
+    """Go to the remembered room at this delay; what the delay line cannot do, the taps must."""
+    line, choice = path.delay_line, path.choice
+    change = delay - path.room_delay
+    change = round(change) if abs(change - round(change)) < WHOLE_SAMPLES else change
+    path.room_delay, before = path.room_delay + change, line.delay
+    set_delay(line, path.room_delay)
+    path.shift, path.moved = round(line.delay - path.room_delay), line.delay != before
+    path.gain = 1.0 if 1 / SAME_GAIN < gain < SAME_GAIN else gain
+    path.jumped, path.misfit = path.jumped + change, misfit
+    choice.peak_tap, choice.spread = path.room_peak_tap - path.shift, path.room_spread
+    choice.found, choice.evidence = True, 0.0
+    if abs(change) > path.search.factor:
+        forget_peaks(path.search)
+    path.drift.comparable, path.due_hops = False, REMEMBER_HOPS
+    return RECALL
+
+
+@kernel
+def _judge_scan(path: EchoPath, clues: Clues) -> int:
+    line, choice = path.delay_line, path.choice
+    path.first = clues.absent and not path.matcher.known
+    verdict = choose(choice, path.search, line.delay, clues)
+    if verdict != STAY:
+        set_delay(line, line.delay + choice.move)
+        path.shift, path.moved = int(choice.move), choice.move != 0
+        path.drift.comparable, path.due_hops = False, FIRST_REMEMBER_HOPS
+    if verdict == JUMP:
+        path.jumped += choice.move
+        path.room_delay += choice.move
+    return verdict
+
+
+@kernel
+def follow_path(
+    path: EchoPath,
+    state: EchoState,
+    guard: DivergenceGuard,
+    signals: tuple[Floats, Floats, Floats2, Floats],
+    clues: Clues,
+    sound: bool,
+    adapting: bool,
+) -> int:
+    """Take one hop of the microphone, the error, the reference and its mix, and give a verdict.
+
+    `sound`: the error is more than noise.
+    """
+    (mic, error, ref, mixed), line, search = signals, path.delay_line, path.search
+    glide, path.choice.adopted = path.drift.rate * len(mic), False
+    set_delay(line, line.delay + glide)
+    path.room_delay += glide
+    if entered(state, LOST):
+        forget_peaks(search)
+    resting = state.now == TRACKING and guard.steady_match > RESTING_MATCH
+    scanned = advance_search(search, mic, mixed, resting)
+    if state.now == TRACKING or path.choice.seen or guard.cancelling:
+        path.late.scans = 0
+    elif line.longest > 0:
+        look_ahead(path.late, mic, mixed)
+    peak = search.lag - path.room_peak_tap if search.score > PLAIN_SCORE else -1.0
+    expected = max(path.room_delay, 0.0) if path.choice.found else -1.0, peak
+    if match_room(
+        path.matcher,
+        (mic, error, ref),
+        sound and adapting,
+        state.now == LOST and adapting,
+        expected,
+    ):
+        fit = path.matcher.fit
+        return recall(path, path.matcher.delay, fit.gain, (1 - fit.explained) ** 2)
+    return _judge_scan(path, clues) if scanned and adapting else STAY
+
+
+@kernel
+def echo_delay(path: EchoPath) -> float:
+    """Samples from the reference to the echo's strongest path."""
+    return path.delay_line.delay + path.choice.peak_tap
+
+
+@kernel
+def can_glide(path: EchoPath) -> bool:
+    return 0 < path.delay_line.delay < path.delay_line.longest

@@ -1,0 +1,44 @@
+"""What the suppressor's network is told of the other stages, each figure scaled to about ±1."""
+
+import math
+
+from ..base.jit import kernel
+from ..base.state import Floats
+from ..microphone.divergence_guard import DivergenceGuard
+from .echo_path import EchoPath
+from .echo_state import STATES, EchoState
+from .reference_activity import ReferenceActivity
+
+RECENT_S = 0.5  # the scale on which the network sees times since an event
+
+
+@kernel
+def _bounded(match: float) -> float:
+    return min(max(match, -0.5), 2.0)
+
+
+@kernel
+def describe(
+    out: Floats, state: EchoState, path: EchoPath, guard: DivergenceGuard, ref: ReferenceActivity
+) -> None:
+    """Fill `features.situation`."""
+    for value in range(STATES):
+        out[value] = state.now == value
+    figures = (
+        RECENT_S / (RECENT_S + state.age_s),
+        _bounded(guard.match),
+        _bounded(guard.steady_match),
+        _bounded(guard.plain_match),
+        guard.share,
+        min(guard.erle_db / 20, 2.0),
+        1.0 * guard.cancelling,
+        math.log(min(max(path.search.score, 2.0), 30.0) / 4),
+        1.0 * path.choice.seen,
+        1.0 * path.choice.found,
+        1.0 * path.matcher.known,
+        1.0 * ref.playing,
+        RECENT_S / (RECENT_S + ref.quiet_s),
+        min(ref.tone_s / RECENT_S, 1.0),
+    )
+    for i in range(len(figures)):
+        out[STATES + i] = figures[i]

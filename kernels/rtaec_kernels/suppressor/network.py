@@ -1,0 +1,116 @@
+"""The suppressor's network. scripts/train/model.py is the same in PyTorch.
+
+Each band's features, and its two neighbours', are encoded. One LSTM sees a summary of all bands
+and gives each a context; a small LSTM, shared by the bands, makes of the two the coefficients of
+that band's gain. Bands above 8 kHz take the context of one below, and add nothing to the summary.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..base.halves import flat
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import copy, fill
+from .bands import BANDS, MOST_BANDS
+from .layers import Array, Dense, Shared, dense, lstm_gates, rectify, shared, sigmoid
+
+CODE = 16  # channels of each band's encoding,
+SUMMARY = 4  # of its part in the summary,
+CONTEXT = 4  # of its context,
+BAND_HIDDEN = 16  # and of its LSTM
+HIDDEN = 96  # of the one LSTM
+STAND_IN = 43  # the band at 6.6 kHz: the highest that no converter's filter touches
+
+
+def _by_band(bias: Array) -> Array:
+    bias = np.broadcast_to(bias.reshape(len(bias), -1), (len(bias), BANDS))
+    return bias[:, np.r_[:BANDS, [STAND_IN] * (MOST_BANDS - BANDS)]]
+
+
+class Weights(State):
+    """Never written after this, so any number of networks may share one."""
+
+    encode: Shared
+    summarise: Shared
+    gather: Dense
+    recur: Dense
+    scatter: Dense
+    band_recur: Shared
+    decode: Shared
+    head: Shared
+
+    def __init__(self, arrays: Mapping[str, Array], head: str) -> None:
+        for name in ("gather", "recur", "scatter"):
+            setattr(self, name, Dense(arrays[f"{name}.weight"], arrays[f"{name}.bias"]))
+        for name in ("encode", "summarise", "band_recur", "decode", "head"):
+            source = head if name == "head" else name
+            weight = np.atleast_3d(arrays[f"{source}.weight"])
+            setattr(self, name, Shared(weight, _by_band(arrays[f"{source}.bias"])))
+
+
+class Network(State):
+    weights: Weights
+    padded: Floats2  # the features, with the outermost bands twice
+    band_inputs: Floats2  # code, context and the bands' LSTM's last output
+    summary: Floats2
+    gathered: Floats  # the summary and the figures
+    inputs: Floats  # of the one LSTM: the gathered, and its last output
+    gates: Floats
+    cell: Floats
+    scattered: Floats  # the contexts, then the two logits
+    band_gates: Floats2
+    band_cell: Floats
+    decoded: Floats2
+    coefficients: Floats2  # [term, band]
+    near_end: float  # the probability that someone is talking
+    echo: float  # and that the microphone holds an echo
+
+    def __init__(self, weights: Weights, features: int, figures: int, bands: int) -> None:
+        self.weights, self.padded = weights, zeros((features, bands + 2))
+        self.band_inputs = zeros((CODE + CONTEXT + BAND_HIDDEN, bands))
+        self.gathered = zeros(SUMMARY * BANDS + figures)
+        self.summary = self.gathered[: SUMMARY * BANDS].reshape(SUMMARY, BANDS)
+        self.inputs, self.gates, self.cell = zeros(2 * HIDDEN), zeros(4 * HIDDEN), zeros(HIDDEN)
+        self.scattered = zeros(len(weights.scatter.bias))
+        self.band_gates = zeros((4 * BAND_HIDDEN, bands))
+        self.band_cell = zeros(BAND_HIDDEN * bands)
+        self.decoded = zeros((len(weights.decode.bias), bands))
+        self.coefficients = zeros((len(weights.head.bias), bands))
+
+
+@kernel
+def understand(network: Network, features: Floats2, figures: Floats) -> None:
+    """Take one hop as far as `near_end` and `echo`."""
+    weights, code, inputs = network.weights, network.band_inputs[:CODE], network.inputs
+    for row in range(len(features)):
+        padded = network.padded[row]
+        copy(features[row], padded[1:-1])
+        padded[0], padded[-1] = padded[1], padded[-2]
+    shared(weights.encode, network.padded, code)
+    rectify(flat(code))
+    shared(weights.summarise, code, network.summary)
+    copy(figures, network.gathered[SUMMARY * BANDS :])
+    dense(weights.gather, network.gathered, inputs)
+    rectify(inputs[:HIDDEN])
+    dense(weights.recur, inputs, network.gates)
+    lstm_gates(network.gates, network.cell, inputs[HIDDEN:])
+    dense(weights.scatter, inputs[HIDDEN:], network.scattered)
+    network.near_end = np.float64(sigmoid(network.scattered[CONTEXT * BANDS]))
+    network.echo = np.float64(sigmoid(network.scattered[CONTEXT * BANDS + 1]))
+
+
+@kernel
+def decide(network: Network) -> None:
+    """Go on to the `coefficients`."""
+    weights, inputs = network.weights, network.band_inputs
+    for row in range(CONTEXT):
+        context = inputs[CODE + row]
+        copy(network.scattered[row * BANDS :], context[:BANDS])
+        fill(context[BANDS:], np.float64(context[STAND_IN]))
+    shared(weights.band_recur, inputs, network.band_gates)
+    lstm_gates(flat(network.band_gates), network.band_cell, flat(inputs[CODE + CONTEXT :]))
+    shared(weights.decode, inputs, network.decoded)
+    rectify(flat(network.decoded))
+    shared(weights.head, network.decoded, network.coefficients)

@@ -1,0 +1,68 @@
+"""The steady noise in the microphone, bin by bin, from minimum statistics."""
+
+import numpy as np
+
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import TINY, blur, copy, total
+
+SMOOTHING_S = 0.05  # short enough to reach the floor between two words
+WINDOW_S = 1.3  # three of them span a sentence
+SILENT_POWER = 3e-10  # near the last bit of 16
+BIAS = 2.2  # the mean of smoothed noise over its minimum in that time
+TALK_SLOWDOWN = 0.9  # of the rise stops under a talker; the rest follows a fan turned on
+LARGEST_RISE = 8.0  # times the estimate is aimed at: a talker must not pull it up at once
+FALL_S = 0.1  # an estimate that is too high passes echo as noise
+RISE_S = 0.5  # slower, as one that is too low does little harm
+ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
+START_HOPS = 6  # before the first frames are full
+
+
+class NoiseEstimator(State):
+    hop_s: float
+    blurred: Floats
+    smooth: Floats
+    lows: Floats2  # the least of `smooth` in this window and the two before
+    power: Floats
+    hops: int
+
+    def __init__(self, framing: Framing) -> None:
+        self.hop_s = framing.hop_s
+        self.blurred, self.smooth, self.power = (zeros(framing.bins) for _ in range(3))
+        self.lows = zeros((3, framing.bins))
+
+
+@kernel
+def estimate_noise(estimator: NoiseEstimator, error: Floats, residual: Floats, talk: float) -> None:
+    """Follow the least power of the last few seconds, but not upward where that may be echo."""
+    f, smooth, noise, hop_s = np.float32, estimator.smooth, estimator.power, estimator.hop_s
+    if total(error) < SILENT_POWER * len(error) ** 2:  # a muted input says nothing about the room
+        return
+    estimator.hops += 1
+    blur(error, estimator.blurred, 0.25)
+    rate = f(0.4 if estimator.hops <= START_HOPS else hop_s / SMOOTHING_S)
+    for k in range(len(noise)):
+        smooth[k] += rate * (estimator.blurred[k] - smooth[k])
+    now, last, first = estimator.lows[0], estimator.lows[1], estimator.lows[2]
+    if estimator.hops <= START_HOPS:
+        copy(smooth, now)
+        copy(smooth, last)
+        copy(smooth, noise)
+    if estimator.hops <= START_HOPS or estimator.hops % int(WINDOW_S / hop_s) == 0:
+        copy(last, first)
+        copy(now, last)
+        copy(smooth, now)
+    fall, rise, bias, echo_weight = (
+        f(hop_s / FALL_S),
+        f(hop_s / RISE_S * (1 - TALK_SLOWDOWN * talk)),
+        f(BIAS),
+        f(ECHO_WEIGHT),
+    )
+    for k in range(len(noise)):
+        now[k] = min(now[k], smooth[k])
+        target = bias * min(now[k], min(last[k], first[k]))
+        clear = target / (target + echo_weight * residual[k] + f(TINY))
+        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (
+            min(target, f(LARGEST_RISE) * noise[k] + f(TINY)) - noise[k]
+        )

@@ -1,0 +1,30 @@
+"""Takes the suppressor's features from the canceller that ships."""
+
+from typing import Any
+
+import numpy as np
+
+import rtaec
+from rtaec_kernels.suppressor.bands import BINS
+
+
+def record(
+    mic: np.ndarray, ref: np.ndarray, rate: int = 16000, **options: Any
+) -> dict[str, np.ndarray]:
+    """What the suppressor is given in each hop."""
+    aec = rtaec.EchoCanceller(rate, suppress=False, **options)
+    channel, hop = aec._engine.pipeline.microphones[0].channel, aec._engine.framing.hop
+    features, hops = channel.suppressor.features, len(mic) // hop
+    live = {"bands": features.bands, "figures": features.figures, "bins": features.bins.values}
+    live["error"] = channel.clean
+    kept = {name: np.empty((hops, *now.shape), np.float32) for name, now in live.items()}
+    pairs = [(kept[name], now) for name, now in live.items()]
+    for at, block in enumerate(
+        zip(*(x[: hops * hop].reshape(-1, hop) for x in (mic, ref)), strict=True)
+    ):
+        aec.process(*block)
+        for store, now in pairs:
+            store[at] = now
+    bins = kept["bins"][..., : min(2 * hop, BINS)]
+    kept["bins"] = np.pad(bins, ((0, 0), (0, 0), (0, BINS - bins.shape[2])))
+    return kept

@@ -1,0 +1,117 @@
+"""Random voices, tunes and noises, and small tools for signals at 16 kHz."""
+
+import numpy as np
+import soxr
+from corpus import RATE, Corpus
+from numpy.random import Generator
+from scipy import fft, signal
+
+FRAME = 128  # samples: levels and labels have one value for each of the canceller's hops
+
+
+def gain(decibels: float) -> float:
+    return float(10 ** (decibels / 20))
+
+
+def powers(x: np.ndarray, frame: int = FRAME) -> np.ndarray:
+    return np.square(x[: len(x) // frame * frame]).reshape(-1, frame).mean(1)
+
+
+def level(x: np.ndarray) -> float:
+    """The RMS of the frames that hold sound."""
+    p = powers(x)
+    return float(np.sqrt(p[p >= 0.003 * p.max()].mean() + 1e-20))
+
+
+def unit(x: np.ndarray) -> np.ndarray:
+    return (x / level(x)).astype(np.float32)
+
+
+def stretched(values: np.ndarray, length: int) -> np.ndarray:
+    """`values`, spread evenly over `length` samples and joined by straight lines."""
+    places = (np.arange(len(values)) + 0.5) * length / len(values)
+    return np.interp(np.arange(length), places, values).astype(np.float32)
+
+
+def wander(rng: Generator, length: int, hertz: float) -> np.ndarray:
+    """A smooth random curve of about unit size."""
+    count = length // FRAME
+    knots = rng.standard_normal(int(hertz * length / RATE) + 4)
+    return stretched(signal.resample(knots, count), length)
+
+
+def convolve(x: np.ndarray, response: np.ndarray) -> np.ndarray:
+    return signal.oaconvolve(x, response.astype(np.float32))[: len(x)]
+
+
+def colour(rng: Generator, ripple_db: float, low_hz: float = 0, high_hz: float = 0) -> np.ndarray:
+    """A minimum-phase response with random ripple and tilt, between two corners if given."""
+    hertz = np.maximum(fft.rfftfreq(1024, 1 / RATE), 8)
+    knots = np.geomspace(60, RATE / 2, rng.integers(4, 24))
+    curve = rng.standard_normal(len(knots)) + rng.normal() * np.linspace(-1, 1, len(knots))
+    log = np.interp(np.log(hertz), np.log(knots), curve) * ripple_db * np.log(10) / 20
+    log -= 0.5 * np.log1p((low_hz / hertz) ** (2 * rng.integers(1, 5)))
+    if high_hz:
+        log -= 0.5 * np.log1p((hertz / high_hz) ** (2 * rng.choice([2, 6, 30])))
+    cepstrum = fft.irfft(np.maximum(log, -9))
+    cepstrum[1:512] *= 2
+    cepstrum[513:] = 0
+    return fft.irfft(np.exp(fft.rfft(cepstrum)))[:512].astype(np.float32)
+
+
+def excerpt(rng: Generator, sources: list[np.ndarray], length: int) -> np.ndarray:
+    """A stretch of one source, looped if need be, and often at another pitch and speed."""
+    source = sources[rng.integers(len(sources))]
+    speed = rng.uniform(0.85, 1.18) if rng.random() < 0.6 else 1.0
+    x = np.resize(np.roll(source, -rng.integers(len(source))), int(length * speed) + RATE // 100)
+    return unit((x if speed == 1 else soxr.resample(x, RATE * speed, RATE, "LQ"))[:length])
+
+
+def turns(rng: Generator, length: int, start_s: float, on_s: float, off_s: float) -> np.ndarray:
+    """1 while someone has the turn and 0 between, for lengths up to these, with short fades."""
+    on, at = np.zeros(length // FRAME), start_s
+    while at < length / RATE:
+        end = at + rng.uniform(0.3, on_s)
+        on[int(at * RATE / FRAME) : int(end * RATE / FRAME)] = 1
+        at = end + rng.uniform(0.2, off_s)
+    return stretched(np.convolve(on, [0.25, 0.5, 0.25], "same"), length)
+
+
+def voice(rng: Generator, corpus: Corpus, length: int, synthetic_share: float) -> np.ndarray:
+    sources = corpus.synthetic if rng.random() < synthetic_share else corpus.speech
+    return unit(convolve(excerpt(rng, sources, length), colour(rng, rng.uniform(0, 4), 50)))
+
+
+def chimes(rng: Generator, length: int) -> np.ndarray:
+    time = np.arange(int(rng.uniform(0.15, 1.2) * RATE)) / RATE
+    fade = np.exp(-rng.uniform(0, 8) * time) * np.minimum(time / 0.004, 1)
+    notes = [
+        np.sin(2 * np.pi * f * time) * fade for f in rng.uniform(300, 1800, rng.integers(1, 5))
+    ]
+    return unit(np.resize(np.concatenate(notes), length))
+
+
+def clicks(rng: Generator, length: int) -> np.ndarray:
+    """Keys, knocks and rustles."""
+    strikes = np.zeros(length, np.float32)
+    places = rng.integers(length, size=rng.integers(2, 50))
+    strikes[places] = rng.lognormal(0, 0.7, len(places))
+    time = np.arange(RATE // 4) / RATE
+    ring = rng.standard_normal(len(time)) * np.exp(-time / rng.uniform(0.003, 0.06))
+    return unit(convolve(strikes, convolve(ring.astype(np.float32), colour(rng, 8, 80))))
+
+
+def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
+    """Steady noise: hiss of any colour, often with hum or a recorded ambience."""
+    white = rng.standard_normal(length, np.float32)
+    sloped = signal.lfilter([1], [1, -rng.choice([0, 0.7, 0.9, 0.98])], white).astype(np.float32)
+    noise = unit(convolve(sloped, colour(rng, 4, rng.uniform(40, 150))))
+    if rng.random() < 0.4:
+        noise += gain(rng.uniform(-6, 15)) * excerpt(rng, corpus.backgrounds, length)
+    if rng.random() < 0.2:
+        period = rng.standard_normal(int(rng.choice([320, 267, 160, int(rng.integers(8, 200))])))
+        hum = signal.lfilter([1], [1, -0.95], np.resize(period - period.mean(), length))
+        noise += gain(rng.uniform(-15, 5)) * unit(hum)
+    if rng.random() < 0.3:
+        noise += gain(rng.uniform(-5, 10)) * clicks(rng, length)
+    return unit(noise)

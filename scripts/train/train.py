@@ -1,0 +1,133 @@
+"""Make the scenes, train the suppressor, and export its weights. Run it again to resume.
+
+python scripts/train/train.py DATA WORK
+"""
+
+import argparse
+import ctypes
+import os
+import platform
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from batches import Batch, make_batch, stream
+from corpus import load_corpus
+from examples import make_shard, shard_path
+from export import export
+from loss import label_loss, sound_loss
+from model import BANDS, Suppressor
+from soap import Soap
+from torch import Tensor
+
+CALLS, HOPS = 16, 65  # in a step: half a second of each, and an odd number fills the loss's frames
+WARM_UP_STEPS = 100
+COOLING_SHARE = 0.6  # of the steps, at the end, in which the rate falls to nothing
+AVERAGE_KEEP = 0.995  # the exported weights are a running mean of the trained ones
+LARGEST_GRADIENT = 0.25  # about three times the usual norm
+SAVE_STEPS = 500
+HELD_OUT_SHARDS, HELD_OUT_SEED = 2, 1_000_000
+
+
+def load_calls(data: Path, work: Path, held_out: bool, shards: range) -> list[np.ndarray]:
+    """Makes the shards that are not there yet."""
+    corpus, calls = None, []
+    for index in shards:
+        if not (path := shard_path(work, held_out, index)).exists():
+            corpus = corpus or load_corpus(data, work, held_out)
+            make_shard(corpus, path, index + HELD_OUT_SEED * held_out)
+            print("made", path.name, flush=True)
+        calls += list(np.asarray(np.load(path, mmap_mode="r")))
+    return calls
+
+
+def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
+    """Of the sound and of the labels, and the state to go on from."""
+    if state is not None:
+        kept = batch.continued[:, None], batch.continued.repeat_interleave(BANDS)[:, None]
+        state = [x * k for x, k in zip(state, kept, strict=True)]
+    terms, logits, state = model(*batch.inputs, state)
+    sound = sound_loss(terms, *batch.given)
+    return torch.stack([sound, label_loss(logits, batch.labels)]), state
+
+
+@torch.no_grad()
+def validate(model: Suppressor, calls: list[np.ndarray]) -> Tensor:
+    each = []
+    for first in range(0, len(calls), CALLS):
+        some, state = calls[first : first + CALLS], None
+        for start in range(0, len(some[0]) - HOPS, HOPS):
+            now, state = losses(model, make_batch(some, [start] * len(some), HOPS), state)
+            each.append(now)
+    return torch.stack(each).mean(0)
+
+
+def train(
+    args: argparse.Namespace, calls: list[np.ndarray], held_out: list[np.ndarray]
+) -> Suppressor:
+    torch.manual_seed(args.seed)
+    model, average, path, step = Suppressor(), Suppressor(), args.work / "checkpoint.pt", 0
+    optimiser = Soap(model.parameters())
+    if source := path if path.exists() else args.start_from:
+        saved = torch.load(source)
+        model.load_state_dict(saved["model"])
+        optimiser.states, optimiser.steps = saved["optimiser"]
+        step = saved["step"] if source == path else 0
+    average.load_state_dict(saved["average"] if source else model.state_dict())
+    state, seen, began = None, [], time.process_time()
+    for batch in stream(calls, CALLS, HOPS, args.seed + step):
+        if step >= args.steps:
+            break
+        both, state = losses(model, batch, state)
+        both.sum().backward()
+        norm = torch.nn.utils.clip_grad_norm_(model.parameters(), LARGEST_GRADIENT)
+        step += 1
+        cooling = (1 - step / args.steps) / COOLING_SHARE
+        optimiser.step(args.rate * min(step / WARM_UP_STEPS, 1, cooling))
+        for mean, now in zip(average.parameters(), model.parameters(), strict=True):
+            mean.data.lerp_(now.data, 1 - AVERAGE_KEEP)
+        seen.append([*both.tolist(), float(norm)])
+        if step % SAVE_STEPS == 0 or step == args.steps:
+            saved = {"model": model.state_dict(), "average": average.state_dict(), "step": step}
+            torch.save(saved | {"optimiser": (optimiser.states, optimiser.steps)}, f"{path}.part")
+            os.replace(f"{path}.part", path)
+            due = step % (4 * SAVE_STEPS) == 0 or step == args.steps
+            checked = f"held out {validate(average, held_out).numpy().round(5)}" if due else ""
+            spent = f"{time.process_time() - began:.0f} s"
+            print(step, spent, np.mean(seen, 0).round(5), checked, flush=True)
+            seen.clear()
+    return average
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large blocks back at once, and faulting them in again takes a third of a step."""
+    if platform.libc_ver()[0] == "glibc":
+        for threshold in (-1, -3):  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+            ctypes.CDLL(None).mallopt(threshold, 2**30 if threshold == -1 else 2**25)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="with the folders speech, music, noise and rirs")
+    parser.add_argument("work", type=Path, help="for features and checkpoints: 1 GB an hour")
+    parser.add_argument("--shards", type=int, default=60, help="of 40 calls of 16 s")
+    parser.add_argument("--steps", type=int, default=40_000)
+    parser.add_argument("--rate", type=float, default=2e-3, help="of learning")
+    parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
+    parser.add_argument("--start-from", type=Path, help="another folder's checkpoint.pt")
+    parser.add_argument("--into", type=Path, default=Path(__file__).parents[2], help="a checkout")
+    args = parser.parse_args()
+    torch.set_num_threads(1)  # more gain little on matrices this small
+    torch.set_flush_denormal(True)
+    _keep_freed_memory()
+    args.work.mkdir(parents=True, exist_ok=True)
+    first = 1000 * args.seed
+    calls = load_calls(args.data, args.work, False, range(first, first + args.shards))
+    held_out = load_calls(args.data, args.work, True, range(HELD_OUT_SHARDS))
+    export(train(args, calls, held_out), args.into)
+
+
+if __name__ == "__main__":
+    main()
