@@ -1,5 +1,6 @@
 """`EchoCanceller`: the streaming interface."""
 
+import os
 from dataclasses import replace
 from typing import Any, Literal, NoReturn, TypeVar, overload
 
@@ -20,8 +21,10 @@ from .checks import (
 )
 from .engine.base import Engine
 from .engine.playback import PlaybackQueue
+from .engine.warm_start import give_profile, rewind, take_profile
 from .options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
 from .parameters import Epfes, Nlms
+from .profile import read_profile, write_profile
 from .stats import Stats
 
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
@@ -230,6 +233,30 @@ class EchoCanceller:
         self._engine = _new_engine(self._options)
         self._queue.clear()
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a profile: the rooms, loudspeakers, delay and drift that were learned.
+
+        It replaces `path` only once it is whole. Not for a callback.
+        """
+        write_profile(take_profile(self._engine), os.fspath(path))
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Start over from a profile. The delay is found anew, and all else used from then on.
+
+        What `playback` has queued stays, and so does `adapting`. Not for a callback.
+
+        Raises:
+            OSError: The file cannot be read.
+            ValueError: It is no sound profile for this rate and these channels. Nothing changes.
+        """
+        options, path = self._options, os.fspath(path)
+        try:
+            profile = read_profile(path, self.samplerate, self.mic_channels, self.ref_channels)
+            give_profile(engine := _new_engine(options), profile)
+        except ValueError as error:
+            raise ValueError(f"{path} cannot be loaded: {error}") from None
+        engine.pipeline.adapting, self._engine = self.adapting, engine
+
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise TypeError("a canceller cannot be copied or pickled: build another")
 
@@ -237,7 +264,7 @@ class EchoCanceller:
         """Forget the signals but not what was learned, to go over the same recording again."""
         earlier = self._engine
         self.reset()
-        self._engine.inherit(earlier)
+        rewind(self._engine, earlier)
 
     @property
     def samplerate(self) -> int:

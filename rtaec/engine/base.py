@@ -19,7 +19,7 @@ from rtaec_kernels.suppressor.suppressor import Suppressor
 
 from ..options import Options
 from ..stats import EchoState, Stats
-from .loudspeaker import LimiterSettings
+from .loudspeaker import LimiterSettings, LoudspeakerSettings
 from .weights import load_weights
 
 CURVE_POINTS = 201
@@ -44,6 +44,8 @@ class Engine(ABC):
     pipeline: Any
     process: Callable[..., None]
     latency: int
+    taps: int
+    basis: int  # of the curves
 
     def __init__(self, options: Options) -> None:
         self.options, self.framing = options, Framing(options.samplerate)
@@ -77,23 +79,18 @@ class Engine(ABC):
         return None
 
     @abstractmethod
-    def inherit_filter(self, own: Any, earlier: Any) -> None:
-        """Give one microphone's filter what the same of another engine has learned."""
+    def room(self, own: Any, kept: bool) -> NDArray[np.float32]:
+        """One microphone's response, `(loudspeakers, taps)`: as last kept, or as it is now."""
 
-    def inherit(self, earlier: "Engine") -> None:
-        """Take over what `earlier` learned, for a second pass over the same recording."""
-        for own, old in zip(self.pipeline.microphones, earlier.pipeline.microphones, strict=True):
-            self.inherit_filter(own, old)
-            channel, before = own.channel, old.channel
-            for stage in ("state", "dc", "guard", "rumble"):
-                setattr(channel, stage, getattr(before, stage))
-            for stage in ("terms", "noise"):
-                setattr(channel.suppressor, stage, getattr(before.suppressor, stage))
-            path, old_path = channel.path, before.path
-            path.choice, path.drift = old_path.choice, old_path.drift
-            glided = path.drift.rate * before.hops * self.framing.hop
-            delay = max(old_path.delay_line.delay - glided - old_path.jumped, 0)
-            path.delay_line.delay = min(delay, path.delay_line.longest)
+    @abstractmethod
+    def loudspeakers(self, own: Any) -> list[LoudspeakerSettings]:
+        """The models that go with that room."""
+
+    @abstractmethod
+    def expect(
+        self, own: Any, room: NDArray[np.float32], settings: list[LoudspeakerSettings]
+    ) -> None:
+        """Keep this room, and these models if any, for when the room is recognised."""
 
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         x = np.tile(np.linspace(-1, 1, CURVE_POINTS, dtype="f"), (self.options.ref_channels, 1))

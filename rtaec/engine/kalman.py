@@ -16,7 +16,7 @@ from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline
 from ..options import Options
 from ..parameters import Epfes
 from .base import Engine, entry_point
-from .loudspeaker import LimiterSettings, read_settings
+from .loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
 
 TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
 
@@ -25,12 +25,19 @@ def _given(value: float | None, default: float) -> float:
     return default if value is None else value
 
 
+def _models(own: KalmanChannel) -> list[Loudspeaker]:
+    return own.profiled if own.uses_profile else own.loudspeakers
+
+
 class KalmanEngine(Engine):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         framing = self.framing
         tail_s = _given(options.tail_ms, TAIL_MS) / 1000
         self.partitions = max(math.ceil(round(tail_s / (2 * framing.hop_s), 6)), 2)
+        self.taps = 2 * framing.hop * self.partitions
+        legendre = options.epfes is not None and options.epfes.basis == "legendre"
+        self.basis = FLAT_LEGENDRE if legendre else PIECEWISE
         self.pipeline = KalmanPipeline([self._microphone() for _ in range(options.mic_channels)])
         self.process = entry_point(process, KalmanPipeline)
         self.latency = self.early + framing.hop - 1 + (framing.overlap if options.suppress else 0)
@@ -42,7 +49,7 @@ class KalmanEngine(Engine):
         return KalmanChannel(self.framing, self.new_channel(len(pair.taps)), pair, models)
 
     def _loudspeaker(self, epfes: Epfes, index: int) -> Loudspeaker:
-        curve = Curve(FLAT_LEGENDRE if epfes.basis == "legendre" else PIECEWISE, 1.0)
+        curve = Curve(self.basis, 1.0)
         swarm = Swarm(
             len(curve.coefficients),
             epfes.particles or block_epfes.PARTICLES,
@@ -55,34 +62,48 @@ class KalmanEngine(Engine):
         return Loudspeaker(self.framing, shaper, self.options.seed + index)
 
     def room_response(self) -> NDArray[np.float32]:
-        half, responses = self.framing.size // 2, []
-        for own in self.pipeline.microphones:
-            steady = own.pair.steady
-            taps = np.fft.irfft((steady.re + 1j * steady.im)[:, : half + 1])[:, :half]
-            gains = np.array([model.shaper.gain for model in own.loudspeakers] or [1.0])
-            responses.append(taps.reshape(self.options.ref_channels, -1).T * gains)
+        responses = [
+            self.room(own, False).T * ([model.shaper.gain for model in _models(own)] or 1)
+            for own in self.pipeline.microphones
+        ]
         return np.stack(responses, axis=1).astype(np.float32)
 
     def curves(self) -> list[Curve]:
-        return [model.shaper.curve for model in self.pipeline.microphones[0].loudspeakers]
+        return [model.shaper.curve for model in _models(self.pipeline.microphones[0])]
 
     def distortion(self) -> float:
         """The part of the modelled echo that no gain on the linear echo explains."""
         worst = 0.0
-        for model in self.pipeline.microphones[0].loudspeakers:
+        for model in _models(self.pipeline.microphones[0]):
             c, gram = np.r_[1.0, model.shaper.curve.coefficients], model.shaper.fit.gram
             if (energy := c @ gram @ c * gram[0, 0]) > 0:
                 worst = max(worst, 1 - (c @ gram[0]) ** 2 / energy)
         return float(worst)
 
     def limiters(self) -> list[LimiterSettings]:
-        models = self.pipeline.microphones[0].loudspeakers
+        models = _models(self.pipeline.microphones[0])
         return [found for model in models if (found := read_settings(model).limiter)]
 
     def compression(self) -> float | None:
-        limiters = [model.limiter for model in self.pipeline.microphones[0].loudspeakers]
+        limiters = [model.limiter for model in _models(self.pipeline.microphones[0])]
         return max((-20 * math.log10(x.deepest) for x in limiters if x.engaged), default=None)
 
-    def inherit_filter(self, own: KalmanChannel, earlier: KalmanChannel) -> None:
-        own.pair.steady, own.pair.quick = earlier.pair.steady, earlier.pair.quick
-        own.pair.prior, own.loudspeakers = earlier.pair.prior, earlier.loudspeakers
+    def room(self, own: KalmanChannel, kept: bool) -> NDArray[np.float32]:
+        half, source = self.framing.size // 2, own.kept if kept else own.pair.steady
+        taps = np.fft.irfft((source.re + 1j * source.im)[:, : half + 1])[:, :half]
+        return taps.reshape(self.options.ref_channels, -1).astype(np.float32)
+
+    def loudspeakers(self, own: KalmanChannel) -> list[LoudspeakerSettings]:
+        models = own.profiled if own.channel.path.profiled else _models(own)
+        return [read_settings(model) for model in models]
+
+    def expect(
+        self, own: KalmanChannel, room: NDArray[np.float32], settings: list[LoudspeakerSettings]
+    ) -> None:
+        spectra = np.fft.rfft(room.reshape(len(own.kept.re), -1), self.framing.size)
+        own.kept.re[:, : spectra.shape[1]] = spectra.real
+        own.kept.im[:, : spectra.shape[1]] = spectra.imag
+        if (epfes := self.options.epfes) and settings:
+            own.profiled = [self._loudspeaker(epfes, k) for k in range(len(settings))]
+            for model, given in zip(own.profiled, settings, strict=True):
+                start_from(model, given)

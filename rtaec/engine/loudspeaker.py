@@ -83,7 +83,7 @@ def start_from(model: Loudspeaker, settings: LoudspeakerSettings) -> None:
         ValueError: A number is out of range, or the curve is of another basis. Nothing is changed.
     """
     limiter, shaper = model.limiter, model.shaper
-    _check(settings, len(shaper.curve.coefficients))
+    check_settings(settings, len(shaper.curve.coefficients))
     limiter.makeup = limiter.last_gain = limiter.gains[:] = settings.makeup
     shaper.curve.scale, shaper.peak = settings.scale, settings.scale / HEADROOM
     shaper.curve.coefficients[:], shaper.gain = settings.coefficients, settings.gain
@@ -107,7 +107,7 @@ def _in_steps(given: LimiterSettings, step_ms: float) -> list[float]:
     return [given.threshold_db / DB_PER_DOUBLING, *bounded]
 
 
-def _check(settings: LoudspeakerSettings, terms: int) -> None:
+def check_settings(settings: LoudspeakerSettings, terms: int) -> None:
     if len(settings.coefficients) != terms:
         raise ValueError(f"the curve has {len(settings.coefficients)} coefficients, not {terms}")
     most = 1e6  # far beyond anything that is learned, and harmless in float32

@@ -11,6 +11,7 @@ from ..options import Options
 from ..parameters import Nlms
 from .base import Engine, entry_point
 from .hammerstein import build_hammerstein
+from .loudspeaker import LoudspeakerSettings
 
 # The quantiles of a Laplacian whose peak is ten times its mean size: speech, near enough.
 _SIZES = -0.1 * np.log(np.linspace(0.001, 1, 200))
@@ -22,6 +23,8 @@ class NlmsEngine(Engine):
         super().__init__(options)
         self.pipeline = NlmsPipeline([self._microphone(nlms) for _ in range(options.mic_channels)])
         self.process = entry_point(process, NlmsPipeline)
+        first = self.pipeline.microphones[0].engine
+        self.taps, self.basis = first.taps, first.curves[0].basis
         framed = self.framing.hop - 1 + self.framing.overlap if options.suppress else 0
         self.latency = self.early + framed
 
@@ -45,5 +48,23 @@ class NlmsEngine(Engine):
             worst = max(worst, 1 - (x @ y) ** 2 / (x @ x * (y @ y)))
         return float(worst)
 
-    def inherit_filter(self, own: NlmsChannel, earlier: NlmsChannel) -> None:
-        own.engine = earlier.engine
+    def room(self, own: NlmsChannel, kept: bool) -> NDArray[np.float32]:
+        return own.kept if kept else response(own.engine)
+
+    def loudspeakers(self, own: NlmsChannel) -> list[LoudspeakerSettings]:
+        return [
+            LoudspeakerSettings(
+                limiter=None, makeup=1, scale=c.scale, coefficients=tuple(c.coefficients), gain=1
+            )
+            for c in (own.profiled if own.channel.path.profiled else own.engine.curves)
+        ]
+
+    def expect(
+        self, own: NlmsChannel, room: NDArray[np.float32], settings: list[LoudspeakerSettings]
+    ) -> None:
+        own.kept[:] = room
+        if self.options.epfes and settings and not any(given.limiter for given in settings):
+            own.profiled = [Curve(self.basis, given.scale) for given in settings]
+            for curve, taps, given in zip(own.profiled, own.kept, settings, strict=True):
+                curve.coefficients[:] = given.coefficients
+                taps *= given.gain * given.makeup

@@ -18,6 +18,7 @@ LARGEST = 500e-6  # samples a sample: beyond any real pair of clocks
 FIRST_LOOP_S = 0.6  # τ at first, for a quick lock
 LAST_LOOP_S = 6.0  # τ at last: clocks wander slowly, and a moved device must not count
 LOOP_GROWTH = 0.3  # seconds of τ for each second of clear echo
+RESUMED_S = 1.0  # of clear echo that a rate from a profile is worth: clocks change as they warm
 LEAST_TRUST = 0.01  # the share of clear bins at which a measurement counts half
 LARGEST_STEP = 150e-6  # samples a sample, for one measurement
 NOTICE_S = 40e-6  # of creep in all; until then the reference is not interpolated at all
@@ -52,6 +53,12 @@ class Drift(State):
         self.fft, self.hops = Fft(size), 1  # out of step with the delay search's busiest hop
         self.re, self.im, self.last_re, self.last_im = (zeros(bins) for _ in range(4))
         self.echo_power, self.error_power = zeros(bins), zeros(bins)
+
+
+@kernel
+def resume_drift(drift: Drift, rate: float) -> None:
+    """Go on from a rate that was learned before. The loop is quick to correct it."""
+    drift.rate, drift.noticed, drift.creep_s, drift.observed_s = rate, rate != 0, 0.0, RESUMED_S
 
 
 @kernel

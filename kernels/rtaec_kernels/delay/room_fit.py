@@ -63,11 +63,11 @@ def weigh_window(fit: RoomFit, mic: Floats, error: Floats) -> float:
     for hop in range(WINDOW_HOPS):
         m, e = mic[hop * SEARCH_HOP :][:SEARCH_HOP], error[hop * SEARCH_HOP :][:SEARCH_HOP]
         energy, weighted = dot(m, m), fit.weighted[hop * SEARCH_HOP :]
-        fit.weights[hop] = weight = np.float32(1 / (energy + floor))
+        fit.weights[hop] = weight = 1 / (energy + floor)
         fit.energy += weight * energy
         left += weight * dot(e, e)
         for i in range(SEARCH_HOP):
-            weighted[i] = weight * m[i]
+            weighted[i] = np.float32(weight) * m[i]
     fit.explained_now = max(1 - left / fit.energy, 0.0)
     return fit.energy
 

@@ -36,10 +36,11 @@ MIC, ERROR = range(2)
 
 class RoomMatcher(State):
     factor: int
-    known: bool  # there is a template
+    known: bool  # `taps` holds a room
+    stale: bool  # and `template` is yet to be made from it
     lowpass: Floats
     tap_lowpass: Floats
-    taps: Floats2  # the caller puts the start of each response here before `set_template`
+    taps: Floats2  # the start of each loudspeaker's response
     padded_taps: Floats
     template: Floats2  # [loudspeaker, tap], last tap first
     recent: Floats2  # at the full rate: MIC, ERROR, then each loudspeaker
@@ -76,7 +77,7 @@ class RoomMatcher(State):
 
 
 @kernel
-def set_template(matcher: RoomMatcher) -> None:
+def _set_template(matcher: RoomMatcher) -> None:
     """Bring `taps` to the low rate."""
     start, source = (SINC_SPAN // 2 + 1) * matcher.factor, matcher.padded_taps
     for speaker in range(len(matcher.taps)):
@@ -85,7 +86,7 @@ def set_template(matcher: RoomMatcher) -> None:
         filter_every(matcher.tap_lowpass, source, matcher.factor, template)
         for i in range(TEMPLATE // 2):
             template[i], template[TEMPLATE - 1 - i] = template[TEMPLATE - 1 - i], template[i]
-    matcher.known = True
+    matcher.stale = False
 
 
 @kernel
@@ -172,6 +173,8 @@ def match_room(
     """
     if not matcher.known:
         return False
+    if matcher.stale:
+        _set_template(matcher)
     fit, (mic, error, ref) = matcher.fit, signals
     _lower(matcher, MIC, mic, matcher.heard[MIC])
     _lower(matcher, ERROR, error, matcher.heard[ERROR])

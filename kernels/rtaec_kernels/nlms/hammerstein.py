@@ -182,6 +182,14 @@ def realign(state: Hammerstein, shift: int, history: Floats2, fits: bool) -> Non
 
 
 @kernel
+def adopt_curve(state: Hammerstein, speaker: int, curve: Curve) -> None:
+    """Go on from a curve that was learned before. `realign` must follow."""
+    copy(curve.coefficients, state.curves[speaker].coefficients)
+    path = state.paths[speaker]
+    state.curves[speaker].scale = path.level = path.last_level = curve.scale
+
+
+@kernel
 def misfit(state: Hammerstein) -> float:
     """The power of the echo that is left over that of the estimate, from 0 to 1."""
     return state.meter.misfit

@@ -5,6 +5,7 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
+from ..base.stopwatch import DELAY, GAIN, MICROPHONE, Stopwatch, lap
 from ..base.vectors import copy, fill
 from ..delay.clock_drift import buffer_hop
 from ..delay.delay_estimator import Clues
@@ -16,7 +17,7 @@ from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
 from ..suppressor.residual_echo_estimator import reset_weights
 from ..suppressor.spectra import REF
 from ..suppressor.suppressor import Suppressor, assess, suppress
-from .echo_path import RECALL, EchoPath, echo_delay, follow_path, recall
+from .echo_path import RECALL, EchoPath, echo_delay, follow_path, knows_room, recall
 from .echo_state import (
     ABSENT,
     LOST,
@@ -49,6 +50,7 @@ class Channel(State):
     activity: ReferenceActivity
     suppressor: Suppressor
     suppressing: bool
+    watch: Stopwatch
     dead: bool  # this hop of the microphone is digital silence
     # One hop of each signal.
     ref: Floats2
@@ -71,6 +73,7 @@ class Channel(State):
         self.dc, self.guard = DcBlocker(framing), DivergenceGuard(framing)
         self.rumble, self.activity = Rumble(framing), ReferenceActivity(framing)
         self.suppressor, self.suppressing = suppressor, suppress
+        self.watch = suppressor.watch
         self.ref, self.aligned = (zeros((len(path.delay_line.ring), framing.hop)) for _ in range(2))
         self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
         self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
@@ -161,7 +164,7 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
     advance_state(state, seen)
     if seen.recognised:
         trust(guard)
-    elif entered(state, ABSENT) and path.matcher.known and path.choice.found and adapting:
+    elif entered(state, ABSENT) and knows_room(path) and adapting:
         return recall(path, path.room_delay, 1.0, 0.0)  # ready for the echo's return
     elif entered(state, LOST):
         reset_weights(channel.suppressor.residual)
@@ -171,7 +174,7 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
 @kernel
 def may_learn(channel: Channel) -> bool:
     """Nothing is learned from a dead microphone, and a known room outlasts its absent echo."""
-    waiting = belief(channel.state) == ABSENT and channel.path.matcher.known
+    waiting = belief(channel.state) == ABSENT and knows_room(channel.path)
     return not channel.dead and not waiting
 
 
@@ -185,9 +188,11 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     else:
         track_dc(channel.dc, channel.error)
         detect_rumble(channel.rumble, channel.error)
+    lap(channel.watch, MICROPHONE)
     _mix(channel.ref, channel.mixed)
     track_activity(channel.activity, channel.mixed, suppressor.spectra.powers[REF])
     verdict = _follow_echo(channel, adapting)
+    lap(channel.watch, DELAY)
 
     describe(suppressor.features.situation, state, channel.path, channel.guard, channel.activity)
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
@@ -198,6 +203,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
         suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, channel.out)
     else:
         copy(channel.clean, channel.out)
+    lap(channel.watch, GAIN)
     return verdict
 
 

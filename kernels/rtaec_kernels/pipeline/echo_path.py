@@ -3,12 +3,12 @@
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State
-from ..delay.clock_drift import Drift
+from ..delay.clock_drift import Drift, resume_drift
 from ..delay.correlator import Correlator, advance_search, forget_peaks
 from ..delay.delay_estimator import JUMP, PLAIN_SCORE, STAY, Clues, DelayEstimator, choose
 from ..delay.delay_line import DelayLine, set_delay
 from ..delay.late_reference import LateReference, look_ahead
-from ..delay.room_matcher import SAME_GAIN, RoomMatcher, match_room, set_template
+from ..delay.room_matcher import SAME_GAIN, RoomMatcher, match_room
 from ..microphone.divergence_guard import DivergenceGuard
 from .echo_state import ABSENT, LOST, TRACKING, EchoState, belief, entered
 
@@ -16,6 +16,7 @@ RECALL = 3  # beside STAY, SLIDE and JUMP: put the remembered room back, times `
 
 RESTING_MATCH = 0.85  # so nearly all echo that the delay cannot have moved
 WHOLE_SAMPLES = 0.3  # a jump this near a whole number of samples is one: a block lost or doubled
+SAME_VOLUME = 1.4  # of amplitude: one match cannot tell a profile's level more closely
 REMEMBER_HOPS = 64  # half a second: a moving room is no older than that when it is recalled
 FIRST_REMEMBER_HOPS = 8  # of good cancelling after a change: the next may come soon
 
@@ -32,10 +33,14 @@ class EchoPath(State):
     room_peak_tap: float
     room_spread: float
     due_hops: int  # until it is remembered anew
+    profiled: bool  # it is a profile's, and has not been recognised yet
+    certain: bool  # nor need it be: the recording is the same
+    profile_drift: float
     # For the room filter, after a verdict.
     moved: bool  # the delay line has jumped
     first: bool  # a jump to the first echo that will be learned: all before it was not one
     shift: int  # taps by which the response must come earlier
+    adopting: bool  # a recalled room is the profile's: its loudspeakers go with it
     gain: float
     misfit: float  # the share of a recalled room's echo that may be wrong
     jumped: float  # samples, in all
@@ -60,7 +65,8 @@ def room_is_due(path: EchoPath, state: EchoState, guard: DivergenceGuard) -> boo
 
 @kernel
 def remember(path: EchoPath) -> None:
-    set_template(path.matcher)
+    path.matcher.known = path.matcher.stale = True
+    path.profiled = False
     path.room_delay, path.due_hops = path.delay_line.delay, REMEMBER_HOPS
     path.room_peak_tap, path.room_spread = path.choice.peak_tap, path.choice.spread
 
@@ -74,8 +80,12 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
     path.room_delay, before = path.room_delay + change, line.delay
     set_delay(line, path.room_delay)
     path.shift, path.moved = round(line.delay - path.room_delay), line.delay != before
-    path.gain = 1.0 if 1 / SAME_GAIN < gain < SAME_GAIN else gain
-    path.jumped, path.misfit = path.jumped + change, misfit
+    path.adopting, path.profiled, path.certain = path.profiled, False, False
+    same = SAME_VOLUME if path.adopting else SAME_GAIN
+    path.gain = 1.0 if 1 / same < gain < same else gain
+    if path.adopting:
+        resume_drift(path.drift, path.profile_drift)
+    path.jumped, path.misfit = path.jumped + change * (not path.adopting), misfit
     choice.peak_tap, choice.spread = path.room_peak_tap - path.shift, path.room_spread
     choice.found, choice.evidence = True, 0.0
     if abs(change) > path.search.factor:
@@ -87,7 +97,7 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
 @kernel
 def _judge_scan(path: EchoPath, clues: Clues) -> int:
     line, choice = path.delay_line, path.choice
-    path.first = clues.absent and not path.matcher.known
+    path.first = clues.absent and (path.profiled or not path.matcher.known)
     verdict = choose(choice, path.search, line.delay, clues)
     if verdict != STAY:
         set_delay(line, line.delay + choice.move)
@@ -117,6 +127,8 @@ def follow_path(
     glide, path.choice.adopted = path.drift.rate * len(mic), False
     set_delay(line, line.delay + glide)
     path.room_delay += glide
+    if path.certain:
+        return recall(path, path.room_delay, 1.0, 0.0)
     if entered(state, LOST):
         forget_peaks(search)
     resting = state.now == TRACKING and guard.steady_match > RESTING_MATCH
@@ -126,17 +138,23 @@ def follow_path(
     elif line.longest > 0:
         look_ahead(path.late, mic, mixed)
     peak = search.lag - path.room_peak_tap if search.score > PLAIN_SCORE else -1.0
-    expected = max(path.room_delay, 0.0) if path.choice.found else -1.0, peak
+    expected = max(path.room_delay, 0.0) if path.choice.found or path.profiled else -1.0, peak
     if match_room(
         path.matcher,
         (mic, error, ref),
-        sound and adapting,
+        sound and (adapting or path.profiled),
         state.now == LOST and adapting,
         expected,
     ):
         fit = path.matcher.fit
         return recall(path, path.matcher.delay, fit.gain, (1 - fit.explained) ** 2)
     return _judge_scan(path, clues) if scanned and adapting else STAY
+
+
+@kernel
+def knows_room(path: EchoPath) -> bool:
+    """Whether a room is remembered that has been heard on this device."""
+    return path.matcher.known and not path.profiled
 
 
 @kernel

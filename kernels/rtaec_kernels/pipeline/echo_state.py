@@ -120,7 +120,7 @@ def has_echo(state: EchoState) -> bool:
 
 @kernel
 def proof_of_echo(state: EchoState, quiet_s: float) -> float:
-    """How sure of an echo the suppressor must be to act. The reference last played `quiet_s` ago."""
+    """How sure of an echo the suppressor must be to act, `quiet_s` after the reference."""
     if belief(state) == SEARCHING:
         return 0.0 if max(state.unseen_s, quiet_s) < FIRST_S else SEARCHING_PROOF
     return ABSENT_PROOF if belief(state) == ABSENT else 0.0

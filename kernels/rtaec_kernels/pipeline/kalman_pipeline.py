@@ -5,6 +5,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.pre_emphasis import Emphasis, emphasise, restore
 from ..base.state import Floats, Floats2, State, zeros
+from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
 from ..base.vectors import copy
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
@@ -38,6 +39,8 @@ class KalmanChannel(State):
     pair: KalmanPair
     kept: KeptRoom
     loudspeakers: list[Loudspeaker]  # empty for a linear canceller
+    profiled: list[Loudspeaker]  # those of a profile, if any
+    uses_profile: bool
     volume: GainTracker
     clipping: Clipping
     ref_tilts: list[Emphasis]
@@ -54,6 +57,7 @@ class KalmanChannel(State):
         self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[Loudspeaker]
     ) -> None:
         self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
+        self.profiled = []
         self.kept, self.volume, self.clipping = (
             KeptRoom(pair),
             GainTracker(framing),
@@ -76,11 +80,16 @@ class KalmanPipeline(State):
 
 
 @kernel
+def _models(own: KalmanChannel) -> list[Loudspeaker]:
+    return own.profiled if own.uses_profile else own.loudspeakers
+
+
+@kernel
 def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
     """The reference as the room filter takes it: through the loudspeaker's curve, and tilted."""
     shaped = own.shaped[: len(ref)]
-    if len(own.loudspeakers):
-        play_through(own.loudspeakers[speaker], ref, shaped)
+    if len(_models(own)):
+        play_through(_models(own)[speaker], ref, shaped)
     else:
         copy(ref, shaped)
     emphasise(own.ref_tilts[speaker], shaped, out)
@@ -92,8 +101,10 @@ def _cancel(own: KalmanChannel) -> None:
     for speaker in range(len(own.tilted_ref)):
         read(channel.path.delay_line, speaker, channel.aligned[speaker])
         _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
+    lap(channel.watch, LOUDSPEAKER)
     emphasise(own.mic_tilt, channel.mic, own.tilted_mic)
     estimate_echo(pair, own.tilted_ref, own.tilted_mic, channel.echo)
+    lap(channel.watch, ROOM)
     if not channel.dead:
         track_gain(own.volume, own.tilted_mic, channel.echo)
     restore(own.echo_tilt, channel.echo)
@@ -114,12 +125,14 @@ def _learn(own: KalmanChannel) -> None:
     if room_is_due(channel.path, channel.state, channel.guard):
         keep_room(own.kept, pair, channel.path.matcher.taps)
         remember(channel.path)
+    lap(channel.watch, ROOM)
     trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
     w = pair.steady
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
-    for speaker in range(len(own.loudspeakers)):
-        model, first = own.loudspeakers[speaker], speaker * pair.partitions
+    for speaker in range(len(_models(own))):
+        model, first = _models(own)[speaker], speaker * pair.partitions
         learn_loudspeaker(model, own.tilted_ref[speaker], room, first, trusted, match)
+    lap(channel.watch, LOUDSPEAKER)
 
 
 @kernel
@@ -134,13 +147,17 @@ def _refresh_history(own: KalmanChannel) -> None:
 @kernel
 def _advance(own: KalmanChannel, adapting: bool) -> None:
     channel, pair, path = own.channel, own.pair, own.channel.path
+    lap(channel.watch, SAMPLES)
     check_microphone(channel)
     _cancel(own)
+    lap(channel.watch, MICROPHONE)
     if drift_is_due(channel, adapting):
         read_taps(pair.quick, pair.fft, 0, path.drift.head)
         measure(path.drift, is_settled(channel), can_glide(path))
+    lap(channel.watch, DELAY)
     verdict = finish_hop(channel, pair.steady.misadjustment, adapting)
     if verdict == RECALL:
+        own.uses_profile |= path.adopting and len(own.profiled) > 0
         recall_room(own.kept, pair, path.gain, path.shift, path.misfit)
     elif verdict != STAY:
         if path.first:
@@ -152,12 +169,15 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
         pair.history.valid = 0
     if pair.history.valid < pair.history.slots:
         _refresh_history(own)
+    lap(channel.watch, ROOM)
 
 
 @kernel
 def process(pipeline: KalmanPipeline, mic: Floats2, ref: Floats2, out: Floats2) -> None:
     """Arrays are (frames, channels); `out` may be `mic` itself."""
     mode, hop, done = flush_denormals(), len(pipeline.microphones[0].channel.mic), 0
+    watch = pipeline.microphones[0].channel.watch
+    start_lap(watch)
     while done < len(mic):
         start = pipeline.filled
         stop = min(done + hop - start, len(mic))
@@ -171,4 +191,5 @@ def process(pipeline: KalmanPipeline, mic: Floats2, ref: Floats2, out: Floats2) 
                 _advance(own, pipeline.adapting)
                 out[stop - 1, m] = own.channel.out[0]
         pipeline.filled, done = (start + stop - done) % hop, stop
+    lap(watch, SAMPLES)
     restore_denormals(mode)

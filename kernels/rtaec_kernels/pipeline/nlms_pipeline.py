@@ -5,11 +5,13 @@ import numpy as np
 from ..base.denormals import flush_denormals, restore_denormals
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
+from ..base.stopwatch import MICROPHONE, ROOM, SAMPLES, lap, start_lap
 from ..base.vectors import copy
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
-from ..nlms.hammerstein import Hammerstein, cancel_sample, misfit, realign
+from ..loudspeaker.curve import Curve
+from ..nlms.hammerstein import Hammerstein, adopt_curve, cancel_sample, misfit, realign
 from ..suppressor.spectra import ECHO
 from .channel import (
     Channel,
@@ -34,10 +36,11 @@ class NlmsChannel(State):
     misadjustment: Floats
     past: Floats2
     kept: Floats2  # the response when it last worked well
+    profiled: list[Curve]  # those of a profile, if any
 
     def __init__(self, channel: Channel, engine: Hammerstein, bare: bool) -> None:
         self.channel, self.engine, self.bare = channel, engine, bare
-        self.frame = zeros(len(channel.ref))
+        self.frame, self.profiled = zeros(len(channel.ref)), []
         self.misadjustment = zeros(len(channel.suppressor.noise.power))
         self.past, self.kept = (zeros((len(channel.ref), engine.taps)) for _ in range(2))
 
@@ -55,6 +58,7 @@ class NlmsPipeline(State):
 def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
     channel = own.channel
     adapting = adapting and (own.bare or may_learn(channel))
+    lap(channel.watch, SAMPLES)
     for speaker in range(len(own.frame)):
         read(channel.path.delay_line, speaker, channel.aligned[speaker][start:stop])
     for n in range(start, stop):
@@ -62,8 +66,10 @@ def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
             own.frame[speaker] = channel.aligned[speaker, n]
         error = cancel_sample(own.engine, channel.mic[n], own.frame, adapting)
         channel.echo[n], channel.error[n], channel.clean[n] = channel.mic[n] - error, error, error
+    lap(channel.watch, ROOM)
     if not own.bare:
         remove_echo(channel, start, stop)
+    lap(channel.watch, MICROPHONE)
 
 
 @kernel
@@ -73,6 +79,8 @@ def _realign(own: NlmsChannel, verdict: int) -> None:
         for speaker in range(len(own.kept)):
             for i in range(engine.taps):
                 engine.response[speaker, i] = np.float32(path.gain) * own.kept[speaker, i]
+        for speaker in range(len(own.profiled) if path.adopting else 0):
+            adopt_curve(engine, speaker, own.profiled[speaker])
     elif not path.moved:
         return
     for speaker in range(len(own.past)):
@@ -115,6 +123,8 @@ def _finish(own: NlmsChannel, adapting: bool) -> None:
 def process(pipeline: NlmsPipeline, mic: Floats2, ref: Floats2, out: Floats2) -> None:
     """Arrays are (frames, channels); `out` may be `mic` itself."""
     mode, hop, done = flush_denormals(), len(pipeline.microphones[0].channel.mic), 0
+    watch = pipeline.microphones[0].channel.watch
+    start_lap(watch)
     while done < len(mic):
         start = pipeline.filled
         stop = min(done + hop - start, len(mic))
@@ -133,4 +143,5 @@ def process(pipeline: NlmsPipeline, mic: Floats2, ref: Floats2, out: Floats2) ->
                 if channel.suppressing:
                     out[stop - 1, m] = channel.out[0]
         pipeline.filled, done = end % hop, stop
+    lap(watch, SAMPLES)
     restore_denormals(mode)

@@ -5,7 +5,7 @@ import math
 from ..base.jit import kernel
 from ..base.state import Floats
 from ..microphone.divergence_guard import DivergenceGuard
-from .echo_path import EchoPath
+from .echo_path import EchoPath, knows_room
 from .echo_state import STATES, EchoState
 from .reference_activity import ReferenceActivity
 
@@ -35,7 +35,7 @@ def describe(
         math.log(min(max(path.search.score, 2.0), 30.0) / 4),
         1.0 * path.choice.seen,
         1.0 * path.choice.found,
-        1.0 * path.matcher.known,
+        1.0 * knows_room(path),
         1.0 * ref.playing,
         RECENT_S / (RECENT_S + ref.quiet_s),
         min(ref.tone_s / RECENT_S, 1.0),

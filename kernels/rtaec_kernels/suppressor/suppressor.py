@@ -6,6 +6,7 @@ Where there is no echo it steps aside, and the microphone passes as it is.
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
+from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
 from ..base.vectors import copy, total
 from .bands import band_count
 from .bin_features import BIN_FEATURES
@@ -43,6 +44,7 @@ class Suppressor(State):
     gain: Gain
     sound: bool  # the error holds more than noise
     engagement: Engagement
+    watch: Stopwatch
 
     def __init__(self, framing: Framing, longest: int, weights: Weights, denoise: bool) -> None:
         """The echo comes at most `longest` samples after the reference."""
@@ -55,7 +57,7 @@ class Suppressor(State):
         figures = len(self.features.figures)
         self.network = Network(weights, BAND_FEATURES, figures, band_count(framing))
         self.near_end, self.gain = NearEndDetector(framing.hop_s), Gain(framing)
-        self.engagement = Engagement(framing.hop_s)
+        self.engagement, self.watch = Engagement(framing.hop_s), Stopwatch()
 
 
 @kernel
@@ -93,9 +95,12 @@ def assess(
     detect_double_talk(talk, error, left, terms.envelope, noise)
     if adapting and has_echo:
         learn_residual(suppressor.residual, terms.powers, error, noise, talk.certainty)
+    lap(suppressor.watch, ESTIMATES)
     extract(features, spectra, (misadjustment, left, noise), share, lag, talk.certainty)
+    lap(suppressor.watch, FEATURES)
     understand(suppressor.network, features.bands, features.figures)
     detect_near_end(suppressor.near_end, suppressor.network.near_end)
+    lap(suppressor.watch, NETWORK)
 
 
 @kernel
@@ -108,6 +113,7 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, out: Floats) 
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
     engage(engagement, suppressor.denoising or least == 0 or (in_reach and network.echo >= least))
     decide(network)
+    lap(suppressor.watch, NETWORK)
     if engagement.share > 0:
         error, noise = spectra.powers[ERROR], suppressor.noise.power
         keep_near_end(gain, network.coefficients, suppressor.features.bins.values)

@@ -1,0 +1,64 @@
+"""Shares out the time of a call among the stages, for `rtaec bench --stages`."""
+
+import platform
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .jit import kernel
+from .state import Ints, State, zeros
+
+STAGES = (
+    "input and output",
+    "loudspeaker",
+    "room filter",
+    "microphone",
+    "delay and state",
+    "spectra and estimates",
+    "features",
+    "network",
+    "gain",
+)
+SAMPLES, LOUDSPEAKER, ROOM, MICROPHONE, DELAY, ESTIMATES, FEATURES, NETWORK, GAIN = range(9)
+
+_TICKS = ir.FunctionType(ir.IntType(64), [])
+
+
+class Stopwatch(State):
+    running: bool
+    last: int
+    ticks: Ints  # of each stage, in the processor's own unit
+
+    def __init__(self) -> None:
+        self.ticks = zeros(len(STAGES), "int64")
+
+
+@intrinsic
+def _now(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if platform.machine().lower() in ("aarch64", "arm64"):  # its cycle counter is privileged
+            return builder.asm(_TICKS, "mrs $0, cntvct_el0", "=r", [], True)
+        counter = cgutils.get_or_insert_function(builder.module, _TICKS, "llvm.readcyclecounter")
+        return builder.call(counter, [])
+
+    return types.int64(), generate
+
+
+now: Any = _now
+
+
+@kernel
+def start_lap(watch: Stopwatch) -> None:
+    if watch.running:
+        watch.last = now()
+
+
+@kernel
+def lap(watch: Stopwatch, stage: int) -> None:
+    """The time since the last lap was that stage's."""
+    if watch.running:
+        before, watch.last = watch.last, now()
+        watch.ticks[stage] += watch.last - before
