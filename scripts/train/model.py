@@ -52,23 +52,31 @@ class Suppressor(nn.Module):
     def forward(self, bands: Tensor, figures: Tensor, denoise: Tensor, state: Any = None) -> Output:
         """Inputs are [hop, call, ...] as `recorder.record` gives them; `denoise` is [call].
 
-        Calls come in multiples of four.
+        Hops come in pairs, and calls in fours.
         """
         (hops, calls), (whole, banded) = figures.shape[:2], state or (None, None)
         padded = torch.cat([bands[..., :1], bands, bands[..., -1:]], -1).transpose(2, 3).flatten(2)
         around = padded.unfold(2, 3 * BAND_FEATURES, BAND_FEATURES).contiguous()
         code = (linear(around, self.encode.weight, torch.zeros(CODE)) + self.place).relu_()
-        summary = torch.cat([_through(self.summarise, code).flatten(2), figures], -1)
+        summary = torch.cat([_through(self.summarise, code[::2]).flatten(2), figures[::2]], -1)
         hidden, whole = lstm(self.recur, _through(self.gather, summary).relu(), whole)
         context, logits = _through(self.scatter, hidden).split([CONTEXT * BANDS, 2], -1)
-        inputs = torch.cat([code, context.unflatten(2, (BANDS, CONTEXT))], -1).flatten(1, 2)
-        band_hidden, banded = lstm(self.band_recur, inputs, banded)
-        decoded = _through(self.decode, torch.cat([inputs, band_hidden], -1)).relu()
+        context, pairs = context.reshape(hops // 2, -1, CONTEXT), code.view(hops // 2, 2, -1, CODE)
+        before = torch.zeros(1, calls * BANDS, BAND_HIDDEN) if banded is None else banded[1:]
+        band_hidden, banded = lstm(self.band_recur, torch.cat([pairs[:, 1], context], -1), banded)
+        # `decode` in three parts, since each changes in other hops.
+        of_code, of_context, of_hidden = self.decode.weight.split([CODE, CONTEXT, BAND_HIDDEN], 1)
+        none = torch.zeros(DECODED)
+        held = linear(torch.cat([before, band_hidden]), of_hidden, none)
+        slow = torch.stack([held[:-1], held[1:]], 1) + linear(context, of_context, none)[:, None]
+        decoded = (linear(pairs, of_code, self.decode.bias) + slow).relu_()
         both = _through(self.heads, decoded).view(hops, calls, BANDS, 2 * TERMS).mT.contiguous()
         (plain, denoising), chosen = both.chunk(2, 2), denoise.float()[:, None, None]
         terms, logit = torch.lerp(plain, denoising, chosen).split([TERMS - 1, 1], 2)
         comfort = MOST_COMFORT * (1 - chosen) * torch.sigmoid(logit)
-        return Output(torch.cat([terms, comfort], 2), logits, (whole, banded))
+        return Output(
+            torch.cat([terms, comfort], 2), logits.repeat_interleave(2, 0), (whole, banded)
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The weights as the kernel takes them, which has channels outside and bands inside."""

@@ -22,7 +22,7 @@ from model import BANDS, Suppressor
 from soap import Soap
 from torch import Tensor
 
-CALLS, HOPS = 16, 65  # in a step: half a second of each, and an odd number fills the loss's frames
+CALLS, HOPS = 16, 80  # in a step: 0.64 s of each
 WARM_UP_STEPS = 100
 COOLING_SHARE = 0.6  # of the steps, at the end, in which the rate falls to nothing
 AVERAGE_KEEP = 0.995  # the exported weights are a running mean of the trained ones

@@ -3,6 +3,7 @@
 Each band's features, and its two neighbours', are encoded. One LSTM sees a summary of all bands
 and gives each a context; a small LSTM, shared by the bands, makes of the two the coefficients of
 that band's gain. Bands above 8 kHz take the context of one below, and add nothing to the summary.
+The two LSTMs take turns, a hop each: frames overlap so far that neither misses much.
 """
 
 from collections.abc import Mapping
@@ -64,6 +65,7 @@ class Network(State):
     band_cell: Floats
     decoded: Floats2
     coefficients: Floats2  # [term, band]
+    odd: bool  # it is the bands' turn
     near_end: float  # the probability that someone is talking
     echo: float  # and that the microphone holds an echo
 
@@ -76,6 +78,7 @@ class Network(State):
         self.scattered = zeros(len(weights.scatter.bias))
         self.band_gates = zeros((4 * BAND_HIDDEN, bands))
         self.band_cell = zeros(BAND_HIDDEN * bands)
+        self.odd = True
         self.decoded = zeros((len(weights.decode.bias), bands))
         self.coefficients = zeros((len(weights.head.bias), bands))
 
@@ -90,6 +93,9 @@ def understand(network: Network, features: Floats2, figures: Floats) -> None:
         padded[0], padded[-1] = padded[1], padded[-2]
     shared(weights.encode, network.padded, code)
     rectify(flat(code))
+    network.odd = not network.odd
+    if network.odd:
+        return
     shared(weights.summarise, code, network.summary)
     copy(figures, network.gathered[SUMMARY * BANDS :])
     dense(weights.gather, network.gathered, inputs)
@@ -105,12 +111,13 @@ def understand(network: Network, features: Floats2, figures: Floats) -> None:
 def decide(network: Network) -> None:
     """Go on to the `coefficients`."""
     weights, inputs = network.weights, network.band_inputs
-    for row in range(CONTEXT):
+    for row in range(0 if network.odd else CONTEXT):
         context = inputs[CODE + row]
         copy(network.scattered[row * BANDS :], context[:BANDS])
         fill(context[BANDS:], np.float64(context[STAND_IN]))
-    shared(weights.band_recur, inputs, network.band_gates)
-    lstm_gates(flat(network.band_gates), network.band_cell, flat(inputs[CODE + CONTEXT :]))
+    if network.odd:
+        shared(weights.band_recur, inputs, network.band_gates)
+        lstm_gates(flat(network.band_gates), network.band_cell, flat(inputs[CODE + CONTEXT :]))
     shared(weights.decode, inputs, network.decoded)
     rectify(flat(network.decoded))
     shared(weights.head, network.decoded, network.coefficients)
