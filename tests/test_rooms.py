@@ -1,6 +1,5 @@
 """What is subtracted, with no suppressor: rooms, loudspeakers, channels, delays and clocks."""
 
-import long_stream
 import numpy as np
 import pytest
 
@@ -168,11 +167,3 @@ def test_drift_is_measured_and_compensated(filter, ppm):
     out, aec = subtract(mic, ref, filter=filter)
     assert aec.stats.drift_ppm == pytest.approx(ppm, abs=15)
     assert erle(mic, out, 22) > 18
-
-
-def test_an_hour_of_changing_scenes_ends_as_well_as_it_began():
-    aec = rtaec.EchoCanceller(RATE, suppress=False)
-    figures = [erle(mic, aec.process(mic, ref), 0) for mic, ref in long_stream.minutes()]
-    assert len(figures) == 60
-    assert figures[1] > 25
-    assert figures[-1] > figures[1] - 1

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rtaec.bench.measure import Result
+    from rtaec.bench.stages import StageTimes
     from rtaec.live.roundtrip import RoundTrip
 
 
@@ -54,6 +55,12 @@ def speed_table(results: Sequence["Result"]) -> str:
         "time; latency in ms; MB for each instance; streams that fill one core."
     )
     return f"{table(header, rows)}\n\n{legend}"
+
+
+def stage_table(columns: Sequence["StageTimes"]) -> str:
+    header = ["µs per 10 ms", *(f"{c.engine}, {c.samplerate} Hz" for c in columns)]
+    rows = [[name, *(f"{c.stages_us[name]:.1f}" for c in columns)] for name in columns[0].stages_us]
+    return table(header, [*rows, ["all", *(f"{sum(c.stages_us.values()):.1f}" for c in columns)]])
 
 
 def round_trip_table(trips: Sequence["RoundTrip"]) -> str:

@@ -65,6 +65,7 @@ def _list_of(kind: click.ParamType) -> Callable[[Any, Any, str | None], list[Any
     callback=device_argument,
     help="With --device: the output, where that is another device.",
 )
+@click.option("--stages", is_flag=True, help="Show the mean time of each stage instead.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 @click.option("--plot", metavar="PNG", help="Also draw the times per block.")
 @click.option("--force", is_flag=True, help="Replace the picture if it exists.")
@@ -75,6 +76,7 @@ def bench(
     seconds: float,
     device: int | str | None,
     speaker: int | str | None,
+    stages: bool,
     as_json: bool,
     plot: str | None,
     force: bool,
@@ -83,8 +85,9 @@ def bench(
     from rtaec.bench import report
 
     if device is not None or speaker is not None:
-        if plot is not None:
-            raise click.UsageError("--plot draws times per block, which --device does not measure")
+        if plot is not None or stages:
+            flag = "--stages" if stages else "--plot"
+            raise click.UsageError(f"{flag} shows times per block, which --device does not measure")
         from rtaec.live.roundtrip import measure_round_trip
 
         mic = None if device == "" else device
@@ -100,6 +103,16 @@ def bench(
     ]
     if not cases:
         raise click.UsageError("--engines and --block-ms each need at least one item")
+    if stages:
+        if plot is not None:
+            raise click.UsageError("--plot draws times per block, which --stages does not measure")
+        from rtaec.bench.stages import measure_stages
+
+        with compile_notice():
+            pairs = dict.fromkeys(case[:2] for case in cases)
+            columns = [measure_stages(engine, rate, seconds) for engine, rate in pairs]
+        _show("stages", columns, as_json, report.stage_table(columns))
+        return
     with ExitStack() as stack:
         picture = None if plot is None else _reserve(stack, plot, force)
         results = _measure_all(cases, seconds)

@@ -15,6 +15,7 @@ from rtaec_kernels.delay.late_reference import SCANS_NEEDED
 from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.pipeline.channel import Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
+from rtaec_kernels.pipeline.profile_trial import OFFERED
 from rtaec_kernels.suppressor.suppressor import Suppressor
 
 from ..options import Options
@@ -36,6 +37,11 @@ def entry_point(process: Any, pipeline: Any) -> Callable[..., None]:
     source = types.Array(types.float32, 2, "A", readonly=True, aligned=False)
     target = types.Array(types.float32, 2, "A", aligned=False)
     return process.compile((pipeline._numba_type_, source, source, target))
+
+
+def is_offered(own: Any) -> bool:
+    """Whether this microphone has a profile that it has yet to recognise."""
+    return own.channel.path.profile.step == OFFERED
 
 
 class Engine(ABC):

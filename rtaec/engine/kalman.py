@@ -12,10 +12,11 @@ from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
 from rtaec_kernels.loudspeaker.model import Loudspeaker
 from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
+from rtaec_kernels.pipeline.profile_trial import ON_TRIAL
 
 from ..options import Options
 from ..parameters import Epfes
-from .base import Engine, entry_point
+from .base import Engine, entry_point, is_offered
 from .loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
 
 TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
@@ -26,7 +27,8 @@ def _given(value: float | None, default: float) -> float:
 
 
 def _models(own: KalmanChannel) -> list[Loudspeaker]:
-    return own.profiled if own.uses_profile else own.loudspeakers
+    in_use = own.channel.path.profile.step >= ON_TRIAL
+    return own.profiled if in_use and own.profiled else own.loudspeakers
 
 
 class KalmanEngine(Engine):
@@ -94,7 +96,7 @@ class KalmanEngine(Engine):
         return taps.reshape(self.options.ref_channels, -1).astype(np.float32)
 
     def loudspeakers(self, own: KalmanChannel) -> list[LoudspeakerSettings]:
-        models = own.profiled if own.channel.path.profiled else _models(own)
+        models = own.profiled if is_offered(own) else _models(own)
         return [read_settings(model) for model in models]
 
     def expect(

@@ -9,7 +9,7 @@ from rtaec_kernels.pipeline.nlms_pipeline import NlmsChannel, NlmsPipeline, proc
 
 from ..options import Options
 from ..parameters import Nlms
-from .base import Engine, entry_point
+from .base import Engine, entry_point, is_offered
 from .hammerstein import build_hammerstein
 from .loudspeaker import LoudspeakerSettings
 
@@ -56,7 +56,7 @@ class NlmsEngine(Engine):
             LoudspeakerSettings(
                 limiter=None, makeup=1, scale=c.scale, coefficients=tuple(c.coefficients), gain=1
             )
-            for c in (own.profiled if own.channel.path.profiled else own.engine.curves)
+            for c in (own.profiled if is_offered(own) else own.engine.curves)
         ]
 
     def expect(

@@ -5,9 +5,11 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from rtaec_kernels.delay import clock_drift
+from rtaec_kernels.pipeline.echo_path import REMEMBER_HOPS
+from rtaec_kernels.pipeline.profile_trial import CERTAIN, OFFERED
 
 from ..profile import BASES, Profile, blank_profile
-from .base import Engine
+from .base import Engine, is_offered
 from .loudspeaker import LimiterSettings, LoudspeakerSettings, check_settings
 
 
@@ -26,7 +28,7 @@ def take_profile(engine: Engine) -> Profile:
         profile.rooms[m] = engine.room(own, path.matcher.known)
         profile.delay_ms[m] = (place[0] - engine.early) * ms
         profile.peak_ms[m], profile.spread_ms[m] = place[1] * ms, place[2] * ms
-        profile.drift_ppm[m] = 1e6 * (path.profile_drift if path.profiled else path.drift.rate)
+        profile.drift_ppm[m] = 1e6 * (path.profile.drift if is_offered(own) else path.drift.rate)
         for s, settings in enumerate(engine.loudspeakers(own)):
             profile.limiters[m, s] = astuple(settings.limiter) if settings.limiter else 0
             profile.curves[m, s, : len(settings.coefficients)] = settings.coefficients
@@ -60,13 +62,14 @@ def give_profile(engine: Engine, profile: Profile) -> None:
             continue
         engine.expect(own, room, settings if same_basis else [])
         path.matcher.taps[:, : engine.taps] = room[:, : path.matcher.taps.shape[1]]
-        path.matcher.known = path.matcher.stale = path.profiled = True
+        path.matcher.known = path.matcher.stale = True
+        path.profile.step, path.due_hops = OFFERED, REMEMBER_HOPS
         reach = path.delay_line.longest + engine.taps
         path.room_delay = np.clip(profile.delay_ms[m] * per_ms + engine.early, -reach, reach)
         path.room_peak_tap = np.clip(profile.peak_ms[m] * per_ms, 0, engine.taps)
         path.room_spread = np.clip(profile.spread_ms[m] * per_ms, 0, path.room_peak_tap)
         fastest = clock_drift.LARGEST
-        path.profile_drift = np.clip(profile.drift_ppm[m] / 1e6, -fastest, fastest)
+        path.profile.drift = np.clip(profile.drift_ppm[m] / 1e6, -fastest, fastest)
 
 
 def rewind(engine: Engine, earlier: Engine) -> None:
@@ -77,6 +80,7 @@ def rewind(engine: Engine, earlier: Engine) -> None:
         channel.dc, channel.rumble = before.dc, before.rumble
         channel.suppressor.noise = before.suppressor.noise
         path.room_delay -= (
-            path.profile_drift * before.hops * engine.framing.hop + before.path.jumped
+            path.profile.drift * before.hops * engine.framing.hop + before.path.jumped
         )
-        path.certain = path.profiled
+        if is_offered(own):
+            path.profile.step = CERTAIN

@@ -74,3 +74,11 @@ def test_the_table_and_the_picture(monkeypatch, tmp_path):
 def test_a_bad_flag_is_named(flags):
     done = CliRunner().invoke(main, ["bench", *flags.split()])
     assert done.exit_code == 2 and flags.split()[0] in done.stderr
+
+
+def test_stages_share_out_the_whole_call():
+    flags = ["bench", "--stages", "--engines", "kalman,nlms", "--rates", "16000", "--seconds", "2"]
+    kalman, nlms = json.loads(CliRunner().invoke(main, [*flags, "--json"]).stdout)["stages"]
+    assert min(kalman["stages_us"].values()) > 0
+    assert nlms["stages_us"]["loudspeaker"] == 0 < nlms["stages_us"]["room filter"]
+    assert "network" in CliRunner().invoke(main, flags).stdout

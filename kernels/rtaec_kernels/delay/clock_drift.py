@@ -62,6 +62,11 @@ def resume_drift(drift: Drift, rate: float) -> None:
 
 
 @kernel
+def forget_drift(drift: Drift) -> None:
+    drift.rate, drift.noticed, drift.creep_s, drift.observed_s = 0.0, False, 0.0, 0.0
+
+
+@kernel
 def buffer_hop(drift: Drift, echo: Floats, error: Floats) -> bool:
     """Take one hop. True when it is time to fill `head` and call `measure`."""
     drift.hops = (drift.hops + 1) % PERIOD_HOPS

@@ -33,6 +33,12 @@ SAME_GAIN = 3.0  # within it a match tells of the syllable or a limiter, not of 
 STEPPED = 0.55  # of the power: enough for a step beyond that, at an expected delay
 MIC, ERROR = range(2)
 
+# What to look for.
+IDLE = 0
+UNEXPLAINED_SOUND = 1  # a match that is far better than the room filter
+ANY_STEP = 2  # also a step in level, which a gain behind the filter may be hiding
+ANY_MATCH = 3  # also one that is merely as good as a filter that has only begun
+
 
 class RoomMatcher(State):
     factor: int
@@ -53,10 +59,14 @@ class RoomMatcher(State):
     cross: Floats  # for each lag, the longest first
     power: Floats
     scores: Floats
+    lags: int  # of them in use
     mic_power: float
     keep: float
+    quiet: int  # samples for which the prediction has been silence
     hops: int
     fit: RoomFit
+    lowered: Floats
+    likeness: float  # the squared correlation of the last two templates
     delay: float  # of the last match, in samples at the full rate
 
     def __init__(self, framing: Framing, speakers: int, longest_delay: int) -> None:
@@ -73,19 +83,23 @@ class RoomMatcher(State):
         self.cross, self.power, self.scores = (zeros(padded(lags)) for _ in range(3))
         length = lags + WINDOW + 4 * REACH
         self.predicted, self.energies = zeros(2 * length), zeros(2 * length)
-        self.fit = RoomFit()
+        self.fit, self.lowered = RoomFit(), zeros(TEMPLATE)
 
 
 @kernel
 def _set_template(matcher: RoomMatcher) -> None:
     """Bring `taps` to the low rate."""
     start, source = (SINC_SPAN // 2 + 1) * matcher.factor, matcher.padded_taps
+    lowered, common, before, now = matcher.lowered, 0.0, TINY, TINY
     for speaker in range(len(matcher.taps)):
         taps, template = matcher.taps[speaker], matcher.template[speaker]
         copy(taps, source[start : start + len(taps)])
-        filter_every(matcher.tap_lowpass, source, matcher.factor, template)
-        for i in range(TEMPLATE // 2):
-            template[i], template[TEMPLATE - 1 - i] = template[TEMPLATE - 1 - i], template[i]
+        filter_every(matcher.tap_lowpass, source, matcher.factor, lowered)
+        before, now = before + dot(template, template), now + dot(lowered, lowered)
+        for i in range(TEMPLATE):
+            common += template[TEMPLATE - 1 - i] * lowered[i]
+            template[TEMPLATE - 1 - i] = lowered[i]
+    matcher.likeness = common * common / (before * now)
     matcher.stale = False
 
 
@@ -107,6 +121,7 @@ def _predict(matcher: RoomMatcher, ref: Floats2) -> None:
     for speaker in range(len(ref)):
         _lower(matcher, 2 + speaker, ref[speaker], matcher.played[speaker])
         correlate(matcher.template[speaker], matcher.played[speaker][1:], new)
+    matcher.quiet = 0 if peak(new) > 0 else matcher.quiet + SEARCH_HOP
     copy(new, matcher.predicted[at:][:SEARCH_HOP])
     first = length + at - SEARCH_HOP + 1
     y, energy = matcher.predicted[first - 1 :], matcher.part
@@ -128,17 +143,20 @@ def _score(keep: float, weight: float, new: Floats, sums: tuple[Floats, Floats, 
 
 
 @kernel
-def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats) -> int:
-    """Add a hop to every lag's correlation. Returns the one that stands out, or -1."""
-    mic, lags = matcher.heard[MIC][WINDOW - SEARCH_HOP : WINDOW], len(matcher.cross)
-    weight, scores = np.float64(matcher.fit.weights[WINDOW_HOPS - 1]), matcher.scores
+def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest: float) -> int:
+    """Add a hop to the correlation up to delay `latest`. Returns a lag that stands out, or -1."""
+    mic, every = matcher.heard[MIC][WINDOW - SEARCH_HOP : WINDOW], len(matcher.cross)
+    lags = SEARCH_HOP * int(min(latest / (SEARCH_HOP * matcher.factor) + 3, every // SEARCH_HOP))
+    cross, power = matcher.cross[every - lags :], matcher.power[every - lags :]
+    weight, scores = np.float64(matcher.fit.weights[WINDOW_HOPS - 1]), matcher.scores[:lags]
+    if lags != matcher.lags:
+        matcher.keep, matcher.lags = 0.0, lags
     if matcher.keep < KEEP:  # hops have gone by unsearched
         for j in range(lags):
-            matcher.cross[j] *= np.float32(matcher.keep / KEEP)
+            cross[j] *= np.float32(matcher.keep / KEEP)
     first = len(predicted) - SEARCH_HOP - lags + 1
-    correlate(matcher.fit.weighted[WINDOW - SEARCH_HOP :], predicted[first:], matcher.cross)
-    sums = matcher.cross, matcher.power, scores
-    _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], sums)
+    correlate(matcher.fit.weighted[WINDOW - SEARCH_HOP :], predicted[first:], cross)
+    _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], (cross, power, scores))
     matcher.mic_power = matcher.keep * matcher.mic_power + weight * dot(mic, mic)
     matcher.keep, top, at = 1.0, peak(scores), 0
     if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
@@ -150,10 +168,10 @@ def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats) -> int:
 
 
 @kernel
-def _accepts(matcher: RoomMatcher, least: float) -> bool:
+def _accepts(matcher: RoomMatcher, least: float, urge: int) -> bool:
     fit = matcher.fit
     matcher.delay = (fit.lag - SEARCH_HOP) * matcher.factor
-    enough = fit.explained > max(least, fit.explained_now + BETTER_BY)
+    enough = fit.explained > max(least, fit.explained_now + BETTER_BY * (urge != ANY_MATCH))
     return enough and 1 / LARGEST_GAIN < fit.gain < LARGEST_GAIN
 
 
@@ -161,15 +179,15 @@ def _accepts(matcher: RoomMatcher, least: float) -> bool:
 def match_room(
     matcher: RoomMatcher,
     signals: tuple[Floats, Floats, Floats2],
-    wanted: bool,
-    lost: bool,
+    urge: int,
     expected: tuple[float, float],
+    latest: float,
 ) -> bool:
     """Take one hop of the microphone, the error and the reference as played.
 
-    `expected` are two likely delays in samples, or negative. True for a match: `delay`, and
+    `expected` are two likely delays in samples, or negative, and `latest` bounds the search.
+    True for a match: `delay`, and
     `fit.gain` times the remembered room, explain far more than the room filter does.
-    It looks only if that is `wanted`, or the echo is `lost`.
     """
     if not matcher.known:
         return False
@@ -184,28 +202,28 @@ def match_room(
     mic, error = matcher.heard[MIC][:WINDOW], matcher.heard[ERROR][:WINDOW]
     last = WINDOW - 2 * SEARCH_HOP
     explained = dot(error[last:], error[last:]) < UNEXPLAINED * dot(mic[last:], mic[last:])
-    if not (lost or (wanted and not explained)):
+    if urge == IDLE or (urge == UNEXPLAINED_SOUND and explained):
         return False
     length = len(matcher.predicted) // 2
     predicted = matcher.predicted[matcher.end :][:length]
     energies = matcher.energies[matcher.end :][:length]
-    if peak(energies) == 0:
+    if matcher.quiet > length:
         return False
     sounding = weigh_window(fit, mic, error)
-    lag = _best_lag(matcher, predicted, energies)
-    if sounding < LEAST_HOPS or (fit.explained_now > 1 - BETTER_BY and not lost):
+    lag = _best_lag(matcher, predicted, energies, latest)
+    if sounding < LEAST_HOPS or (fit.explained_now > 1 - BETTER_BY and urge < ANY_STEP):
         return False
     if lag >= 0:
         fit_near(fit, predicted, energies, lag, REACH)
-        if _accepts(matcher, CERTAIN) and 1 - fit.rival > UNIQUE_RATIO * (1 - fit.explained):
+        if _accepts(matcher, CERTAIN, urge) and 1 - fit.rival > UNIQUE_RATIO * (1 - fit.explained):
             return True
     for delay in expected:
         lag = round(delay / matcher.factor) + SEARCH_HOP
         if delay >= 0 and matcher.hops % 2 and lag < len(matcher.cross):
             fit_near(fit, predicted, energies, lag, 1)
             stepped = not 1 / SAME_GAIN < fit.gain < SAME_GAIN
-            if stepped and lost:  # a gain behind the filter may be hiding the step
+            if stepped and urge == ANY_STEP:
                 fit.explained_now = 0.0
-            if _accepts(matcher, STEPPED if stepped else EXPECTED):
+            if _accepts(matcher, STEPPED if stepped else EXPECTED, urge):
                 return True
     return False

@@ -14,7 +14,8 @@ import numpy as np
 from ..base.fft import Spectrum
 from ..base.framing import Framing
 from ..base.jit import disjoint_kernel, kernel
-from ..base.state import Floats, Floats2, State, zeros
+from ..base.lanes import padded
+from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, fill
 from .reference_spectra import ReferenceSpectra
 
@@ -22,10 +23,15 @@ CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its wi
 NOISE_MEMORY_S = 0.06  # for ψ: follows a talker syllable by syllable
 LEAKAGE = 0.08  # of a bin's R counts in each neighbour, into which its error leaks
 EXCESS_RATIO = 3.0  # of power; a talker can cancel some echo in a bin by chance, but not for long
+# Air and walls swallow the treble, so the tail is shorter there.
+TREBLE_HZ = 8000.0
+TREBLE_SHARE = 1 / 3  # of the partitions,
+TREBLE_PARTITIONS = 5  # and at least 80 ms
 
 
 class Kalman(State):
     hop_s: float
+    widths: Ints  # the bins that each partition has
     re: Floats2  # W: [loudspeaker · partition, bin]
     im: Floats2
     uncertainty: Floats2  # U
@@ -39,8 +45,12 @@ class Kalman(State):
     excess: Floats  # by how much the estimate has been louder than it can be
     kept: Floats  # the share of W that survives this hop
 
-    def __init__(self, framing: Framing, partitions: int) -> None:
-        self.hop_s = framing.hop_s
+    def __init__(self, framing: Framing, speakers: int, each: int) -> None:
+        self.hop_s, partitions = framing.hop_s, speakers * each
+        late = np.arange(partitions) % each >= max(TREBLE_SHARE * each, TREBLE_PARTITIONS)
+        self.widths = np.where(
+            late, min(padded(framing.bin_at(TREBLE_HZ) + 1), framing.bins), framing.bins
+        )
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
@@ -65,7 +75,7 @@ def predict(kalman: Kalman, history: ReferenceSpectra) -> None:
     for part in y:
         fill(part, 0.0)
     for p in range(len(kalman.re)):
-        x = history.re[history.rows[p]], history.im[history.rows[p]]
+        x = history.re[history.rows[p]][: kalman.widths[p]], history.im[history.rows[p]]
         _add_partition(x, (kalman.re[p], kalman.im[p], kalman.uncertainty[p]), y)
 
 
@@ -142,7 +152,7 @@ def correct(
     _weigh_error(kalman)
     e = kalman.error_re, kalman.error_im, kalman.weight, kalman.kept
     for p in range(len(kalman.re)):
-        x = history.re[history.rows[p]], history.im[history.rows[p]]
+        x = history.re[history.rows[p]][: kalman.widths[p]], history.im[history.rows[p]]
         w = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
         _correct_partition(x, w, e, (wander, np.float64(decay[p]), extra, most))
 
@@ -154,7 +164,7 @@ def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     for p in range(len(kalman.re)):
         re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
         other_re, other_im = toward.re[p], toward.im[p]
-        for k in range(len(re)):
+        for k in range(kalman.widths[p]):
             a, b = other_re[k] - re[k], other_im[k] - im[k]
             re[k] += f(share) * a
             im[k] += f(share) * b

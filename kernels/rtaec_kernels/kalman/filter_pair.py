@@ -54,7 +54,7 @@ class KalmanPair(State):
     def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
         self.hop_s, self.partitions = framing.hop_s, partitions
         self.history = ReferenceSpectra(framing, speakers, partitions)
-        self.steady, self.quick = (Kalman(framing, speakers * partitions) for _ in range(2))
+        self.steady, self.quick = (Kalman(framing, speakers, partitions) for _ in range(2))
         self.blend, self.prior = ConvexCombination(framing), Prior(framing, speakers, partitions)
         self.fft, self.windows = Fft(framing.size), zeros((3, 2 * framing.hop))
         self.mic_re, self.mic_im, self.extra = (zeros(framing.bins) for _ in range(3))

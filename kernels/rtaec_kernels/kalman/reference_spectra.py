@@ -11,7 +11,7 @@ from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import copy, peak, slide
 
 SILENT_SAMPLE = 1e-7  # under the last bit of 24
-REWRITE_SLOTS = 8  # a hop, after a realignment: all at once would be the slowest hop by far
+REWRITE_SLOTS = 6  # a hop, after a realignment: all at once would be the slowest hop by far
 
 
 class ReferenceSpectra(State):

@@ -1,16 +1,27 @@
 """Where the echo is in time: the delay stage's parts, and what the room filter is told of them."""
 
+import numpy as np
+
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State
-from ..delay.clock_drift import Drift, resume_drift
+from ..delay.clock_drift import Drift, forget_drift, resume_drift
 from ..delay.correlator import Correlator, advance_search, forget_peaks
 from ..delay.delay_estimator import JUMP, PLAIN_SCORE, STAY, Clues, DelayEstimator, choose
 from ..delay.delay_line import DelayLine, set_delay
 from ..delay.late_reference import LateReference, look_ahead
-from ..delay.room_matcher import SAME_GAIN, RoomMatcher, match_room
+from ..delay.room_matcher import (
+    ANY_MATCH,
+    ANY_STEP,
+    IDLE,
+    SAME_GAIN,
+    UNEXPLAINED_SOUND,
+    RoomMatcher,
+    match_room,
+)
 from ..microphone.divergence_guard import DivergenceGuard
 from .echo_state import ABSENT, LOST, TRACKING, EchoState, belief, entered
+from .profile_trial import CERTAIN, ProfileTrial, is_rejected, is_waiting, recognise, replace_room
 
 RECALL = 3  # beside STAY, SLIDE and JUMP: put the remembered room back, times `gain`
 
@@ -33,9 +44,7 @@ class EchoPath(State):
     room_peak_tap: float
     room_spread: float
     due_hops: int  # until it is remembered anew
-    profiled: bool  # it is a profile's, and has not been recognised yet
-    certain: bool  # nor need it be: the recording is the same
-    profile_drift: float
+    profile: ProfileTrial
     # For the room filter, after a verdict.
     moved: bool  # the delay line has jumped
     first: bool  # a jump to the first echo that will be learned: all before it was not one
@@ -50,7 +59,7 @@ class EchoPath(State):
         self.search = Correlator(framing, max(longest_delay + framing.size, tail // 2))
         self.choice, self.drift = DelayEstimator(framing, longest_delay), Drift(framing)
         self.matcher = RoomMatcher(framing, speakers, longest_delay)
-        self.late = LateReference(framing)
+        self.late, self.profile = LateReference(framing), ProfileTrial()
 
 
 @kernel
@@ -66,7 +75,7 @@ def room_is_due(path: EchoPath, state: EchoState, guard: DivergenceGuard) -> boo
 @kernel
 def remember(path: EchoPath) -> None:
     path.matcher.known = path.matcher.stale = True
-    path.profiled = False
+    replace_room(path.profile)
     path.room_delay, path.due_hops = path.delay_line.delay, REMEMBER_HOPS
     path.room_peak_tap, path.room_spread = path.choice.peak_tap, path.choice.spread
 
@@ -80,29 +89,31 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
     path.room_delay, before = path.room_delay + change, line.delay
     set_delay(line, path.room_delay)
     path.shift, path.moved = round(line.delay - path.room_delay), line.delay != before
-    path.adopting, path.profiled, path.certain = path.profiled, False, False
+    path.adopting = recognise(path.profile)
     same = SAME_VOLUME if path.adopting else SAME_GAIN
     path.gain = 1.0 if 1 / same < gain < same else gain
     if path.adopting:
-        resume_drift(path.drift, path.profile_drift)
+        resume_drift(path.drift, path.profile.drift)
     path.jumped, path.misfit = path.jumped + change * (not path.adopting), misfit
     choice.peak_tap, choice.spread = path.room_peak_tap - path.shift, path.room_spread
     choice.found, choice.evidence = True, 0.0
     if abs(change) > path.search.factor:
         forget_peaks(path.search)
-    path.drift.comparable, path.due_hops = False, REMEMBER_HOPS
+    path.drift.comparable, path.due_hops = False, REMEMBER_HOPS // (1 + path.adopting)
     return RECALL
 
 
 @kernel
 def _judge_scan(path: EchoPath, clues: Clues) -> int:
     line, choice = path.delay_line, path.choice
-    path.first = clues.absent and (path.profiled or not path.matcher.known)
+    path.first = clues.absent and (is_waiting(path.profile) or not path.matcher.known)
     verdict = choose(choice, path.search, line.delay, clues)
     if verdict != STAY:
         set_delay(line, line.delay + choice.move)
         path.shift, path.moved = int(choice.move), choice.move != 0
         path.drift.comparable, path.due_hops = False, FIRST_REMEMBER_HOPS
+    if verdict != STAY and is_waiting(path.profile):
+        path.due_hops = REMEMBER_HOPS
     if verdict == JUMP:
         path.jumped += choice.move
         path.room_delay += choice.move
@@ -127,7 +138,7 @@ def follow_path(
     glide, path.choice.adopted = path.drift.rate * len(mic), False
     set_delay(line, line.delay + glide)
     path.room_delay += glide
-    if path.certain:
+    if path.profile.step == CERTAIN:
         return recall(path, path.room_delay, 1.0, 0.0)
     if entered(state, LOST):
         forget_peaks(search)
@@ -138,23 +149,28 @@ def follow_path(
     elif line.longest > 0:
         look_ahead(path.late, mic, mixed)
     peak = search.lag - path.room_peak_tap if search.score > PLAIN_SCORE else -1.0
-    expected = max(path.room_delay, 0.0) if path.choice.found or path.profiled else -1.0, peak
-    if match_room(
-        path.matcher,
-        (mic, error, ref),
-        sound and (adapting or path.profiled),
-        state.now == LOST and adapting,
-        expected,
-    ):
+    expected = (
+        max(path.room_delay, 0.0) if path.choice.found or is_waiting(path.profile) else -1.0,
+        peak,
+    )
+    # An estimate that fits has used up what was played before it: only a sooner echo can be new.
+    latest = line.delay if resting else np.inf
+    waiting, urge = is_waiting(path.profile), UNEXPLAINED_SOUND if sound and adapting else IDLE
+    urge = ANY_MATCH if waiting else ANY_STEP if state.now == LOST and adapting else urge
+    if match_room(path.matcher, (mic, error, ref), urge, expected, latest):
         fit = path.matcher.fit
-        return recall(path, path.matcher.delay, fit.gain, (1 - fit.explained) ** 2)
+        # Of a known room's misfit, most is a talker; a profile's may all be another room.
+        misfit = 2 * (1 - fit.explained) if waiting else (1 - fit.explained) ** 2
+        return recall(path, path.matcher.delay, fit.gain, min(misfit, 1.0))
+    if is_rejected(path.profile, path.matcher.likeness):
+        forget_drift(path.drift)
     return _judge_scan(path, clues) if scanned and adapting else STAY
 
 
 @kernel
 def knows_room(path: EchoPath) -> bool:
     """Whether a room is remembered that has been heard on this device."""
-    return path.matcher.known and not path.profiled
+    return path.matcher.known and not is_waiting(path.profile)
 
 
 @kernel

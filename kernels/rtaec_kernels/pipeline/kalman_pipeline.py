@@ -32,6 +32,7 @@ from .channel import (
 )
 from .echo_path import RECALL, can_glide, remember, room_is_due
 from .echo_state import has_echo
+from .profile_trial import is_in_use
 
 
 class KalmanChannel(State):
@@ -40,7 +41,6 @@ class KalmanChannel(State):
     kept: KeptRoom
     loudspeakers: list[Loudspeaker]  # empty for a linear canceller
     profiled: list[Loudspeaker]  # those of a profile, if any
-    uses_profile: bool
     volume: GainTracker
     clipping: Clipping
     ref_tilts: list[Emphasis]
@@ -81,7 +81,8 @@ class KalmanPipeline(State):
 
 @kernel
 def _models(own: KalmanChannel) -> list[Loudspeaker]:
-    return own.profiled if own.uses_profile else own.loudspeakers
+    profiled = is_in_use(own.channel.path.profile) and len(own.profiled) > 0
+    return own.profiled if profiled else own.loudspeakers
 
 
 @kernel
@@ -157,7 +158,6 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     lap(channel.watch, DELAY)
     verdict = finish_hop(channel, pair.steady.misadjustment, adapting)
     if verdict == RECALL:
-        own.uses_profile |= path.adopting and len(own.profiled) > 0
         recall_room(own.kept, pair, path.gain, path.shift, path.misfit)
     elif verdict != STAY:
         if path.first:
@@ -167,7 +167,8 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
         _learn(own)  # not in the first hop, which is half a window and finds the caches cold
     if verdict != STAY and path.moved:
         pair.history.valid = 0
-    if pair.history.valid < pair.history.slots:
+    shifted = verdict != STAY and path.shift != 0  # work enough for one hop
+    if not shifted and pair.history.valid < pair.history.slots:
         _refresh_history(own)
     lap(channel.watch, ROOM)
 

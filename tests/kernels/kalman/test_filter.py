@@ -18,7 +18,7 @@ def room():
     rng = np.random.default_rng(0)
     taps, ref = (rng.standard_normal(n, np.float32) for n in (PARTITIONS * 2 * HOP, 23 * HOP))
     state, history = (
-        kalman.Kalman(FRAMING, PARTITIONS),
+        kalman.Kalman(FRAMING, 1, PARTITIONS),
         ref_history.ReferenceSpectra(FRAMING, 1, PARTITIONS),
     )
     kalman_taps.write_taps(state, Fft(FRAMING.size), 0, taps)
