@@ -31,6 +31,8 @@ LEAST_HOPS = 7.0  # of sound in the window: any two onsets look alike
 LARGEST_GAIN = 30.0  # of amplitude, either way: beyond any step of a volume control
 SAME_GAIN = 3.0  # within it a match tells of the syllable or a limiter, not of the volume
 STEPPED = 0.55  # of the power: enough for a step beyond that, at an expected delay
+FOREIGN = 0.55  # likewise for a room that may be another device's,
+SAME_DEVICE = 1.5  # if the gain is within this of 1
 MIC, ERROR = range(2)
 
 # What to look for.
@@ -224,6 +226,9 @@ def match_room(
             stepped = not 1 / SAME_GAIN < fit.gain < SAME_GAIN
             if stepped and urge == ANY_STEP:
                 fit.explained_now = 0.0
-            if _accepts(matcher, STEPPED if stepped else EXPECTED, urge):
+            least = STEPPED if stepped else EXPECTED
+            if urge == ANY_MATCH:  # any two rooms share a direct path
+                least = FOREIGN if 1 / SAME_DEVICE < fit.gain < SAME_DEVICE else CERTAIN
+            if _accepts(matcher, least, urge):
                 return True
     return False

@@ -7,7 +7,7 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State
 from ..delay.clock_drift import Drift, forget_drift, resume_drift
 from ..delay.correlator import Correlator, advance_search, forget_peaks
-from ..delay.delay_estimator import JUMP, PLAIN_SCORE, STAY, Clues, DelayEstimator, choose
+from ..delay.delay_estimator import JUMP, PLAIN_SCORE, SLIDE, STAY, Clues, DelayEstimator, choose
 from ..delay.delay_line import DelayLine, set_delay
 from ..delay.late_reference import LateReference, look_ahead
 from ..delay.room_matcher import (
@@ -21,7 +21,15 @@ from ..delay.room_matcher import (
 )
 from ..microphone.divergence_guard import DivergenceGuard
 from .echo_state import ABSENT, LOST, TRACKING, EchoState, belief, entered
-from .profile_trial import CERTAIN, ProfileTrial, is_rejected, is_waiting, recognise, replace_room
+from .profile_trial import (
+    CERTAIN,
+    ON_TRIAL,
+    ProfileTrial,
+    is_rejected,
+    is_waiting,
+    recognise,
+    replace_room,
+)
 
 RECALL = 3  # beside STAY, SLIDE and JUMP: put the remembered room back, times `gain`
 
@@ -29,6 +37,7 @@ RESTING_MATCH = 0.85  # so nearly all echo that the delay cannot have moved
 WHOLE_SAMPLES = 0.3  # a jump this near a whole number of samples is one: a block lost or doubled
 SAME_VOLUME = 1.4  # of amplitude: one match cannot tell a profile's level more closely
 REMEMBER_HOPS = 64  # half a second: a moving room is no older than that when it is recalled
+TRIAL_HOPS = 24  # of cancelling, in which the filter moves away from a wrong room
 FIRST_REMEMBER_HOPS = 8  # of good cancelling after a change: the next may come soon
 
 
@@ -66,6 +75,7 @@ class EchoPath(State):
 def room_is_due(path: EchoPath, state: EchoState, guard: DivergenceGuard) -> bool:
     """Whether the filter should now keep its room, fill `matcher.taps`, and call `remember`."""
     good = guard.cancelling and guard.converged and guard.steady_match > RESTING_MATCH
+    good |= path.profile.step == ON_TRIAL and guard.cancelling  # a wrong one may never be good
     if not (good and path.choice.found and belief(state) != ABSENT):
         return False
     path.due_hops -= 1
@@ -89,7 +99,7 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
     path.room_delay, before = path.room_delay + change, line.delay
     set_delay(line, path.room_delay)
     path.shift, path.moved = round(line.delay - path.room_delay), line.delay != before
-    path.adopting = recognise(path.profile)
+    path.adopting = recognise(path.profile, path.shift == 0)
     same = SAME_VOLUME if path.adopting else SAME_GAIN
     path.gain = 1.0 if 1 / same < gain < same else gain
     if path.adopting:
@@ -99,7 +109,7 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
     choice.found, choice.evidence = True, 0.0
     if abs(change) > path.search.factor:
         forget_peaks(path.search)
-    path.drift.comparable, path.due_hops = False, REMEMBER_HOPS // (1 + path.adopting)
+    path.drift.comparable, path.due_hops = False, TRIAL_HOPS if path.adopting else REMEMBER_HOPS
     return RECALL
 
 
@@ -164,6 +174,8 @@ def follow_path(
         return recall(path, path.matcher.delay, fit.gain, min(misfit, 1.0))
     if is_rejected(path.profile, path.matcher.likeness):
         forget_drift(path.drift)
+        path.shift, path.moved, path.first = 0, False, False
+        return SLIDE  # by nothing: the filter only doubts what it has
     return _judge_scan(path, clues) if scanned and adapting else STAY
 
 

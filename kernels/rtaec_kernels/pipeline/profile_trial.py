@@ -29,11 +29,14 @@ def is_in_use(trial: ProfileTrial) -> bool:
 
 
 @kernel
-def recognise(trial: ProfileTrial) -> bool:
-    """The remembered room has been matched. True if that puts the profile to use."""
+def recognise(trial: ProfileTrial, comparable: bool) -> bool:
+    """The remembered room has been matched. True if that puts the profile to use.
+
+    A room that had to be shifted in its taps is not `comparable` later, and gets no trial.
+    """
     waiting = is_waiting(trial)
     if waiting:
-        trial.step = ON_TRIAL if trial.step == OFFERED else ADOPTED
+        trial.step = ON_TRIAL if trial.step == OFFERED and comparable else ADOPTED
     return waiting
 
 
