@@ -24,11 +24,11 @@ def cancel(
     """`mic` without the echo of `ref`: lined up with `mic`, and of its shape and dtype.
 
     Both are `(frames,)` or `(frames, channels)`; float32, float64 or int16. They may differ in
-    length and have started up to 30 s apart, either one first. NaN and infinity count as silence.
+    length, have started at any time, and lack stretches. NaN and infinity count as silence.
 
     Args:
-        offset_s: How much later a sound comes in `mic` than in `ref`. None searches for it,
-            unless `max_delay_ms` is 0.
+        offset_s: How much later a sound comes in `mic` than in `ref`, roughly: the search
+            begins there. With `max_delay_ms=0` there is no search, and it is taken as exact.
         twice: Learn from the recording first, so that its start gets the converged filter.
         options: Those of `EchoCanceller`.
     """

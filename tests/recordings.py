@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,9 @@ from click.testing import CliRunner
 import rtaec
 from rtaec import scene
 from rtaec.cli import main
+from rtaec.files.offset import find_offset
+from rtaec.files.recording import open_recordings
+from rtaec.files.signals import Signal
 
 RATE = 16000
 DELAY_S = 0.04
@@ -39,6 +42,35 @@ def pair(seconds=4, rate=RATE):
 def expected(**options):
     """What a clean pair gives."""
     return rtaec.cancel(*pair(), RATE, **options)
+
+
+@functools.cache
+def babble(seconds, voice="other"):
+    """Speech that never repeats: a voice at a speed that changes every half second."""
+    speech = scene.voice(voice, RATE)
+    speeds = np.random.default_rng(seconds).uniform(0.8, 1.25, 2 * seconds)
+    places = np.cumsum(np.repeat(speeds, RATE // 2)) % len(speech)
+    return np.interp(places, np.arange(len(speech)), speech).astype(np.float32)
+
+
+def offset_of(mic, ref, rate=RATE):
+    def signal(samples):
+        return Signal(rate, 1, lambda: iter([samples[:, None].astype(np.float32)]))
+
+    return find_offset(signal(mic), signal(ref))
+
+
+def cancel_files(folder, mic, ref, **options):
+    paths = write(folder / "mic.wav", mic), write(folder / "ref.wav", ref)
+    return rtaec.cancel_file(*paths, folder / "out.wav", **options), read(folder / "out.wav")
+
+
+def decoded(path):
+    """The first channel as rtaec reads it, and the warnings."""
+    warnings = []
+    with ExitStack() as cleanup:
+        (recording,) = open_recordings([(str(path), None)], cleanup, warnings.append)
+        return np.concatenate(list(recording.signal([0]).blocks()))[:, 0], warnings
 
 
 def write(path, samples, rate=RATE, **form):

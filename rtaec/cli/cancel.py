@@ -28,7 +28,7 @@ def cancel(as_json: bool, **arguments: Any) -> None:
     """Remove the echo of REF from the recording MIC.
 
     REF is what the loudspeaker was given. Leave it out where MIC holds both signals, and name
-    the channels. A name of - is standard input or, for raw PCM, standard output.
+    the tracks or channels. A name of - is standard input or, for raw PCM, standard output.
     """
     from rtaec.files.single import Job
 

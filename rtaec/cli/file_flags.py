@@ -33,7 +33,7 @@ _FILE_FLAGS = (
         type=float,
         metavar="SECONDS",
         help="How much later a sound comes in the microphone's file than in the reference's; "
-        "negative if earlier.  [default: search, up to 30 s either way]",
+        "negative if earlier. Roughly: the search begins there.  [default: 0]",
     ),
     click.option(
         "--twice", is_flag=True, help="Learn first, so that the start gets the converged filter."
@@ -47,6 +47,13 @@ _FILE_FLAGS = (
     click.option(
         "--ref-channel", callback=_channels, metavar="LIST", help="Those that are the reference."
     ),
+    click.option(
+        "--mic-track",
+        type=int,
+        metavar="N",
+        help="The microphone's audio track in an MKV, MP4 or WebM file, from 1.",
+    ),
+    click.option("--ref-track", type=int, metavar="N", help="The reference's."),
     click.option(
         "--mic-raw",
         metavar="FORM",

@@ -1,15 +1,50 @@
-"""Which channels of the inputs are the microphone, and which the reference."""
+"""Which tracks and channels of the inputs are the microphone, and which the reference."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from rtaec.files.high_rate import MAX_FILE_SAMPLERATE
 from rtaec.files.recording import Recording
 from rtaec.files.signals import Signal
-from rtaec.options import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
+from rtaec.options import MAX_CHANNELS, MIN_SAMPLERATE
 
 Channels = int | Sequence[int] | None
 
 REF_RATES = (4000, 768000)  # Hz; the reference is resampled, so it may lie outside the limits
+
+
+def pick_tracks(
+    mic: Recording,
+    ref: Recording,
+    mic_track: int | None,
+    ref_track: int | None,
+    by_channel: bool,
+    warn: Callable[[str], None],
+) -> tuple[Recording, Recording]:
+    """The tracks named. In one file of two, the side not named gets the other."""
+    if mic is ref and len(mic.tracks) > 1 and None in (mic_track, ref_track):
+        named = ref_track if mic_track is None else mic_track
+        if named is not None and len(mic.tracks) == 2:
+            other = 2 if named == 1 else 1
+            mic_track, ref_track = (other, named) if mic_track is None else (named, other)
+        elif named is not None or not by_channel:
+            raise ValueError(f"{_contents(mic)}; name the two to use (--mic-track, --ref-track)")
+
+    def track(recording: Recording, number: int | None, flag: str) -> Recording:
+        if number is None and len(recording.tracks) > 1:
+            warn(f"{_contents(recording)}; the first was used ({flag} names another)")
+        return recording if number is None else recording.track(number)
+
+    chosen = track(mic, mic_track, "--mic-track")
+    same = mic is ref and mic_track == ref_track
+    return chosen, chosen if same else track(ref, ref_track, "--ref-track")
+
+
+def _contents(recording: Recording) -> str:
+    tracks = [
+        f"{t.index + 1} {t.title!r}" if t.title else str(t.index + 1) for t in recording.tracks
+    ]
+    return f"{recording.name} has the audio tracks {', '.join(tracks)}"
 
 
 def pick_signals(
@@ -20,7 +55,7 @@ def pick_signals(
     if mic is ref:
         if mic_channel is None and ref_channel is None:
             raise ValueError(
-                f"{mic.name} is the only input: give a reference file too, "
+                f"{mic.label} is the only input: give a reference file too, "
                 "or name the channels that hold it (--ref-channel)"
             )
         if mic_channel is None:
@@ -28,8 +63,8 @@ def pick_signals(
         elif ref_channel is None:
             refs = [index for index in refs if index not in mics]
         if not mics or not refs or set(mics) & set(refs):
-            raise ValueError(f"{mic.name}: microphone and reference each need their own channels")
-    _check_limits(mic, len(mics), MIN_SAMPLERATE, MAX_SAMPLERATE)
+            raise ValueError(f"{mic.label}: microphone and reference each need their own channels")
+    _check_limits(mic, len(mics), MIN_SAMPLERATE, MAX_FILE_SAMPLERATE)
     _check_limits(ref, len(refs), *REF_RATES)
     return mic.signal(mics), ref.signal(refs)
 
@@ -41,7 +76,7 @@ def _indices(recording: Recording, chosen: Channels) -> list[int]:
     for number in named or [0]:
         if not isinstance(number, numbers.Integral) or not 1 <= int(number) <= recording.channels:
             raise ValueError(
-                f"{recording.name} has no channel {number!r}: "
+                f"{recording.label} has no channel {number!r}: "
                 f"it has {recording.channels}, counted from 1"
             )
     return [number - 1 for number in named]
@@ -50,11 +85,11 @@ def _indices(recording: Recording, chosen: Channels) -> list[int]:
 def _check_limits(recording: Recording, channels: int, lowest: int, highest: int) -> None:
     if not lowest <= recording.samplerate <= highest:
         raise ValueError(
-            f"{recording.name}: its rate of {recording.samplerate} Hz is outside "
+            f"{recording.label}: its rate of {recording.samplerate} Hz is outside "
             f"the limits of {lowest} to {highest} Hz"
         )
     if channels > MAX_CHANNELS:
         raise ValueError(
-            f"{recording.name}: {channels} channels are over the limit of {MAX_CHANNELS}; "
+            f"{recording.label}: {channels} channels are over the limit of {MAX_CHANNELS}; "
             "choose some (--mic-channel, --ref-channel)"
         )

@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from rtaec.files.headers import read_header
 from rtaec.files.signals import BLOCK_FRAMES
-from rtaec.files.wav_header import read_wav_header
+from rtaec.files.times import clock
 
+UNKNOWN_FRAMES = 2**62  # libsndfile gives more than this for a stream with no stated length
+MOST_SHORTFALL_S = 0.1  # of a stated length: an MP2 file's is a guess, good to a frame or two
 _KNOWN_BY_SUFFIX = (".gsm", ".sd2", ".vox")  # their content alone does not say what they are
 _MP3_SYNCS = (b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3", b"\xff\xe2")
 _LEAST_SYNCS = 16  # in 64 kB, where chance gives one and the largest frames give 45
@@ -53,6 +56,9 @@ def decode(path: Path, name: str, warn: Callable[[str], None]) -> Iterator[np.nd
                 yield block
                 return
             if not len(block):
+                if frames + MOST_SHORTFALL_S * file.samplerate < file.frames < UNKNOWN_FRAMES:
+                    read, stated = (clock(n / file.samplerate) for n in (frames, file.frames))
+                    warn(f"{name}: only {read} of a stated {stated} could be decoded")
                 return
             frames += len(block)
             yield block
@@ -70,7 +76,7 @@ def _suffix_will_tell(path: Path) -> bool:
 def _cause(path: Path, error: soundfile.LibsndfileError) -> str:
     with path.open("rb") as file:
         head = file.read(12)
-    header = read_wav_header(path)
+    header = read_header(path)
     if not head:
         return "it is empty"
     if head[8:] == b"WAVE" and header is None:

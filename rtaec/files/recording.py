@@ -1,23 +1,22 @@
 """One input, be it a file or a pipe, with a header or raw, whole or cut short."""
 
-import shutil
+import copy
+import numbers
 import stat
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from rtaec.files.decoder import decode, open_audio
+from rtaec.files.media import Track, media_format, read_tracks
 from rtaec.files.pcm import SUBTYPES, Encoding, parse_raw
 from rtaec.files.signals import BLOCK_FRAMES, Signal
+from rtaec.files.sources import Source, sound_source, track_source
 from rtaec.files.spool import Spool
-from rtaec.files.wav_header import WavHeader, read_wav_header
 
 PIPE = "-"
 MOST_STORED_CHANNELS = 1024  # libsndfile's own limit, applied to raw PCM too
-_UNKNOWN_FRAMES = 2**62  # libsndfile gives more than this for a stream with no stated length
 
 
 class Recording:
@@ -27,30 +26,41 @@ class Recording:
         self, path: str, raw: str | None, cleanup: ExitStack, warn: Callable[[str], None]
     ) -> None:
         self.name = "standard input" if path == PIPE else path
+        self.label = self.name  # for messages: with the track, where there are several
+        self.tracks: list[Track] = []  # of a container that PyAV reads
         self._path = Path(path)
         self._warn = warn
         self._spool: Spool | None = None
-        self._encoding: Encoding | None = None  # set where the samples are read without libsndfile
-        self._start = 0  # byte at which those begin
-        self._frames: int | None = None
         if raw is not None:
-            self._encoding, self.samplerate, self.channels = parse_raw(raw)
-            self.format, self.subtype = "RAW", SUBTYPES[self._encoding.name]
-            self.endian = "BIG" if self._encoding.big_endian else "FILE"
-            if self.channels > MOST_STORED_CHANNELS:
+            encoding, samplerate, channels = parse_raw(raw)
+            if channels > MOST_STORED_CHANNELS:
                 raise ValueError(f"{self.name}: at most {MOST_STORED_CHANNELS} raw channels")
+            form = "RAW", SUBTYPES[encoding.name], "BIG" if encoding.big_endian else "FILE"
+            self._use(Source(samplerate, channels, *form, encoding=encoding))
         self.is_pipe = path == PIPE or _is_pipe(self._path)
         if self.is_pipe:
             self._spool = Spool(None if path == PIPE else self._path, self.name)
             cleanup.callback(self._spool.close)
             self._path = self._spool.path
 
+    def track(self, number: int) -> "Recording":
+        """The same input at another of its audio tracks, counted from 1."""
+        count = len(self.tracks) or 1
+        if not isinstance(number, numbers.Integral) or not 1 <= number <= count:
+            raise ValueError(f"{self.name} has no audio track {number!r}: it has {count}")
+        if count == 1:
+            return self
+        other = copy.copy(self)
+        other.label = f"track {number} of {self.name}"
+        other._use(track_source(self._path, other.label, self.tracks[number - 1], self._warn))
+        return other
+
     def frames(self) -> int:
         """The length, which only a damaged file gets wrong. Waits for the end of a pipe."""
-        if self._encoding is not None:
-            return (self._size() - self._start) // (self._encoding.width * self.channels)
+        if (encoding := self._source.encoding) is not None:
+            return (self._size() - self._source.start) // (encoding.width * self.channels)
         if self._frames is None:
-            self._frames = sum(map(len, decode(self._path, self.name, self._warn)))
+            self._frames = sum(map(len, self._blocks()))
         return self._frames
 
     def signal(self, channels: Sequence[int]) -> Signal:
@@ -61,48 +71,49 @@ class Recording:
                 with np.errstate(over="ignore"):
                     block = block[:, channels].astype(np.float32, copy=False)
                 if not np.isfinite(block).all():
-                    self._warn(f"{self.name} holds NaN or infinity, which was taken as silence")
+                    self._warn(f"{self.label} holds NaN or infinity, which was taken as silence")
                     block[~np.isfinite(block)] = 0
                 yield block
 
         return Signal(self.samplerate, len(channels), blocks)
+
+    def _use(self, source: Source) -> None:
+        self._source, self._frames, self.tags = source, source.frames, source.tags
+        self.samplerate, self.channels = source.samplerate, source.channels
+        self.format, self.subtype, self.endian = source.format, source.subtype, source.endian
 
     def _size(self, wanted: float = float("inf")) -> int:
         return self._spool.wait(wanted) if self._spool else self._path.stat().st_size
 
     def _read_header(self, cleanup: ExitStack) -> None:
         self._size()  # a pipe must end first
-        with open_audio(self._path, self.name) as file:
-            self.samplerate, self.channels = file.samplerate, file.channels
-            self.format, self.subtype, self.endian = file.format, file.subtype, file.endian
-            self._frames = file.frames if file.frames < _UNKNOWN_FRAMES else None
-        header = read_wav_header(self._path)
-        if header is None or header.claimed == header.present:
+        if media_format(self._path):
+            self.tracks = read_tracks(self._path, self.name)
+            self._use(track_source(self._path, self.name, self.tracks[0], self._warn))
             return
-        self._encoding = Encoding.of_subtype(self.subtype, header.big_endian)
-        self._start, self._frames = header.start, None
-        if self._encoding is None:
-            self._path = _mended_copy(self._path, header, cleanup)
-        if not self.is_pipe:  # a program that writes to a pipe cannot know the length
-            self._warn(
-                f"{self.name}: its header claims {header.claimed} bytes of audio but there are "
-                f"{header.present}; all {self.frames() / self.samplerate:.2f} s were read"
-            )
+        source, fault = sound_source(self._path, self.name, cleanup, self._warn)
+        self._use(source)
+        if fault and not self.is_pipe:  # a program that writes to a pipe cannot know the length
+            seconds = self.frames() / self.samplerate
+            self._warn(f"{self.name}: its header {fault}; all {seconds:.2f} s were read")
 
     def _blocks(self) -> Iterator[np.ndarray]:
-        if self._encoding is None:
-            yield from decode(self._path, self.name, self._warn)
-            return
-        frame_bytes = self._encoding.width * self.channels
+        if self._source.encoding is not None:
+            return self._pcm_blocks(self._source.encoding)
+        assert self._source.blocks is not None
+        return self._source.blocks()
+
+    def _pcm_blocks(self, encoding: Encoding) -> Iterator[np.ndarray]:
+        frame_bytes = encoding.width * self.channels
         with self._path.open("rb", buffering=0) as file:
-            file.seek(self._start)
+            file.seek(self._source.start)
             while True:
                 position = file.tell()
                 size = self._size(wanted=position + frame_bytes)
                 if (frames := min((size - position) // frame_bytes, BLOCK_FRAMES)) <= 0:
                     break
                 data = file.read(frames * frame_bytes)
-                yield self._encoding.decode(data).reshape(-1, self.channels)
+                yield encoding.decode(data).reshape(-1, self.channels)
         if size > position and self.format == "RAW":
             self._warn(f"{self.name} ends within a frame: check the raw form given for it")
 
@@ -125,12 +136,3 @@ def _is_pipe(path: Path) -> bool:
         kind = "a folder" if stat.S_ISDIR(mode) else "a device"
         raise ValueError(f"{path} is {kind}, not a recording")
     return stat.S_ISFIFO(mode)
-
-
-def _mended_copy(path: Path, header: WavHeader, cleanup: ExitStack) -> Path:
-    """Compressed audio needs libsndfile, which believes the header: give it a true one."""
-    copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rtaec-"))) / "mended.wav"
-    with path.open("rb") as source, copy.open("wb") as target:
-        target.write(header.mended(source.read(header.start)))
-        shutil.copyfileobj(source, target)
-    return copy

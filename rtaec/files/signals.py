@@ -39,14 +39,29 @@ class Signal:
 
 
 class Reader:
-    """Hands out a signal in pieces of any size, `delay` frames late (or early, if negative)."""
+    """Hands out a signal in pieces of any size."""
 
-    def __init__(self, signal: Signal, delay: int = 0) -> None:
-        self._blocks = signal.blocks()
-        self._held = np.zeros((0, signal.channels), np.float32)
-        self._silence = max(delay, 0)
-        while delay < 0 and (dropped := len(self.read(min(-delay, BLOCK_FRAMES)))):
-            delay += dropped
+    def __init__(self, signal: Signal) -> None:
+        self._signal = signal
+        self._taken = self._silence = 0  # frames read from the signal, and due before the next
+        self._restart()
+
+    def seek(self, frame: int, slack: int = 0) -> None:
+        """Go on from `frame`. Silence precedes frame 0.
+
+        To go back is to read from the start, unless by at most `slack` frames: those are silent.
+        """
+        if self._taken - slack > max(frame, 0):
+            self._restart()
+        self._silence = 0
+        while self._taken < frame and len(self.read(min(frame - self._taken, BLOCK_FRAMES))):
+            pass
+        self._silence = max(self._taken - frame, 0)
+
+    def _restart(self) -> None:
+        self._blocks = self._signal.blocks()
+        self._held = np.zeros((0, self._signal.channels), np.float32)
+        self._taken = self._silence = 0
 
     def read(self, frames: int) -> np.ndarray:
         """The next `frames` frames; fewer only at the end."""
@@ -61,6 +76,7 @@ class Reader:
                 self._held = block
             pieces.append(self._held[:frames])
             self._held = self._held[frames:]
+            self._taken += len(pieces[-1])
             frames -= len(pieces[-1])
         return np.concatenate(pieces)
 
@@ -68,3 +84,10 @@ class Reader:
 def padded(block: np.ndarray, frames: int) -> np.ndarray:
     """`block`, made up to `frames` with silence."""
     return block if len(block) == frames else np.pad(block, ((0, frames - len(block)), (0, 0)))
+
+
+def with_channels(block: np.ndarray, channels: int) -> np.ndarray:
+    """`block` itself if it has that many channels, or else its mix in each."""
+    if block.shape[1] == channels:
+        return block
+    return block.mean(axis=1, keepdims=True).repeat(channels, axis=1)

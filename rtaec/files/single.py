@@ -7,12 +7,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-from rtaec.files.channels import Channels, pick_signals
+from rtaec.files.channels import Channels, pick_signals, pick_tracks
 from rtaec.files.destination import check_destination, is_stream
+from rtaec.files.levels import LevelMeter
 from rtaec.files.picture import open_picture
 from rtaec.files.recording import PIPE, open_recordings
 from rtaec.files.stream import Pass
-from rtaec.files.summary import Summary, Totals, summarise
+from rtaec.files.summary import Summary, summarise
 from rtaec.files.writer import open_output
 
 AnyPath = str | os.PathLike[str]
@@ -26,6 +27,8 @@ def cancel_file(
     *,
     mic_channel: Channels = None,
     ref_channel: Channels = None,
+    mic_track: int | None = None,
+    ref_track: int | None = None,
     mic_raw: str | None = None,
     ref_raw: str | None = None,
     offset_s: float | None = None,
@@ -34,7 +37,7 @@ def cancel_file(
     plot: AnyPath | None = None,
     **options: Any,
 ) -> Summary:
-    """Write `mic` without the echo of `ref` to `output`, in constant memory.
+    """Write `mic` without the echo of `ref` to `output`, a block at a time.
 
     The output has the microphone's rate, channels and length, and appears only when complete.
     The summary's warnings are also issued as `UserWarning`.
@@ -42,8 +45,10 @@ def cancel_file(
     Args:
         ref: None where `mic` holds both signals.
         mic_channel, ref_channel: The channel or channels to use, counted from 1.
+        mic_track, ref_track: The audio track to use, counted from 1. Needs the extra `media`.
         mic_raw, ref_raw: The form of an input that is raw PCM, such as "s16le:16000:1".
-        offset_s: How much later a sound comes in `mic` than in `ref`. None searches for it.
+        offset_s: How much later a sound comes in `mic` than in `ref`, roughly: the search
+            begins there.
         twice: Learn from the recording first, so that its start gets the converged filter.
         force: Replace `output` and `plot` if they exist. An input is never replaced.
         plot: Where to save a picture of the result. Needs the extra `plot`.
@@ -55,6 +60,8 @@ def cancel_file(
         os.fspath(output),
         mic_channel=mic_channel,
         ref_channel=ref_channel,
+        mic_track=mic_track,
+        ref_track=ref_track,
         mic_raw=mic_raw,
         ref_raw=ref_raw,
         offset_s=offset_s,
@@ -77,6 +84,8 @@ class Job:
     output: str
     mic_channel: Channels = None
     ref_channel: Channels = None
+    mic_track: int | None = None
+    ref_track: int | None = None
     mic_raw: str | None = None
     ref_raw: str | None = None
     offset_s: float | None = None
@@ -109,7 +118,11 @@ class Job:
             if self.ref is not None and self.ref != self.mic:
                 inputs.append((self.ref, self.ref_raw))
             recordings = open_recordings(inputs, stack, notes.setdefault)
-            mic, ref = recordings[0], recordings[-1]
+            tracks = self.mic_track, self.ref_track
+            by_channel = (self.mic_channel, self.ref_channel) != (None, None)
+            mic, ref = pick_tracks(
+                recordings[0], recordings[-1], *tracks, by_channel, notes.setdefault
+            )
             signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
             run = Pass(*signals, self.offset_s, self.options)
             write = stack.enter_context(
@@ -118,20 +131,23 @@ class Job:
             flowing = mic.is_pipe and is_stream(self.output)
             total_s = None if flowing else mic.frames() / mic.samplerate
 
-            run.align(lambda done: progress("aligning", done, total_s))
+            # A search waits for the end of a pipe, which a given offset lets raw PCM avoid.
+            endless = any(side.is_pipe and side.format == "RAW" for side in (mic, ref))
+            if self.offset_s is None or not (endless and is_stream(self.output)):
+                run.align(lambda stage, done: progress(stage, done, total_s))
             if self.twice:
                 run.rehearse(lambda done: progress("learning", done, total_s))
-            totals = Totals()
+            meter = LevelMeter(mic.samplerate)
             for step in run.steps():
                 write(step.clean)
-                totals.add(step)
+                meter.add(step)
                 if picture:
                     picture.add(step, mic.samplerate)
-                progress("cancelling", totals.frames / mic.samplerate, total_s)
-            if not totals.frames:
-                raise ValueError(f"{mic.name} holds no audio")
+                progress("cancelling", meter.frames / mic.samplerate, total_s)
+            if not meter.frames:
+                raise ValueError(f"{mic.label} holds no audio")
 
-            summary = summarise(mic.name, ref.name, self.output, run, totals, list(notes))
+            summary = summarise(mic, ref, self.output, run, meter.levels(), list(notes))
             if picture:
                 picture.save(summary, run)
         return summary

@@ -1,22 +1,21 @@
 """Drive a canceller over whole signals: shift the reference, and take the latency out."""
 
-import math
 import numbers
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rtaec.canceller import EchoCanceller
-from rtaec.files.offset import Offset, find_offset
+from rtaec.files.high_rate import Decimated, decimation_for
+from rtaec.files.offset import Offset, Progress, find_offset
+from rtaec.files.shifts import Shift, margin_s, plan_shifts, shifted
 from rtaec.files.signals import Reader, Signal, padded
-from rtaec.options import DEFAULT_MAX_DELAY_MS, MAX_DELAY_MS
+from rtaec.options import DEFAULT_MAX_DELAY_MS
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
-MARGIN_MS = 30  # the echo is left this far behind the reference, as room for drift
-SPARE_MS = 200  # of delay search beyond the latest echo seen, which was only sampled
 REHEARSAL_S = 15  # spent converged in a first pass; a later room may no longer be the first one
 MOST_OFFSET_S = 86400
 
@@ -37,27 +36,31 @@ class Pass:
     def __init__(
         self, mic: Signal, ref: Signal, offset_s: float | None, options: dict[str, Any]
     ) -> None:
-        self._mic, self._ref, self._options = mic, ref, options
-        self.aec = self._canceller()
-        self._max_delay_ms = options.get("max_delay_ms", DEFAULT_MAX_DELAY_MS)
-        self.searches = offset_s is None and self._max_delay_ms > 0
-        self.shift_s = 0.0  # by which the reference is delayed
-        self.offset: Offset | None = None
+        self._mic, self._ref = mic, ref
+        self._decimation = decimation_for(mic.samplerate)
+        self.aec = self._canceller(options)
+        self.samplerate = self.aec.samplerate if self._decimation == 1 else int(mic.samplerate)
+        self._max_delay_s = options.get("max_delay_ms", DEFAULT_MAX_DELAY_MS) / 1000
+        self.given_s = offset_s
+        self.searched = False
+        self.offset: Offset | None = None  # as found
+        self._shifts = [Shift(0, 0)]
         if offset_s is not None:
             check_offset(offset_s)
-            self.offset = Offset(float(offset_s), least_s=offset_s, most_s=offset_s)
+            self._shifts = [Shift(0, offset_s - margin_s(self._max_delay_s))]
 
-    def align(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
-        """Find the offset unless it was given, and bring the echo within the delay search."""
-        if self.searches:
-            self.offset = find_offset(self._mic, self._ref, progress)
-        if self.offset is None:
-            return
-        margin_ms = min(MARGIN_MS, self._max_delay_ms / 2)
-        self.shift_s = self.offset.least_s - margin_ms / 1000
-        needed_ms = math.ceil(1000 * (self.offset.most_s - self.shift_s)) + SPARE_MS
-        if needed_ms > self._max_delay_ms and "max_delay_ms" not in self._options:
-            self.aec = self._canceller(max_delay_ms=min(needed_ms, MAX_DELAY_MS))
+    @property
+    def shift_s(self) -> float:
+        """By which the reference is delayed at the start."""
+        return self._shifts[0].delay_s or 0.0
+
+    def align(self, progress: Progress = lambda stage, seconds: None) -> None:
+        """Follow the offset through the recording, unless the delay search is turned off."""
+        if self._max_delay_s > 0:
+            self.offset = find_offset(self._mic, self._ref, float(self.given_s or 0), progress)
+            self.searched = True
+        if self.offset is not None:
+            self._shifts = plan_shifts(self.offset, self._max_delay_s)
 
     def rehearse(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
         """A first pass, which leaves the canceller converged and back at the start."""
@@ -71,28 +74,31 @@ class Pass:
 
     def steps(self) -> Iterator[Step]:
         """The whole microphone signal, cleaned."""
-        rate, latency = self.aec.samplerate, self.aec.latency
+        aec = self.aec if self._decimation == 1 else Decimated(self.aec, self._decimation)
+        rate, latency = self.samplerate, aec.latency
         mics = Reader(self._mic)
-        refs = Reader(self._ref.resampled(rate), round(self.shift_s * rate))
+        refs = Reader(shifted(replace(self._ref.resampled(rate), samplerate=rate), self._shifts))
         frames = round(STEP_S * rate)
         # The canceller is kept `latency` frames ahead of what is handed out.
-        mic, ref = mics.read(latency), padded(refs.read(latency), latency)
-        self.aec.process(padded(mic, latency), ref)
+        mic, ref = mics.read(latency), refs.read(latency)
+        aec.process(padded(mic, latency), ref)
         while True:
-            new_mic, new_ref = mics.read(frames), padded(refs.read(frames), frames)
+            new_mic, new_ref = mics.read(frames), refs.read(frames)
             mic, ref = np.concatenate([mic, new_mic]), np.concatenate([ref, new_ref])
             if not (count := min(frames, len(mic))):
                 return
-            clean = self.aec.process(padded(new_mic, count), new_ref[:count])
+            clean = aec.process(padded(new_mic, count), new_ref[:count])
             yield Step(mic[:count], ref[:count], clean, self.aec.stats)
             mic, ref = mic[count:], ref[count:]
 
-    def _canceller(self, **changes: Any) -> EchoCanceller:
+    def _canceller(self, options: dict[str, Any]) -> EchoCanceller:
         channels = {"mic_channels": self._mic.channels, "ref_channels": self._ref.channels}
         for name, count in channels.items():
-            if self._options.get(name, count) != count:
-                raise ValueError(f"{name} is {self._options[name]!r}, but the input has {count}")
-        return EchoCanceller(self._mic.samplerate, **{**self._options, **channels, **changes})
+            if options.get(name, count) != count:
+                raise ValueError(f"{name} is {options[name]!r}, but the input has {count}")
+        rate = self._mic.samplerate
+        rate = rate if self._decimation == 1 else rate // self._decimation
+        return EchoCanceller(rate, **{**options, **channels})
 
 
 def check_offset(offset_s: float) -> None:

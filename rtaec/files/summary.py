@@ -1,13 +1,14 @@
 """What became of one recording."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from rtaec.files.stream import Pass, Step
-
-PLAYING_POWER = 1e-6  # -60 dB of full scale: a quieter reference leaves no echo to measure
+from rtaec.files.gaps import Gap
+from rtaec.files.levels import Levels
+from rtaec.files.recording import Recording
+from rtaec.files.stream import STEP_S, Pass
+from rtaec.files.times import clock, listed, span
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Summary:
     swapped: bool
     """Whether the two inputs look as if they were given in the wrong order."""
     offset_s: float | None
-    """How much later a sound comes in `mic` than in `ref`, as found or given."""
+    """How much later a sound comes in `mic` than in `ref`, as found (the median) or else given."""
     erle_db: float | None
     """Level of the microphone over the output while only the reference sounds."""
     reduction_db: float
@@ -34,69 +35,56 @@ class Summary:
     warnings: tuple[str, ...]
 
 
-class Totals:
-    """Running sums over a pass."""
-
-    def __init__(self) -> None:
-        self.frames = 0
-        self.converged = False  # at any time
-        self._whole = np.zeros(2)  # energy of the microphone and of the output
-        self._far_only = np.zeros(2)
-
-    def add(self, step: Step) -> None:
-        energies = [np.square(x, dtype=np.float64).sum() for x in (step.mic, step.clean)]
-        self.frames += len(step.mic)
-        self.converged |= step.stats.converged
-        self._whole += energies
-        playing = np.square(step.ref, dtype=np.float64).mean() > PLAYING_POWER
-        if playing and not step.stats.near_end_active:
-            self._far_only += energies
-
-    @property
-    def reduction_db(self) -> float:
-        return _ratio_db(*self._whole)
-
-    @property
-    def erle_db(self) -> float | None:
-        return _ratio_db(*self._far_only) if self._far_only[0] else None
-
-
 def summarise(
-    mic: str, ref: str, output: str, run: Pass, totals: Totals, warnings: list[str]
+    mic: Recording, ref: Recording, output: str, run: Pass, levels: Levels, warnings: list[str]
 ) -> Summary:
     """The figures of a finished pass, with its verdicts added to `warnings`."""
     # The search misses an echo of pure tones, which the filter can still converge on.
-    echo_found = (run.searches and run.offset is not None) or totals.converged
+    echo_found = run.offset is not None or bool(levels.converged.any())
     swapped = run.offset is not None and run.offset.swapped
+    untouched = levels.untouched()
     if swapped:
         warnings.append(
-            f"the inputs look swapped: {ref} seems to hold an echo of {mic}; "
+            f"the inputs look swapped: {ref.label} seems to hold an echo of {mic.label}; "
             "the microphone comes first"
         )
     elif not echo_found:
-        advice = (
-            "if they started over 30 s apart, give --offset"
-            if run.searches
-            else "is the offset right?"
-        )
-        warnings.append(f"no echo of {ref} was found in {mic}; {advice}")
+        advice = "are they of the same call?" if run.searched else "is the offset right?"
+        warnings.append(f"no echo of {ref.label} was found in {mic.label}; {advice}")
+    else:
+        warnings += _about_gaps(mic.label, ref.label, run.offset.gaps if run.offset else [])
+        if spans := [span(STEP_S * steps[0], STEP_S * (steps[-1] + 1)) for steps in untouched]:
+            warnings.append(f"no echo was removed while {ref.label} played at {listed(spans)}")
+
+    counted = levels.playing & ~levels.talking
+    for steps in untouched:  # an echo that the reference no longer explains passes for a talker
+        counted[steps] = True
+    before, after = levels.before[counted].sum(), levels.after[counted].sum()
+    offset_s = run.offset.typical_s if run.offset else run.given_s
     stats = run.aec.stats
     return Summary(
-        mic=mic,
-        ref=ref,
+        mic=mic.name,
+        ref=ref.name,
         output=output,
-        samplerate=run.aec.samplerate,
+        samplerate=run.samplerate,
         channels=run.aec.mic_channels,
-        frames=totals.frames,
-        echo_found=bool(echo_found),
+        frames=levels.frames,
+        echo_found=echo_found,
         swapped=swapped,
-        offset_s=None if run.offset is None else round(run.offset.typical_s, 4),
-        erle_db=totals.erle_db if echo_found else None,
-        reduction_db=totals.reduction_db,
+        offset_s=None if offset_s is None else round(float(offset_s), 4),
+        erle_db=_ratio_db(before, after) if echo_found and before else None,
+        reduction_db=_ratio_db(levels.before.sum(), levels.after.sum()),
         drift_ppm=round(stats.drift_ppm, 1),
         distortion_db=None if stats.distortion_db is None else round(stats.distortion_db, 1),
         warnings=tuple(warnings),
     )
+
+
+def _about_gaps(mic: str, ref: str, gaps: list[Gap]) -> Iterator[str]:
+    if jumps := [f"{gap.jump_s:+.2f} s at {clock(gap.time_s)}" for gap in gaps]:
+        yield f"the offset in {mic} jumps, and was followed: {listed(jumps)}"
+    if holes := [span(gap.time_s, gap.time_s + gap.hole_s) for gap in gaps if gap.hole_s]:
+        yield f"{ref} has nothing for {listed(holes)} of {mic}; any echo there is left"
 
 
 def _ratio_db(before: float, after: float) -> float:

@@ -55,6 +55,7 @@ def _sound_file(path: str, aside: Path, mic: Recording, channels: int) -> Iterat
         file = choose_format(path, mic, channels, aside).create(aside)
 
     with file:
+        mic.tags.write(file)
         yield lambda block: write_sound(file, block, path, aside)
     with blamed_on(path):
         check_room(aside)

@@ -12,49 +12,65 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
+from rtaec.files.correlate import RATE
 from rtaec.files.offset import Offset, find_offset
 from rtaec.files.pairing import find_pairs
 from rtaec.files.signals import Signal
 
-APART_S = 30
+APART_S = 600
 TOLERANCE_S = 0.02
+GAP_S = 3
 
 
-def load(path: Path, late_s: float = 0) -> Signal:
-    """A recording, as if its recorder had been started `late_s` earlier."""
+def load(path: Path) -> np.ndarray:
     samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
-    samples = np.pad(samples, ((round(late_s * rate), 0), (0, 0)))
-    return Signal(rate, samples.shape[1], lambda: iter([samples]))
+    return soxr.resample(samples[:, 0], rate, RATE)
+
+
+def signal(samples: np.ndarray) -> Signal:
+    return Signal(RATE, 1, lambda: iter([samples[:, None]]))
+
+
+def search(mic: np.ndarray, ref: np.ndarray) -> Offset | None:
+    return find_offset(signal(mic), signal(ref))
 
 
 def agrees(offset: Offset | None, wanted: Offset, shift_s: float) -> bool:
     if offset is None:
         return False
-    return wanted.least_s - TOLERANCE_S < offset.typical_s - shift_s < wanted.most_s + TOLERANCE_S
+    lags = [match.lag_s for track in wanted.tracks for match in track]
+    return min(lags) - TOLERANCE_S < offset.typical_s - shift_s < max(lags) + TOLERANCE_S
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    found = find_pairs(folder, folder, None, None)
-    pairs = [(folder / pair.mic, folder / pair.ref) for pair in found if pair.mic and pair.ref]
+    found = [pair for pair in find_pairs(folder, folder, None, None) if pair.mic and pair.ref]
+    pairs = [(load(folder / str(pair.mic)), load(folder / str(pair.ref))) for pair in found]
+    # Backwards, the references are speech that matches no microphone.
+    filler = np.resize(np.concatenate([ref for _, ref in pairs])[::-1], APART_S * RATE)
     trials: Counter[tuple[str, bool]] = Counter()
     for index, (mic, ref) in enumerate(pairs):
-        offset = find_offset(load(mic), load(ref))
-        unrelated = find_offset(load(mic), load(pairs[(index + len(pairs) // 2) % len(pairs)][1]))
+        offset = search(mic, ref)
+        unrelated = search(mic, pairs[(index + len(pairs) // 2) % len(pairs)][1])
         trials["echo found with another pair's reference", unrelated is not None] += 1
-        kind = "none" if "nearend" in mic.name else "one"
+        kind = "none" if "nearend" in str(found[index].mic) else "one"
         trials[f"echo found where there is {kind}", offset is not None] += 1
         if offset is None:
             continue
-        swapped = find_offset(load(ref), load(mic))
+        trials["a jump found in the pair as it is", bool(offset.gaps)] += 1
+        swapped = search(ref, mic)
         trials["called swapped, in the right order", offset.swapped] += 1
         trials["called swapped, in the wrong order", bool(swapped and swapped.swapped)] += 1
-        for mic_s, ref_s in ((APART_S, 0), (0, APART_S)):
-            moved = find_offset(load(mic, mic_s), load(ref, ref_s))
-            trials[f"same echo found {APART_S} s apart", agrees(moved, offset, mic_s - ref_s)] += 1
+        moved = search(mic, np.concatenate([filler, ref]))
+        trials[f"same echo found {APART_S} s apart", agrees(moved, offset, -APART_S)] += 1
+
+        cut = search(np.insert(mic, len(mic) // 2, np.zeros(GAP_S * RATE)), ref)
+        gaps = [gap for gap in (cut.gaps if cut else []) if abs(gap.jump_s - GAP_S) < 0.1]
+        trials[f"a jump of {GAP_S} s in the middle found", bool(gaps)] += 1
     for name in sorted({name for name, _ in trials}):
         print(f"{name}: {trials[name, True]} of {trials[name, True] + trials[name, False]}")
 

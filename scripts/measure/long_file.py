@@ -1,17 +1,19 @@
-"""Show that `rtaec cancel` takes constant memory and linear time: an hour against six minutes.
+"""Show how time and memory grow with a recording's length: one run against a tenth of it.
 
-    python scripts/measure/long_file.py [--minutes 60] [--plot]
+    python scripts/measure/long_file.py [--minutes 60] [--rate 48000] [--plot]
+    python scripts/measure/long_file.py --minutes 600 --rate 8000 --search-only
 
-Needs about 1.1 GB of temporary disk, on Linux or macOS. Exits with 1 if a bound is missed.
+The reference starts five minutes early, and the two files lose stretches in turn. Needs 1.2 GB of
+temporary disk for either line, on Linux or macOS. Exits with 1 if a bound is missed.
 """
 
 import argparse
+import itertools
 import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -19,62 +21,95 @@ import soundfile
 
 from rtaec import scene
 
-RATE = 48000
-MOST_MEMORY, MOST_TIME = 1.1, 11  # the long run over the short one, which is a tenth of it
+MOST_TIME = 12  # the long run over the short one
+MOST_MB_AN_HOUR = 15  # by which the long run's memory may exceed the short one's
 RTAEC = [sys.executable, "-c", "from rtaec.cli import main; main()"]
+CANCEL = [*RTAEC, "cancel", "mic.wav", "ref.wav", "-o", "clean.wav", "--json"]
+SEARCH = """
+import contextlib, json
+from rtaec.files.offset import find_offset
+from rtaec.files.recording import open_recordings
+from rtaec.files.shifts import plan_shifts
+files = open_recordings([("mic.wav", None), ("ref.wav", None)], contextlib.ExitStack(), print)
+offset = find_offset(*(file.signal([0]) for file in files))
+plan_shifts(offset, 1)
+print(json.dumps([(gap.time_s, gap.jump_s) for gap in offset.gaps]))
+"""
 SEGMENT_S = 10
+EARLY_SEGMENTS = 30
+GAP_EVERY = 90  # segments: a quarter of an hour
+GAPS_S = (3, 3, 200, 200, 0.5, 0.5, 45, 45)  # lost by the microphone and the reference in turn
 
 
-def record(folder: Path, minutes: float) -> None:
-    """Write a call in which the reference never repeats and someone interrupts once a minute."""
+def record(folder: Path, minutes: float, rate: int) -> list[tuple[float, float]]:
+    """Write a call that never repeats, interrupted once a minute. Returns its gaps."""
     rng = np.random.default_rng(0)
-    far, near = scene.voice("far", RATE), scene.voice("near", RATE, SEGMENT_S)
-    room = scene.room(RATE, delay_ms=120)
-    frames, previous = SEGMENT_S * RATE, np.zeros(len(room), np.float32)
+    far, near = scene.voice("far", rate), scene.voice("near", rate, SEGMENT_S)
+    room = scene.room(rate, delay_ms=120)
+    frames, previous = SEGMENT_S * rate, np.zeros(len(room), np.float32)
+    losing, gaps = [EARLY_SEGMENTS * frames, 0], []
     with (
-        soundfile.SoundFile(folder / "mic.wav", "w", RATE, 1) as mic,
-        soundfile.SoundFile(folder / "ref.wav", "w", RATE, 1) as ref,
+        soundfile.SoundFile(folder / "mic.wav", "w", rate, 1) as mic,
+        soundfile.SoundFile(folder / "ref.wav", "w", rate, 1) as ref,
     ):
-        for index in range(max(round(minutes * 60 / SEGMENT_S), 1)):
-            positions = rng.uniform(0, RATE * 8) + rng.uniform(0.8, 1.2) * np.arange(frames)
+        for index in itertools.count(-EARLY_SEGMENTS):
+            if index > 0 and mic.frames >= minutes * 60 * rate:
+                break
+            if index > 0 and index % GAP_EVERY == GAP_EVERY // 2:
+                side, length_s = len(gaps) % 2, GAPS_S[len(gaps) % len(GAPS_S)]
+                losing[side] = round(length_s * rate)
+                gaps.append((mic.frames / rate, length_s if side else -length_s))
+            speeds = np.repeat(rng.uniform(0.75, 1.25, 4 * SEGMENT_S), rate // 4)
+            positions = rng.uniform(0, rate * 7) + np.cumsum(np.resize(speeds, frames))
             speech = np.interp(positions, np.arange(len(far)), far).astype(np.float32)
             played = np.concatenate([previous, scene.loudspeaker(speech)])
             echo, previous = scene.convolve(played, room)[len(room) :], played[-len(room) :]
-            mic.write(0.5 * (echo + near * (index % 6 == 5)) + scene.noise(frames, -70, index))
-            ref.write(speech)
+            noise = scene.noise(frames, -70, index + EARLY_SEGMENTS)
+            mic.write((0.5 * (echo + near * (index % 6 == 5)) + noise)[losing[0] :])
+            ref.write(speech[losing[1] :])
+            losing = [max(left - frames, 0) for left in losing]
+    return gaps
 
 
-def measure(minutes: float, flags: list[str]) -> tuple[float, float, float]:
-    """Seconds, peak resident megabytes and ERLE of one run of the command."""
+def measure(minutes: float, rate: int, command: list[str]) -> tuple[float, float, str]:
+    """CPU seconds, peak resident megabytes and the outcome of one run."""
     with tempfile.TemporaryDirectory() as folder:
-        record(Path(folder), minutes)
-        command = [*RTAEC, "cancel", "mic.wav", "ref.wav", "-o", "clean.wav", "--json", *flags]
-        started = time.perf_counter()
+        gaps = record(Path(folder), minutes, rate)
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+            assert process.stdout is not None
+            printed = process.stdout.read()
             _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - started
-            if status or process.stdout is None:
-                sys.exit("rtaec cancel failed")
-            erle_db = json.load(process.stdout)["erle_db"]
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), erle_db
+    if status:
+        sys.exit("the run failed")
+    if isinstance(result := json.loads(printed), dict):
+        outcome = f"ERLE {result['erle_db']} dB"
+    else:
+        right = sum(any(abs(t - u) < 0.5 and abs(j - k) < 1e-3 for u, k in result) for t, j in gaps)
+        outcome = f"{right} of {len(gaps)} gaps placed within 0.5 s, {len(result)} reported"
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return usage.ru_utime + usage.ru_stime, megabytes, outcome
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=60, help="of the long recording")
+    parser.add_argument("--rate", type=int, default=48000)
     parser.add_argument("--plot", action="store_true", help="draw the picture too")
+    parser.add_argument("--search-only", action="store_true", help="follow the offset, no more")
     arguments = parser.parse_args()
-    flags = ["--plot", "clean.png"] if arguments.plot else []
+    command = [*CANCEL, "--plot", "clean.png"] if arguments.plot else CANCEL
+    command = [sys.executable, "-c", SEARCH] if arguments.search_only else command
 
-    measure(0, flags)  # fills the kernels' cache
+    measure(0, arguments.rate, command)  # fills the kernels' cache
     runs = []
     for minutes in (arguments.minutes / 10, arguments.minutes):
-        runs.append(measure(minutes, flags))
-        print("{:4g} min: {:6.1f} s, {:4.0f} MB, ERLE {} dB".format(minutes, *runs[-1]))
-    time_ratio, memory_ratio = runs[1][0] / runs[0][0], runs[1][1] / runs[0][1]
+        runs.append(measure(minutes, arguments.rate, command))
+        print("{:4g} min: {:6.1f} s of CPU, {:4.0f} MB, {}".format(minutes, *runs[-1]), flush=True)
+    time_ratio = runs[1][0] / runs[0][0]
+    growth = (runs[1][1] - runs[0][1]) / (0.9 * arguments.minutes / 60)
     print(f"time x{time_ratio:.2f} (at most {MOST_TIME})")
-    print(f"memory x{memory_ratio:.3f} (at most {MOST_MEMORY})")
-    sys.exit(time_ratio > MOST_TIME or memory_ratio > MOST_MEMORY)
+    print(f"memory {growth:+.1f} MB an hour (at most {MOST_MB_AN_HOUR})")
+    sys.exit(time_ratio > MOST_TIME or growth > MOST_MB_AN_HOUR)
 
 
 if __name__ == "__main__":

@@ -72,18 +72,19 @@ def test_the_flags_reach_the_engine():
         ("mic.wav ref.wav -o out.wav --mic-channel 0", "no channel 0"),
         ("mic.wav ref.wav -o out.wav --ref-channel 1-2", "no channel 2"),
         ("mic.wav ref.wav -o out.wav --ref-channel left", "not a list of channels"),
+        ("mic.wav ref.wav -o out.wav --ref-track 2", "no audio track 2"),
         ("mic.wav ref.wav -o out.wav --mic-raw s16le", "ENCODING:RATE:CHANNELS"),
         ("mic.wav ref.wav -o out.wav --offset inf", "offset"),
         ("mic.wav ref.wav -o out.wav --filter best", "'best' is not one of"),
         ("mic.wav ref.wav -o out.wav --particles 9 --no-nonlinear", "no effect"),
         ("mic.wav ref.wav -o out.wav --tail-ms 2001", "2000"),
         ("mic.wav ref.wav -o out.wav --particles 10001", "10000"),
-        ("fast.wav ref.wav -o out.wav", "fast.wav: its rate of 192000 Hz"),
+        ("fast.wav ref.wav -o out.wav", "fast.wav: its rate of 768000 Hz"),
         ("wide.wav ref.wav -o out.wav", "wide.wav: 33 channels"),
     ],
 )
 def test_an_error_is_one_line(tmp_path, arguments, cause):
-    write("fast.wav", np.zeros(9), 192000)
+    write("fast.wav", np.zeros(9), 768000)
     write("wide.wav", np.zeros((9, 33)))
     result = run("cancel", *arguments.split())
     assert result.exit_code != 0 and result.stdout == ""

@@ -22,6 +22,7 @@ from recordings import (
     write,
     write_pair,
 )
+from rtaec import scene
 from rtaec.files.single import Job
 
 EXACT = [
@@ -121,6 +122,22 @@ def test_one_file_with_both_signals(tmp_path, columns, channels):
     both = write(tmp_path / "both.wav", np.column_stack([signals[c] for c in columns]))
     rtaec.cancel_file(both, None, out := tmp_path / "out.wav", **channels)
     assert is_as_clean_pair(read(out))
+
+
+@pytest.mark.parametrize("rate", [176400, 192000, 352800])
+def test_a_high_rate_is_cleaned_kept_and_lined_up(tmp_path, rate):
+    talker = scene.voice("near", RATE, 1)
+    heard = soxr.resample(np.concatenate([talker, pair(3)[0]]), RATE, rate)[:-1]
+    mic = write(tmp_path / "mic.wav", heard, rate, subtype="PCM_24")
+    ref = write(tmp_path / "ref.wav", pair(3)[1])
+    summary = rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav")
+    clean = read(out)
+    assert form_of(out) == form_of(mic) and summary.samplerate == rate
+    assert erle_db(heard[rate:], clean[rate:]) > 15
+    lags = [np.dot(heard[9 : rate - 9], clean[9 + k : rate - 9 + k]) for k in range(-9, 10)]
+    assert (
+        scene.ratio_db(heard[:rate], (clean - heard)[:rate]) > 15 and abs(np.argmax(lags) - 9) < 3
+    )
 
 
 def test_every_microphone_is_cleaned(tmp_path):

@@ -1,0 +1,109 @@
+"""All that a joined, damaged or unfinished file holds is read, and keeps its time."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from recordings import RATE, decoded, read, write
+from rtaec import scene
+
+SPEECH = scene.voice("far", RATE, 10)
+SPEECH[:RATE] = scene.noise(RATE, -20)  # large frames first, so that a guess of the length is short
+FORMS = {
+    "mp3": {"bitrate_mode": "VARIABLE"},
+    "ogg": {},
+    "opus": {"format": "OGG", "subtype": "OPUS"},
+}
+
+
+def encoded(folder, suffix, samples=SPEECH, rate=RATE):
+    path = write(folder / f"whole.{suffix}", samples, rate, **FORMS.get(suffix, {}))
+    return path.read_bytes(), read(path)
+
+
+def read_back(folder, data):
+    (folder / "odd").write_bytes(data)
+    return decoded(folder / "odd")
+
+
+def without_xing(data):
+    return data[data.index(data[:2], data.index(b"Xing") + 150) :]
+
+
+def test_a_vbr_mp3_with_no_xing_header(tmp_path):
+    data, whole = encoded(tmp_path, "mp3")
+    samples, warnings = read_back(tmp_path, without_xing(data))
+    short = read(tmp_path / "odd")
+    assert len(short) < 0.95 * len(whole) < len(whole) <= len(samples) and warnings == []
+    assert np.allclose(samples[: len(short)], short, atol=1e-4)
+    assert np.allclose(samples[1105:][: len(whole)], whole, atol=1e-4)  # the codec's delay
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus", "flac", "wav", "aiff"])
+def test_files_joined_end_to_end(tmp_path, suffix):
+    (one, first), (two, second) = (encoded(tmp_path, suffix, x) for x in np.split(SPEECH, [70000]))
+    tags = (b"TAG" + bytes(125) + b"ID3\4\0\0\0\0\0\4" + one[:4]) * (suffix == "mp3")
+    samples, warnings = read_back(tmp_path, one + tags + two + two)
+    assert np.allclose(samples, np.concatenate([first, second, second]), atol=1e-4)
+    assert warnings == []
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg"])
+def test_a_joined_file_of_another_rate_is_converted(tmp_path, suffix):
+    one, _ = encoded(tmp_path, suffix)
+    later = scene.voice("near", 48000, 2)
+    two, _ = encoded(tmp_path, suffix, np.column_stack([later, later]), 48000)
+    samples, (warning,) = read_back(tmp_path, one + two)
+    later = scene.voice("near", RATE, 2)
+    assert "several rates" in warning and scene.ratio_db(later, samples[10 * RATE :] - later) > 10
+
+
+@pytest.mark.parametrize("suffix", ["ogg", "opus"])
+@pytest.mark.parametrize("bad", [[2], [4], [3, 6]])
+def test_bad_ogg_pages_become_silence_of_their_length(tmp_path, suffix, bad):
+    data, whole = encoded(tmp_path, suffix)
+    pages = [bytearray(b"OggS" + page) for page in data.split(b"OggS")[1:]]
+    for index in bad:
+        pages[index][-9] ^= 1
+    samples, (warning,) = read_back(tmp_path, b"".join(pages))
+    assert len(samples) == len(whole) and warning.count(" s at ") == len(bad)
+    assert np.allclose(samples[-RATE:], whole[-RATE:], atol=1e-3)
+    assert np.mean(abs(samples - whole) < 1e-3) > 1 - 0.15 * len(bad)
+
+
+def test_damage_in_an_mp3_of_constant_rate_keeps_the_time(tmp_path):
+    path = write(tmp_path / "a.mp3", SPEECH, bitrate_mode="CONSTANT", compression_level=0.5)
+    data, whole = path.read_bytes(), read(path)
+    samples, (warning,) = read_back(tmp_path, data[:30000] + bytes(5000) + data[35000:])
+    assert "silence stands in for about 0.5" in warning
+    assert np.allclose(samples[8 * RATE : 9 * RATE], whole[8 * RATE : 9 * RATE], atol=1e-3)
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus"])
+def test_a_file_that_breaks_off_says_so(tmp_path, suffix):
+    data, whole = encoded(tmp_path, suffix)
+    samples, (warning,) = read_back(tmp_path, data[: len(data) * 3 // 4])
+    assert "breaks off" in warning and len(samples) > 5 * RATE
+    assert np.allclose(samples, whole[: len(samples)], atol=1e-4)
+
+
+@pytest.mark.parametrize("suffix", ["aiff", "caf", "au"])
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"subtype": "PCM_24", "endian": "LITTLE"}, {"subtype": "FLOAT"}, {"subtype": "ULAW"}],
+    ids=str,
+)
+def test_a_killed_recorder_loses_nothing(tmp_path, suffix, form):
+    with soundfile.SoundFile(path := tmp_path / f"a.{suffix}", "w", RATE, 1, **form) as file:
+        file.write(SPEECH)
+        unfinished = path.read_bytes()
+    samples, (warning,) = read_back(tmp_path, unfinished)
+    assert np.array_equal(samples, read(path)) and "all 10.00 s were read" in warning
+    assert decoded(path)[1] == []
+
+
+def test_a_caf_file_may_leave_its_length_open(tmp_path):
+    data, whole = encoded(tmp_path, "caf")
+    place = data.index(b"data") + 4
+    samples, warnings = read_back(tmp_path, data[:place] + b"\xff" * 8 + data[place + 8 :])
+    assert np.array_equal(samples, whole) and warnings == []
