@@ -39,13 +39,17 @@ def batch(
 ) -> None:
     """Clean every pair of recordings in FOLDER.
 
-    NAME_mic goes with NAME_ref or NAME_lpb, and becomes NAME_clean. Prints one JSON line a pair,
-    and keeps them in results.jsonl. A bad pair stops nothing; run again to resume.
+    NAME_mic goes with NAME_ref or NAME_lpb, and becomes NAME_clean; - or . may stand for _. In a
+    folder with no pairs, name the reference's channel or track, and each file is a call. Prints
+    one JSON line a pair, and keeps them in results.jsonl. A bad pair stops nothing; run again to
+    resume.
     """
     from rtaec.files.batch import Batch
 
     warm_up(options)
     work = Batch(folder, output, pattern, suffix, force, options | reading)
+    for warning in work.warnings:
+        tell(f"warning: {warning}")
     stage = f"{len(work.pairs)} pairs"
     counts: Counter[str] = Counter()
     with terminate_as_interrupt(), progress_bar() as show, closing(work.run(None, jobs)) as records:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing, suppress
@@ -13,7 +14,7 @@ from rtaec.canceller import EchoCanceller
 from rtaec.errors import describe
 from rtaec.files.destination import blamed_on, written_aside
 from rtaec.files.formats import CONTAINERS
-from rtaec.files.pairing import Pair, find_pairs
+from rtaec.files.pairing import Pair, find_pairs, passed_over
 from rtaec.files.pcm import parse_raw
 from rtaec.files.single import AnyPath, Job
 from rtaec.files.stream import check_offset
@@ -39,10 +40,12 @@ def cancel_folder(
 
     Returns one record a pair, as also written to `results.jsonl` in `output`. Its "status" is
     "done" (with the fields of `Summary`), "skipped" (its output exists) or "failed" (see "error").
+    Audio files that were passed over are named in a `UserWarning`.
 
     Args:
         pattern: The names of microphones and of references, such as ("near_*", "far_*").
-            None pairs `*_mic` with `*_ref` or `*_lpb`.
+            None pairs `*_mic` with `*_ref` or `*_lpb`, with `-` or `.` for `_` too. If there are
+            no such pairs and a channel or track is named, each file holds both signals.
         suffix: Of the outputs, such as ".wav". None keeps each microphone's.
         executor: Where to run the pairs. Its workers must see both folders under the same paths.
         jobs: With no executor, how many processes to start. None is one a core.
@@ -50,6 +53,8 @@ def cancel_folder(
         options: Those of `cancel_file`, except `plot`.
     """
     batch = Batch(folder, output, pattern, suffix, force, options)
+    for message in batch.warnings:
+        warnings.warn(message, stacklevel=2)
     return sorted(batch.run(executor, jobs), key=_key)
 
 
@@ -68,7 +73,11 @@ class Batch:
         self._folder, self._output = Path(folder).resolve(), Path(output).resolve()
         if suffix is not None and (suffix := "." + suffix.lstrip(".")).lower() not in CONTAINERS:
             raise ValueError(f"suffix {suffix} cannot be written; use .wav, .flac, .ogg or .mp3")
-        self.pairs = find_pairs(self._folder, self._output, pattern, suffix)
+        sides = ("mic_channel", "ref_channel", "mic_track", "ref_track")
+        named = any(options.get(name) is not None for name in sides)
+        self.pairs = find_pairs(self._folder, self._output, pattern, suffix, singly=named)
+        others = passed_over(self._folder, self._output, self.pairs)
+        self.warnings = [f"passed over, as part of no pair: {', '.join(others)}"] if others else []
         self._template = _template(force, dict(options))
         self._log = self._output / LOG_NAME
 
@@ -90,8 +99,9 @@ class Batch:
             for job, future in outcomes:
                 try:
                     record = future.result()
-                except BrokenExecutor:
-                    record = _record("failed", job.mic, job.ref, error="its worker process died")
+                except BrokenExecutor as error:
+                    cause = f"its worker process died: {describe(error)}"
+                    record = _record("failed", job.mic, job.ref, error=cause)
                 except Exception as error:
                     record = _record("failed", job.mic, job.ref, error=describe(error))
                 with blamed_on(str(self._log)):

@@ -8,11 +8,13 @@ from recordings import is_as_clean_pair, names, read, run, started, wait_until, 
 def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
     write_pair(tmp_path, "near_a.wav", "far_a.wav")
     write_pair(tmp_path, "near_b.wav", "far_b.wav")[1].write_text("broken")
+    (tmp_path / "stray.mp3").touch()
     command = ["batch", tmp_path, "-o", tmp_path / "out", "--pattern", "near_*", "far_*"]
     result = run(*command, "--suffix", ".flac", "--jobs", 2)
     records = sorted(map(json.loads, result.stdout.splitlines()), key=lambda record: record["mic"])
     assert [record["status"] for record in records] == ["done", "failed"]
     assert result.exit_code == 1 and "1 done, 0 skipped, 1 failed" in result.stderr
+    assert "passed over, as part of no pair: stray.mp3" in result.stderr
     assert is_as_clean_pair(read(tmp_path / "out" / "a_clean.flac"))
 
 

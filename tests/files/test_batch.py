@@ -1,12 +1,15 @@
 import json
 import signal
+import subprocess
+import sys
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rtaec
-from recordings import is_as_clean_pair, names, read, write_pair
+from recordings import is_as_clean_pair, names, pair, read, write, write_pair
 from rtaec.files import batch
 from rtaec.files.pairing import find_pairs
 from rtaec.files.workers import on_processes, usable_cores
@@ -17,7 +20,7 @@ def paired(folder, files, pattern=None, suffix=None):
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).touch()
     pairs = find_pairs(folder, folder / "out", pattern, suffix)
-    return [pair.problem or (pair.mic, pair.ref, pair.output) for pair in pairs]
+    return [one.problem or (one.mic, one.ref, one.output) for one in pairs]
 
 
 def test_files_are_paired_by_name(tmp_path):
@@ -40,6 +43,12 @@ def test_files_are_paired_by_name(tmp_path):
 )
 def test_a_given_pattern(tmp_path, pattern, mic, ref):
     assert paired(tmp_path, [mic, ref], pattern, ".flac") == [(mic, ref, "7_clean.flac")]
+
+
+@pytest.mark.parametrize("mark", "-.")
+def test_a_dash_or_a_dot_does_as_well(tmp_path, mark):
+    mic, ref = f"a{mark}mic.m4a", f"a{mark}lpb.wav"
+    assert paired(tmp_path, [mic, ref]) == [(mic, ref, f"a{mark}clean.wav")]
 
 
 def test_doubtful_pairs_are_reported_not_guessed(tmp_path):
@@ -88,6 +97,34 @@ def test_it_goes_on_past_a_bad_pair_and_resumes(corpus):
     assert statuses(corpus, force=True, twice=True) == ["done"] * 3
     assert len(logged(corpus)) == 3
     assert not is_as_clean_pair(read(corpus / "out" / "a_clean.wav"))
+
+
+def test_a_folder_of_stereo_calls_is_cleaned_in_place_and_resumed(tmp_path):
+    for name in ("a.wav", "day/b_mic.flac"):
+        write(tmp_path / name, np.column_stack(pair()))
+    with pytest.raises(ValueError, match="--ref-channel"):
+        rtaec.cancel_folder(tmp_path, tmp_path, pattern=("x*", "y*"))
+    with ThreadPoolExecutor(1) as executor:
+        for status in ("done", "skipped"):
+            records = rtaec.cancel_folder(tmp_path, tmp_path, ref_channel=2, executor=executor)
+            assert [record["status"] for record in records] == [status] * 2
+    assert is_as_clean_pair(read(tmp_path / "a_clean.wav"))
+    assert is_as_clean_pair(read(tmp_path / "day" / "b_mic_clean.flac"))
+
+
+def test_audio_files_that_are_passed_over_are_named(corpus):
+    for name in ("day/talk.M4A", "x_microphone.wav", "notes.txt"):
+        (corpus / name).touch()
+    with pytest.warns(UserWarning, match=r"passed over.*: day/talk.M4A, x_microphone.wav$"):
+        assert statuses(corpus, ref_channel=1) == ["done", "failed", "done"]
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    write_pair(tmp_path / "in", "a_mic.wav", "a_ref.wav")
+    script = "import rtaec\nprint('once')\nprint(rtaec.cancel_folder('in', 'out')[0]['status'])"
+    (tmp_path / "script.py").write_text(script)
+    printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
+    assert printed.split() == ["once", "done"]
 
 
 def test_an_output_never_lands_on_the_input_of_another_pair(corpus):
