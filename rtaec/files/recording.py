@@ -22,6 +22,9 @@ MOST_STORED_CHANNELS = 1024  # libsndfile's own limit, applied to raw PCM too
 class Recording:
     """An input's properties and samples. Made by `open_recordings`."""
 
+    channels: int
+    _frames: int | None
+
     def __init__(
         self, path: str, raw: str | None, cleanup: ExitStack, warn: Callable[[str], None]
     ) -> None:

@@ -54,14 +54,15 @@ def sound_source(path: Path, name: str, cleanup: ExitStack, warn: Warn) -> tuple
         if header.claimed is None:
             return source, ""
         return source, f"claims {header.claimed} bytes of audio but there are {header.present}"
-    source = None
-    if not (cuts := joined_cuts(path)):
+    cuts = joined = joined_cuts(path)
+    if not joined:
         source = _as_it_is(path, name, warn)
         if not (cuts := stream_cuts(path, source.subtype)):
             return source, ""
     if not (parts := make_parts(path, name, cuts, _folder(cleanup), warn)):
         raise ValueError(f"{name}: cannot be read: it is damaged throughout")
-    source = source or _as_it_is(parts[0].path, name, warn)
+    if joined:  # libsndfile may refuse the whole
+        source = _as_it_is(parts[0].path, name, warn)
     rate, channels = source.samplerate, source.channels
     if any((part.samplerate, part.channels) != (rate, channels) for part in parts):
         warn(f"{name} joins several rates or channel counts; all were converted to the first's")

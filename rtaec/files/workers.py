@@ -133,6 +133,7 @@ def serve() -> None:
     os.dup2(2, 1)  # what a library prints must not land among them
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=listen, daemon=True).start()
+    reply: tuple[Any, Exception | None]
     while True:
         try:
             work, item = pickle.loads(requests.get())

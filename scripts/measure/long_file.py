@@ -45,9 +45,10 @@ def record(folder: Path, minutes: float, rate: int) -> list[tuple[float, float]]
     """Write a call that never repeats, interrupted once a minute. Returns its gaps."""
     rng = np.random.default_rng(0)
     far, near = scene.voice("far", rate), scene.voice("near", rate, SEGMENT_S)
-    room = scene.room(rate, delay_ms=120)
-    frames, previous = SEGMENT_S * rate, np.zeros(len(room), np.float32)
-    losing, gaps = [EARLY_SEGMENTS * frames, 0], []
+    response = np.fft.rfft(scene.room(rate, delay_ms=120), (SEGMENT_S + 1) * rate)
+    frames, previous = SEGMENT_S * rate, np.zeros(rate, np.float32)
+    losing = [EARLY_SEGMENTS * frames, 0]
+    gaps: list[tuple[float, float]] = []
     with (
         soundfile.SoundFile(folder / "mic.wav", "w", rate, 1) as mic,
         soundfile.SoundFile(folder / "ref.wav", "w", rate, 1) as ref,
@@ -63,7 +64,7 @@ def record(folder: Path, minutes: float, rate: int) -> list[tuple[float, float]]
             positions = rng.uniform(0, rate * 7) + np.cumsum(np.resize(speeds, frames))
             speech = np.interp(positions, np.arange(len(far)), far).astype(np.float32)
             played = np.concatenate([previous, scene.loudspeaker(speech)])
-            echo, previous = scene.convolve(played, room)[len(room) :], played[-len(room) :]
+            echo, previous = np.fft.irfft(np.fft.rfft(played) * response)[rate:], played[-rate:]
             noise = scene.noise(frames, -70, index + EARLY_SEGMENTS)
             mic.write((0.5 * (echo + near * (index % 6 == 5)) + noise)[losing[0] :])
             ref.write(speech[losing[1] :])
