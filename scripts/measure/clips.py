@@ -10,11 +10,11 @@ import soxr
 RATE = 16000
 
 
-def far_end_clips(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each `*farend*_mic.*` with its `_ref`, at RATE and of one length."""
-    paths = sorted(folder.glob("*farend*_mic.*"))
+def far_end_clips(folder: Path, kind: str = "farend") -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each `*KIND*_mic.*` with its `_ref`, at RATE and of one length."""
+    paths = sorted(folder.glob(f"*{kind}*_mic.*"))
     if not paths:
-        raise SystemExit(f"{folder} has no file named *farend*_mic.*")
+        raise SystemExit(f"{folder} has no file named *{kind}*_mic.*")
     for path in paths:
         mic, ref = _load(path), _load(path.with_name(path.name.replace("_mic.", "_ref.")))
         frames = min(len(mic), len(ref)) // RATE * RATE

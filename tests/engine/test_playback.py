@@ -133,10 +133,50 @@ def test_the_queue_stays_put_without_cause(heard):
     mic = scene.voice("near", RATE, 18) + scene.noise(len(ref), -60)
     if heard != "someone else":
         mic += scene.convolve(ref, scene.room(RATE, delay_ms=300))
-    queue, out = playback.PlaybackQueue(RATE, 1, 1000), np.zeros((len(ref), 1), np.float32)
-    queue.push(ref[:, None])
-    queue.pull(mic[:, None], out)
-    assert np.array_equal(out[:, 0], ref)
+    assert stays_put(mic, ref)
+
+
+def stays_put(mic, ref, max_delay_ms=1000):
+    queue, out = playback.PlaybackQueue(RATE, 1, max_delay_ms), np.zeros((len(mic), 1), np.float32)
+    queue.push(ref[:, None].astype(np.float32))
+    queue.pull(mic[:, None].astype(np.float32), out)
+    return np.array_equal(out[:, 0], ref.astype(np.float32))
+
+
+def test_clicks_at_a_headset_do_not_move_the_queue():
+    mic, ref = scene.noise(10 * RATE, -80), np.zeros(10 * RATE)
+    for seed, signal in enumerate([mic, ref]):
+        signal[np.random.default_rng(seed).integers(0, len(ref), 20)] = 0.5
+    assert stays_put(mic, ref)
+
+
+def test_a_repeat_that_falls_on_the_search_s_grid_does_not_beat_an_echo_between_its_lags():
+    ref = np.resize(scene.noise(2 * RATE + 1, -20), 10 * RATE)
+    spectrum = np.fft.rfft(ref) * (np.fft.rfftfreq(len(ref), 1 / RATE) < 4000)
+    late = np.exp(-2j * np.pi * np.fft.rfftfreq(len(ref)) * (RATE // 10 + 1.4))
+    assert stays_put(np.fft.irfft(spectrum * late), np.fft.irfft(spectrum))
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_answers_that_sound_late_are_left_to_the_delay_search(repeated):
+    mic, ref, voice = scene.noise(25 * RATE, -60), np.zeros(25 * RATE), scene.voice("far", RATE)
+    for k, late_ms in enumerate([300, 1400, 650, 1100, 410]):
+        answer = ref[5 * k * RATE :][: 3 * RATE]
+        answer[:] = voice[0 if repeated else 3 * k * RATE :][: 3 * RATE]
+        echo = scene.convolve(np.pad(answer, (0, 2 * RATE)), scene.room(RATE, delay_ms=late_ms))
+        mic[5 * k * RATE :][: 5 * RATE] += echo
+    assert stays_put(mic, ref, 1500)
+    assert not stays_put(mic, ref, 1000)
+
+
+@pytest.mark.parametrize("at_s", [3, 6, 9])
+def test_the_queue_finds_its_place_within_2_s_under_a_talker_15_db_louder(call, at_s):
+    mic = (call.mic + 2.8 * scene.voice("near", RATE, 16))[: (at_s + 3) * RATE, None]
+    mic = np.delete(mic, np.s_[at_s * RATE : (at_s + 1) * RATE], axis=0)
+    queue, out = playback.PlaybackQueue(RATE, 1, 1000), np.zeros_like(mic)
+    queue.push(call.ref[:, None])
+    queue.pull(mic, out)
+    assert np.array_equal(out[-HOP:, 0], call.ref[: (at_s + 3) * RATE][-HOP:])
 
 
 def test_stop_playback_drops_what_was_not_played(call):

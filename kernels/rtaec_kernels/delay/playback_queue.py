@@ -12,22 +12,19 @@ import numpy as np
 from ..base.jit import kernel
 from ..base.state import Floats2, State
 from .playback_search import PAST, RATE_HZ, SIZE, WINDOW, Search, begin, scan
+from .playback_whitener import HOP, Whitener, whiten
 
-# Evidence is in standard deviations of chance; between unrelated calls it reaches about 4.4.
-CONVINCING = 4.8
-# By this much a match must beat the best within reach, which may be a reflection of it.
+# Evidence is in standard deviations of chance. Chance passes this at one lag in two billion ...
+CONVINCING = 6.2
+# ... and reaches about this at the best of the lags within reach.
+CHANCE = 4.5
+# Beyond chance, a match must be this many times as good as the best within reach, which may be a
+# reflection of it or a sound that is played twice.
 MARGIN = 1.5
-# Further off than a room rings (0.25 s), two matches mean a sound that is played twice ...
-SAME_ECHO = 1000
-# ... and then this much evidence within reach is enough to stay, or this much at the last delay.
-LIKELY, STILL_THERE = 3.8, 2.0
-# Loops and jingles repeat, and long stalls are rare: each second of a move needs more evidence,
-# up to twice as much.
-DOUBT_PER_S = 0.06
 # Where a move leaves the echo if none had been seen before: room for jitter either way.
 FIRST_DELAY_S = 0.04
-# Coarse samples between segments (5 ms), so that no short call does more than two or three.
-SCAN_EVERY = 20
+# Coarse samples between segments (3 ms): a full queue is scanned just within one window.
+SCAN_EVERY = 24
 # Beyond any int16 sample: the search takes what is louder, or NaN, as silence.
 LOUDEST = 1e6
 
@@ -38,31 +35,36 @@ class Playback(State):
     read: int
     step: int  # frames in one coarse sample
     search: Search
+    ref_whitener: Whitener
+    mic_whitener: Whitener
     mic_sum: float
     filled: int  # coarse samples in the search's window
     window_end: int  # coarse position of `read` when the window being searched ended
     segment: int  # the next to scan, or −1
 
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
-        self.step = round(samplerate / RATE_HZ)
-        coarse = frames // self.step + PAST + SIZE
+        self.step = -(-samplerate // RATE_HZ)
+        coarse = (frames // self.step + PAST + SIZE) // HOP * HOP
         # Left untouched, so that making it is quick and only the part in use takes memory.
         self.samples = np.zeros((coarse * self.step, channels), np.float32)
         self.search = Search(coarse, round(reach_s * samplerate / self.step))
         self.search.good_delay = min(round(FIRST_DELAY_S * RATE_HZ), self.search.reach // 2)
-        self.segment = -1
+        self.ref_whitener, self.mic_whitener, self.segment = Whitener(), Whitener(), -1
 
 
 @kernel
 def _advance(queue: Playback) -> None:
     """Count the frame just written, and make a coarse sample of each `step` of them."""
     queue.written += 1
-    if queue.written % queue.step == 0:
+    if queue.search.reach and queue.written % queue.step == 0:
         first, total = (queue.written - queue.step) % len(queue.samples), 0.0
         for n in range(first, first + queue.step):
             for c in range(queue.samples.shape[1]):
                 total += queue.samples[n, c]
-        queue.search.ref[first // queue.step] = total if abs(total) < LOUDEST else 0.0
+        at, ring = first // queue.step, queue.search.ref
+        queue.ref_whitener.recent[HOP + at % HOP] = total if abs(total) < LOUDEST else 0.0
+        if (at + 1) % HOP == 0:
+            whiten(queue.ref_whitener, ring[(at + 1 - 2 * HOP) % len(ring) :])
 
 
 @kernel
@@ -89,13 +91,8 @@ def truncate(queue: Playback) -> None:
 
 @kernel
 def _out_of_step(search: Search) -> bool:
-    distance = abs(search.outside_delay - search.good_delay)
-    if search.at_good_delay > STILL_THERE and distance > SAME_ECHO:
-        return False
-    if search.inside > LIKELY and abs(search.outside_delay - search.inside_delay) > SAME_ECHO:
-        return False
-    doubt = min(1 + DOUBT_PER_S * distance / RATE_HZ, 2.0)
-    return search.outside > max(doubt * CONVINCING, MARGIN * search.inside)
+    rival = max(CHANCE + MARGIN * (search.inside - CHANCE), MARGIN * search.at_good_delay)
+    return search.outside > max(CONVINCING, rival)
 
 
 @kernel
@@ -104,10 +101,7 @@ def _decide(queue: Playback) -> None:
     if _out_of_step(search):
         move = (search.good_delay - search.outside_delay) * queue.step
         queue.read = min(queue.read + move, queue.written)
-        queue.filled = 0
-        for segment in range(len(search.before)):
-            for i in range(search.before.shape[1]):
-                search.before[segment, i] = 0
+        queue.filled = search.summed = 0
     elif search.inside > CONVINCING:
         search.good_delay = search.inside_delay
 
@@ -117,14 +111,17 @@ def _listen(queue: Playback) -> None:
     """Give the search one coarse sample of the microphone, and do its next piece of work."""
     search = queue.search
     sample = queue.mic_sum if abs(queue.mic_sum) < LOUDEST else 0.0
-    search.mic[queue.filled] = sample * search.taper[queue.filled]
+    queue.mic_whitener.recent[HOP + queue.filled % HOP] = sample
     queue.mic_sum = 0.0
     queue.filled += 1
+    if queue.filled % HOP == 0:
+        whiten(queue.mic_whitener, search.mic[queue.filled - HOP :])
     if queue.filled == WINDOW:
         begin(search)
-        queue.filled, queue.segment, queue.window_end = 0, 0, queue.read // queue.step
+        queue.filled, queue.segment, queue.window_end = 0, 0, queue.read // queue.step - HOP
     elif queue.segment >= 0 and queue.filled % SCAN_EVERY == 0:
-        if scan(search, queue.segment, queue.window_end, queue.written // queue.step):
+        whitened = (queue.written // queue.step // HOP - 1) * HOP
+        if scan(search, queue.segment, queue.window_end, whitened):
             queue.segment += 1
         else:
             queue.segment = -1
