@@ -84,6 +84,19 @@ class PlaybackQueue:
             self._resampler.silence()
 
     @property
+    def queued(self) -> int:
+        """Frames that `pull` has yet to give out."""
+        return 0 if self._queue is None else self._queue.written - self._queue.read
+
+    def take_back(self) -> NDArray[np.float32]:
+        """As `stop`, but return what was queued. No other thread may be using the queue."""
+        if (queue := self._queue) is None:
+            return np.zeros((0, self._channels), np.float32)
+        unread = queue.samples[np.arange(queue.read, queue.written) % len(queue.samples)]
+        self.stop()
+        return unread
+
+    @property
     def nonfinite_samples(self) -> int:
         """Those that resampling has turned into silence, which the engine never sees."""
         return self._resampler.nonfinite_samples if self._resampler else 0

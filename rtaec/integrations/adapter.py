@@ -1,0 +1,42 @@
+"""What every framework's adapter shows its user. Private."""
+
+from typing import Any
+
+from rtaec.canceller import EchoCanceller
+from rtaec.options import check_flag
+
+from .builder import Builder
+from .link import Link
+
+
+def missing(package: str, error: ImportError) -> ImportError:
+    """The error for an adapter whose framework cannot be imported."""
+    return ImportError(f"this adapter needs {package}: pip install {package} ({error})")
+
+
+class Adapter:
+    def __init__(self, usual_samplerate: int, options: dict[str, Any]) -> None:
+        self._link = Link(Builder({"samplerate": usual_samplerate, **options}))
+        self._enabled = True
+
+    @property
+    def canceller(self) -> EchoCanceller | None:
+        """The canceller for the microphone's present format; None until it has been compiled."""
+        return self._link.canceller
+
+    async def ready(self) -> None:
+        """Wait until the canceller has been compiled. Until then the echo passes."""
+        await self._link.builder.ready()
+
+    @property
+    def enabled(self) -> bool:
+        """Set False to pass the microphone on untouched. What was learned is kept."""
+        return self._enabled
+
+    @enabled.setter
+    def enabled(self, value: bool) -> None:
+        self._enabled = check_flag("enabled", value)
+        self._switched()
+
+    def _switched(self) -> None:
+        """Called after `enabled` has been set."""

@@ -1,0 +1,120 @@
+"""Echo cancelling for a pipecat transport: see `EchoFilter`."""
+
+import asyncio
+import contextlib
+from typing import Any
+
+from .adapter import Adapter, missing
+from .link import Link
+
+try:
+    from pipecat.audio.filters.base_audio_filter import BaseAudioFilter
+    from pipecat.audio.mixers.base_audio_mixer import BaseAudioMixer
+    from pipecat.frames.frames import (
+        FilterControlFrame,
+        FilterEnableFrame,
+        Frame,
+        InterruptionFrame,
+        MixerControlFrame,
+    )
+    from pipecat.processors.frame_processor import FrameDirection, FrameProcessor
+except ImportError as error:
+    raise missing("pipecat-ai", error) from error
+
+__all__ = ["EchoFilter"]
+
+USUAL_SAMPLERATE = 16000  # pipecat's default for the microphone
+# Enough to load compiled code, and well within the 20 s that pipecat gives a pipeline to set up.
+START_WAIT_S = 10.0
+# A sound card's buffer is shorter, and plays out. A transport that takes more clears it instead.
+PLAYS_OUT_S = 0.3
+# How far silence may run ahead of the clock, with a microphone and without. A transport with no
+# client takes it without ever blocking.
+MOST_AHEAD_S, MOST_AHEAD_UNHEARD_S = 2.0, 0.1
+
+
+class EchoFilter(Adapter, BaseAudioFilter):
+    """A transport's `audio_in_filter`, which needs `mixer()` as that transport's `audio_out_mixer`.
+
+    `FilterEnableFrame` switches it, as `enabled` does. While off it goes on learning.
+
+    Args:
+        **options: For `EchoCanceller`. Both rates come from the transport, but pipecat does not
+            tell a filter of channels: give `mic_channels` and `ref_channels` if they are not 1.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(USUAL_SAMPLERATE, options)
+        self._has_mixer = False
+
+    def mixer(self, mixer: BaseAudioMixer | None = None) -> BaseAudioMixer:
+        """For `audio_out_mixer`: takes the reference, after your own `mixer` if you have one.
+
+        A mixer sees the sound after the volume and before it is played. It also keeps the output
+        running between answers, so that the echo's delay stays the same.
+        """
+        self._has_mixer = True
+        return _ReferenceMixer(self._link, mixer)
+
+    def interruptions(self) -> FrameProcessor:
+        """For the pipeline, just before `transport.output()`: follows what that drops."""
+        return _Interruptions(self._link)
+
+    async def start(self, sample_rate: int) -> None:
+        if not self._has_mixer:
+            raise RuntimeError("EchoFilter has no reference: pass its mixer() as audio_out_mixer")
+        self._link.format = sample_rate, self._link.format[1]
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self.ready(), START_WAIT_S)
+
+    async def stop(self) -> None:
+        self._link.stop_listening()
+        self._link.interrupt()
+
+    async def process_frame(self, frame: FilterControlFrame) -> None:
+        if isinstance(frame, FilterEnableFrame):
+            self.enabled = frame.enable
+
+    async def filter(self, audio: bytes) -> bytes:
+        clean = self._link.clean(audio, *self._link.format)
+        return clean if self._enabled else audio
+
+
+class _ReferenceMixer(BaseAudioMixer):
+    def __init__(self, link: Link, inner: BaseAudioMixer | None) -> None:
+        self._link, self._inner, self._samplerate = link, inner, 0
+
+    async def start(self, sample_rate: int) -> None:
+        self._samplerate = sample_rate
+        if self._inner:
+            await self._inner.start(sample_rate)
+
+    async def stop(self) -> None:
+        if self._inner:
+            await self._inner.stop()
+
+    async def process_frame(self, frame: MixerControlFrame) -> None:
+        if self._inner:
+            await self._inner.process_frame(frame)
+
+    async def mix(self, audio: bytes) -> bytes:
+        link = self._link
+        early_s = link.ahead_s - (MOST_AHEAD_S if link.listening else MOST_AHEAD_UNHEARD_S)
+        if early_s > 0 and not any(audio):
+            await asyncio.sleep(min(early_s, MOST_AHEAD_UNHEARD_S))
+        if self._inner:
+            audio = await self._inner.mix(audio)
+        link.play(audio, self._samplerate, link.builder.expected.ref_channels)
+        return audio
+
+
+class _Interruptions(FrameProcessor):
+    def __init__(self, link: Link) -> None:
+        super().__init__(name="EchoFilter.interruptions", enable_direct_mode=True)
+        self._echo_link = link
+
+    async def process_frame(self, frame: Frame, direction: FrameDirection) -> None:
+        await super().process_frame(frame, direction)
+        if isinstance(frame, InterruptionFrame) and self._echo_link.ahead_s > PLAYS_OUT_S:
+            self._echo_link.interrupt()
+        await self.push_frame(frame, direction)

@@ -1,0 +1,154 @@
+"""`EchoProcessor` in a real `AgentSession`, whose room has a simulated device for its tracks."""
+
+import asyncio
+import contextlib
+
+import pytest
+
+pytest.importorskip("livekit.agents", reason="needs the livekit extra")
+
+from livekit import rtc
+from livekit.agents import Agent, AgentSession
+
+from agent_rig import VOICE_RATE, Conversation, Device, answer, pcm, run_example, signal, simulate
+from rtaec import scene
+from rtaec.integrations.livekit import EchoProcessor
+
+
+def frame_of(data, rate=VOICE_RATE):
+    return rtc.AudioFrame(data, rate, 1, len(data) // 2)
+
+
+class Track:
+    """Stands in for the `rtc.AudioSource` of a room's output, which plays only in real time."""
+
+    def __init__(self, device):
+        self.device, self.clear_queue, self.wait_for_playout = (
+            device,
+            device.buffer.clear,
+            device.drain,
+        )
+
+    @property
+    def queued_duration(self):
+        return self.device.queued_s
+
+    async def capture_frame(self, frame):
+        await self.device.write(bytes(frame.data), 0.2)
+
+    async def aclose(self):
+        pass
+
+
+async def listen(device, microphone):
+    """What `rtc.AudioStream` does for a room's input."""
+    async for audio in device.frames(5):
+        frame, processor = frame_of(audio), microphone._noise_cancellation
+        frame = processor._process(frame) if processor.enabled else frame
+        device.clean += frame.data
+        await microphone._data_ch.send(frame)
+
+
+@contextlib.asynccontextmanager
+async def running(call):
+    """The manual's example on a room that is never connected, its ends led to the device."""
+    handling = {"turn_detection": "vad", "interruption": {"mode": "vad"}}
+    session = AgentSession(turn_handling=handling, aec_warmup_duration=None)
+    session.on("user_state_changed", lambda e: e.new_state == "speaking" and call.turn_started())
+    agent = Agent(instructions="")
+    names = await run_example("LiveKit agents", session=session, agent=agent, room=rtc.Room())
+    output = session.room_io._audio_output
+    await output._audio_source.aclose()
+    output._audio_source = Track(call.device)
+    output._forwarding_task = asyncio.create_task(output._forward_audio())
+    output.subscribed.set_result(None)
+    listening = asyncio.create_task(listen(call.device, session.room_io.audio_input))
+
+    async def say(voice):
+        async def faster_than_real_time():
+            for piece in voice.reshape(-1, VOICE_RATE // 5):
+                yield frame_of(pcm(piece))
+                await asyncio.sleep(0.04)
+
+        session.say("", audio=faster_than_real_time())
+
+    try:
+        yield session, names["echo"], say
+    finally:
+        await session.aclose()
+        listening.cancel()
+
+
+def test_the_agent_hears_an_interruption_and_never_itself():
+    async def main():
+        call = Conversation(Device(VOICE_RATE, delay_ms=120))
+        async with running(call) as (session, _, say):
+
+            async def reply(voice):
+                session.interrupt()  # as the end of the user's turn does, given a recogniser
+                await say(voice)
+
+            await call.hold(reply)
+        return call
+
+    simulate(main()).check()
+
+
+def test_an_answer_that_is_paused_and_resumed_stays_cancelled():
+    async def main():
+        call = Conversation(device := Device(VOICE_RATE, delay_ms=120))
+        async with running(call) as (session, _, say):
+            await say(scene.voice("far", VOICE_RATE, 8))
+            await asyncio.sleep(4.02)
+            session.output.audio.pause()
+            await asyncio.sleep(1.51)
+            assert not any(device.playing[-100:])
+            session.output.audio.resume()
+            await asyncio.sleep(4)
+        assert device.removed_db(3.9, 4.5) > 25 and device.removed_db(5.5, 9) > 25
+        assert not call.turns
+
+    simulate(main())
+
+
+def test_switched_off_the_agent_hears_itself_and_switched_on_it_does_not():
+    async def main():
+        call = Conversation(device := Device(VOICE_RATE, delay_ms=120))
+        async with running(call) as (session, echo, say):
+            await say(answer(0))
+            await asyncio.sleep(3.5)
+            assert not call.turns
+            echo.enabled = False
+            await say(answer(1))
+            await asyncio.sleep(2)
+            assert call.turns and device.removed_db(3.6, 5.4) == 0
+            echo.enabled = True
+            session.interrupt()
+            await asyncio.sleep(0.5)
+            await say(answer(2))
+            await asyncio.sleep(3.5)
+        assert device.removed_db(6, 9.3) > 25 and max(call.turns) < 5.6
+
+    simulate(main())
+
+
+def test_livekit_s_own_stream_runs_the_processor_at_the_rate_it_is_given():
+    async def main():
+        echo, source = EchoProcessor(suppress=False), rtc.AudioSource(16000, 1)
+        await echo.ready()
+        track = rtc.LocalAudioTrack.create_audio_track("microphone", source)
+        stream = rtc.AudioStream(track, sample_rate=16000, noise_cancellation=echo)
+        await source.capture_frame(frame_of(pcm(scene.noise(4800, -20)), 16000))
+        async for event in stream:
+            if signal(event.frame.data).std() > 0.05:
+                break
+        await stream.aclose()
+        await source.aclose()
+        return echo.canceller.samplerate
+
+    assert asyncio.run(asyncio.wait_for(main(), 300)) == 16000
+
+
+def test_an_output_that_does_not_exist_yet_is_named():
+    with pytest.raises(ValueError, match=r"after session\.start"):
+        EchoProcessor().output(None)
