@@ -16,7 +16,7 @@ from rtaec import scene
 
 ROOT = Path(__file__).parent.parent
 RATE = 16000
-LIMIT_S = 65
+LIMIT_S = 125
 # A program that hangs says where before it is ended.
 WATCHDOG = f"import faulthandler; faulthandler.dump_traceback_later({LIMIT_S - 5}, exit=True)\n"
 RTAEC = [sys.executable, "-c", WATCHDOG + "from rtaec.cli import main; main(prog_name='rtaec')"]

@@ -59,7 +59,7 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
     if flags["speaker"] is None and not flags["virtual_mic"]:
         flags["speaker"] = flags["device"]
 
-    from rtaec.cli.meters import meters, status
+    from rtaec.cli.meters import late_reference_warning, meters, status
     from rtaec.live.plan import Plan
     from rtaec.live.run import Run
 
@@ -71,12 +71,13 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
         with compile_notice():
             run.build(options)
         run.start()
+        watch = late_reference_warning(run, _warn)
         if quiet:
-            run.record(lambda: None)
+            run.record(watch)
             return
         tell(_announcement(plan, run))
         with meters(run) as show:
-            run.record(show)
+            run.record(watch, show)
         tell(f"done: {status(run)}")
 
 

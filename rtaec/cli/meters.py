@@ -12,6 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from rtaec.cli.common import tell
+from rtaec.options import MAX_EARLY_MS
 
 if TYPE_CHECKING:
     from rtaec.live.run import Run
@@ -19,14 +20,22 @@ if TYPE_CHECKING:
 REDRAW_S = 0.1  # on a terminal
 LOG_EVERY_S = 5.0  # elsewhere
 FLOOR_DB = -90  # below the last bit of 16
+LOOK_EVERY_S = 0.25  # for a late reference
+EARLY_MARGIN_MS = 60  # advised beyond its lateness, which differs each time devices are opened
 SIGNALS = ("reference", "microphone", "clean")
 
 
 def status(run: "Run") -> str:
-    """The time, ERLE, delay and dropouts, in one line."""
+    """The time, the echo's state, ERLE, delay and dropouts, in one line."""
     stats = run.stats
-    delay = "no echo found" if stats.delay_ms is None else f"delay {stats.delay_ms:.0f} ms"
-    parts = [f"{run.frames / run.samplerate:.1f} s", f"ERLE {stats.erle_db:.1f} dB", delay]
+    parts = [f"{run.frames / run.samplerate:.1f} s", f"echo: {stats.echo_state}"]
+    parts.append(f"ERLE {stats.erle_db:.1f} dB")
+    if stats.reference_late_ms is not None:
+        parts.append(f"reference {stats.reference_late_ms:.0f} ms late")
+    else:
+        parts.append(
+            "no echo found" if stats.delay_ms is None else f"delay {stats.delay_ms:.0f} ms"
+        )
     if run.session.reference_is_microphone:  # the figures would look splendid
         parts[1:] = ["THE REFERENCE IS THE MICROPHONE"]
     parts.append(f"dropouts {stats.dropouts}")
@@ -67,6 +76,23 @@ def _every(period_s: float, action: Callable[[], None]) -> Callable[[], None]:
             action()
 
     return turn
+
+
+def late_reference_warning(run: "Run", warn: Callable[[str], None]) -> Callable[[], None]:
+    """A function to call often: it warns of a late reference, and again if that gets later."""
+    advised_ms = -math.inf
+
+    def look() -> None:
+        nonlocal advised_ms
+        if (late_ms := run.stats.reference_late_ms) is not None and late_ms > advised_ms:
+            advised_ms = round(late_ms + EARLY_MARGIN_MS, -1)
+            remedy = f"start again with --early-ms {min(advised_ms, MAX_EARLY_MS):.0f}"
+            warn(
+                f"the reference comes {late_ms:.0f} ms after its echo, which is therefore not "
+                f"removed: {remedy if late_ms < MAX_EARLY_MS else 'take it from an earlier point'}"
+            )
+
+    return _every(LOOK_EVERY_S, look)
 
 
 @contextmanager

@@ -15,7 +15,11 @@ from rtaec.live.plan import Plan
 from rtaec.live.session import Session
 from rtaec.live.sources import Input, MonitorSource
 from rtaec.live.stream import Stream
+from rtaec.options import MAX_EARLY_MS
 
+# A monitor's copy of a sound may reach us after the sound's echo: by a slip of the clocks, and by a
+# block of each stream.
+MONITOR_EARLY_MS = 120
 INSPECT_EVERY_S = 1.0  # for a wrong reference, which costs a few milliseconds to find
 
 
@@ -23,7 +27,8 @@ class Listening(Session):
     """Cancels the echo of whatever a second input carries."""
 
     def engine_options(self, options: dict[str, Any]) -> dict[str, Any]:
-        return widened(options, 2 * self._asked_s)
+        early_ms = min(MONITOR_EARLY_MS + 2000 * self._asked_s, MAX_EARLY_MS)
+        return {"early_ms": early_ms} | widened(options, 2 * self._asked_s)
 
     @abstractmethod
     def _open(self, which: str, samplerate: int, channels: int) -> Input:

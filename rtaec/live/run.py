@@ -78,7 +78,7 @@ class Run:
             file = sinks.to_file(plan.output, self.samplerate, plan.mic_channels)
             self._write = cleanup.enter_context(file)
 
-    def record(self, each_turn: Callable[[], None]) -> None:
+    def record(self, *each_turn: Callable[[], None]) -> None:
         """Move blocks to the end. However that comes, all that was recorded is written."""
         try:
             while self.session.turn() and not self._stop.is_set() and self.frames < self._limit:
@@ -86,7 +86,8 @@ class Run:
                 self.capture.raise_if_ended()
                 if self._device_sink is not None and len(block):
                     self._device_sink.write(block)
-                each_turn()
+                for action in each_turn:
+                    action()
                 time.sleep(TURN_S)
             self.capture.close()
         except (KeyboardInterrupt, BrokenPipeError):  # a pipe's ways to end: no use writing more

@@ -11,8 +11,6 @@ from rtaec_kernels.live.ring import Ring, fetch
 
 # Of a ring, only this share is trusted: the callback may be writing over the rest.
 SAFE_SHARE = 0.9
-# A monitor's copy of a sound may reach us after the sound's echo, so the microphone waits.
-MONITOR_LEAD_S = 0.12
 # Two devices' clocks may slip this far before they are lined up anew, which is a jump in delay.
 MAX_SLIP_S = 0.06
 # A slip must last this long, so that one late block is not taken for one.
@@ -81,13 +79,16 @@ class PlayedSource(_Reader):
 
 
 class MonitorSource(_Reader):
-    """Two input streams, each on its own clock: the second one is the reference."""
+    """Two input streams, each on its own clock: the second one is the reference.
+
+    They are lined up by when they arrive, to within a slip and a block either way. The canceller's
+    `early_ms` must cover that.
+    """
 
     def __init__(self, mic: Ring, ref: Ring, samplerate: int, buffering_s: float = 0) -> None:
         """`buffering_s` is how much larger than usual the streams' blocks may be."""
         super().__init__(mic, ref)
         self._samplerate = samplerate
-        self._lead = round((MONITOR_LEAD_S + 2 * buffering_s) * samplerate)
         self._max_slip = (MAX_SLIP_S + buffering_s) * samplerate
         self._slip_lasts = (SLIP_LASTS_S + buffering_s) * samplerate
         self._skew: int | None = None  # ref.written − mic.written when last lined up
@@ -104,8 +105,7 @@ class MonitorSource(_Reader):
             self._in_step_at = heard
         elif heard - self._in_step_at > self._slip_lasts:
             self._skew, self._in_step_at = skew, heard
-        offset = self._skew + self._lead
-        return self._take(heard if final else min(heard, monitored - offset), offset)
+        return self._take(heard if final else min(heard, monitored - self._skew), self._skew)
 
     def reference_is_microphone(self) -> bool:
         """Whether the two have just carried the same signal."""

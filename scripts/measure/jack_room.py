@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -39,6 +40,7 @@ class Room:
     talker_s: tuple[float, float] = (0, 0)  # counted from the first sound played
     speed: float = 1  # times real time, at most
     meeting: bool = False  # whether there is a monitor
+    monitor_late_ms: int = 0  # after the loudspeaker, in whole periods
     echo: bool = True
     record: bool = True  # to played.f32, mic.f32, talker.f32 and virtual.f32
 
@@ -165,9 +167,17 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     speaker, mic = client.inports.register("speaker"), client.outports.register("mic")
     virtual, listening = other.inports.register("in"), False
 
+    silence = np.zeros(client.blocksize, np.float32)
+    monitored = deque([silence] * (room.monitor_late_ms // 10))
+    if room.meeting:
+        voice = iter(np.resize(scene.voice("far", room.samplerate), (6000, client.blocksize)))
+
     @client.set_process_callback
     def sound(frames: int) -> None:
         began, played = time.monotonic(), speaker.get_array()
+        if room.meeting and listening:
+            monitored.append(next(voice, silence))
+            played = played + monitored[-1]
         mic.get_array()[:], talker = acoustics.step(played)
         record(played=played, mic=mic.get_array(), talker=talker)
         if room.speed > 1:  # the server is then freewheeling, and this sets its pace
@@ -180,13 +190,12 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     if room.meeting:
         meeting = connect("monitor")
         monitor = meeting.outports.register("out")
-        blocks = iter(np.resize(scene.voice("far", room.samplerate), (6000, meeting.blocksize)))
 
         @meeting.set_process_callback
         def talk(frames: int) -> None:
-            monitor.get_array()[:] = next(blocks, 0) if listening else 0
+            monitor.get_array()[:] = monitored.popleft() if monitored and listening else 0
 
-        stack.enter_context(meeting).connect(monitor, speaker)
+        stack.enter_context(meeting)
     if room.speed > 1:
         client.set_freewheel(True)
         stack.callback(client.set_freewheel, False)

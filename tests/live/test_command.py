@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import wave
@@ -40,18 +41,33 @@ def test_play_cancels_keeps_a_talker_and_ends_with_the_file(jack):
     soundfile.write(server.folder / "far.flac", stereo, 44100)
     done = cli(server, "live", "--play", "far.flac", "--samplerate", "16000", "-o", "clean.wav")
     assert done.returncode == 0, done.stderr
-    assert all(word in done.stderr.splitlines()[-1] for word in ("ERLE", "delay 30 ms", "dropouts"))
+    assert all(
+        word in done.stderr.splitlines()[-1]
+        for word in ("echo: tracking", "ERLE", "delay 30 ms", "dropouts")
+    )
     clean, rate = soundfile.read(server.folder / "clean.wav")
     assert rate == RATE and 10.2 < len(clean) / RATE < 12
     assert_cancels_and_keeps_the_talker(server, clean)
 
 
-def test_a_monitor_is_the_reference_and_standard_output_gets_raw_pcm(jack):
-    server = jack(talker_s=(7, 9), meeting=True, speed=2)
+def test_a_monitor_a_little_after_its_echo_is_the_reference_and_standard_output_gets_raw_pcm(jack):
+    server = jack(talker_s=(7, 9), meeting=True, monitor_late_ms=80, speed=2)
     done = cli(server, "live", "--ref-device", "monitor", "--duration", "10", "-o-", text=False)
     assert done.returncode == 0, done.stderr
     assert len(done.stdout) == 2 * 10 * RATE
     assert_cancels_and_keeps_the_talker(server, np.frombuffer(done.stdout, "<i2") / 32768)
+
+
+def test_a_monitor_long_after_its_echo_gets_advice_that_works(jack):
+    server = jack(meeting=True, monitor_late_ms=300)
+    flags = "live", "--ref-device", "monitor", "--duration", "4"
+    said = cli(server, *flags, "-q").stderr
+    ((late_ms, advised),) = re.findall(
+        r"warning: .* (\d+) ms after its echo.*--early-ms (\d+)", said
+    )
+    assert int(late_ms) == pytest.approx(280, abs=30)
+    said = cli(server, *flags, "--early-ms", advised).stderr
+    assert "warning" not in said and "echo: tracking" in said.splitlines()[-1]
 
 
 def test_another_device_gets_the_clean_microphone(jack):

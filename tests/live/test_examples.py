@@ -18,6 +18,7 @@ def succeed(server, *arguments):
 def test_the_readme_example_cancels_and_keeps_a_talker(jack):
     section = (ROOT / "README.md").read_text(encoding="utf-8").split("\n## Live\n")[1]
     server = jack(talker_s=(7, 9))
+    soundfile.write(server.folder / "speech.wav", scene.voice("far", 22050, 10), 22050)
     succeed(server, "-c", re.search(r"```python\n(.*?)```", section, re.DOTALL)[1])
     assert_cancels_and_keeps_the_talker(server, soundfile.read(server.folder / "clean.wav")[0])
 

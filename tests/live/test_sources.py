@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from rtaec.live.sources import MONITOR_LEAD_S, MonitorSource, PlayedSource
+from rtaec.live.listening import MONITOR_EARLY_MS
+from rtaec.live.sources import MonitorSource, PlayedSource
 from rtaec_kernels.live.callback import Exchange
 from rtaec_kernels.live.ring import Ring, append
 
@@ -17,7 +18,7 @@ def extend(ring, frames, seconds_each=1 / RATE, start_s=0):
 
 
 @pytest.mark.parametrize("ppm", [-2000, 0, 2000])
-def test_a_monitor_on_its_own_clock_always_leads_and_no_microphone_sample_is_lost(ppm):
+def test_a_monitor_on_its_own_clock_stays_within_early_ms_and_no_microphone_sample_is_lost(ppm):
     mic, ref, takes = Ring(10 * RATE, 1), Ring(10 * RATE, 1), []
     source, ref_rate = MonitorSource(mic, ref, RATE), RATE * (1 + ppm / 1e6)
     for tick in range(1, 12_001):
@@ -26,7 +27,7 @@ def test_a_monitor_on_its_own_clock_always_leads_and_no_microphone_sample_is_los
         extend(ref, due - ref.written, 1 / ref_rate, -0.5)
         takes.append(source.take())
     lead = np.concatenate([take.ref - take.mic for take in takes])
-    assert lead.min() > 0.01 and lead.max() < 2 * MONITOR_LEAD_S
+    assert np.abs(lead).max() < MONITOR_EARLY_MS / 1000 - 0.01
     assert np.count_nonzero(np.abs(np.diff(lead[:, 0])) > 0.001) <= abs(ppm) / 400
     heard = np.concatenate([take.mic for take in [*takes, source.take(final=True)]])
     assert np.array_equal(np.rint(heard[:, 0].astype(float) * RATE), np.arange(120 * RATE))
