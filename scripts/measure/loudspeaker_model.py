@@ -6,11 +6,12 @@ Prints the ERLE in dB over each clip's second half, with no suppressor.
 """
 
 import argparse
-from collections.abc import Callable
+import sys
 from pathlib import Path
 
 import numpy as np
-from clips import RATE, far_end_clips
+from clips import RATE, named_far_end_clips
+from compressors import COMPRESSORS, Effect
 
 import rtaec
 from rtaec import scene
@@ -18,13 +19,15 @@ from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.loudspeaker.block_epfes import PRIOR_STIFFNESS, BlockEpfes
 from rtaec_kernels.loudspeaker.curve import SEGMENTS
 
-CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+CURVES: dict[str, Effect] = {
     "clean": lambda x: x,
     "saturating": lambda x: np.tanh(6 * x) / 6,
     "clipping": lambda x: np.clip(x, -0.12, 0.12),
     "lopsided": lambda x: np.where(x > 0, np.tanh(8 * x) / 8, x),
 }
-METHODS = ("no curve", "EPFES, Legendre", "EPFES, piecewise", "direct solve, piecewise")
+CURVE_METHODS = ("linear", "Legendre", "default", "direct solve")
+LIMITER_METHODS = ("linear", "curve alone", "default")
+Clip = tuple[np.ndarray, np.ndarray]
 
 
 def solve(model: BlockEpfes) -> None:
@@ -38,37 +41,51 @@ def solve(model: BlockEpfes) -> None:
 
 
 def erle(mic: np.ndarray, ref: np.ndarray, method: str) -> float:
-    basis = rtaec.Epfes(basis="legendre" if "Legendre" in method else "piecewise")
-    aec = rtaec.EchoCanceller(RATE, suppress=False, nonlinear=method != "no curve" and basis)
-    hop, pieces = Framing(RATE).hop, []
-    for start in range(0, len(mic), hop):
-        pieces.append(aec.process(mic[start : start + hop], ref[start : start + hop]))
-        if method.startswith("direct"):
-            solve(aec._engine.pipeline.microphones[0].loudspeakers[0].shaper)
+    basis = rtaec.Epfes(basis="legendre" if method == "Legendre" else "piecewise")
+    aec = rtaec.EchoCanceller(RATE, suppress=False, nonlinear=method != "linear" and basis)
+    models = aec._engine.pipeline.microphones[0].loudspeakers
+    if method == "curve alone":
+        models[0].control.rest = sys.maxsize
+    size, pieces = Framing(RATE).hop if method == "direct solve" else len(mic), []
+    for start in range(0, len(mic), size):
+        pieces.append(aec.process(mic[start : start + size], ref[start : start + size]))
+        if method == "direct solve":
+            solve(models[0].shaper)
     half = len(mic) // 2
     return scene.ratio_db(mic[half : -aec.latency], np.concatenate(pieces)[half + aec.latency :])
 
 
-def simulated(curve: Callable[[np.ndarray], np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+def simulated(loudspeaker: Effect) -> list[Clip]:
     clips = []
     for seed, name in enumerate(scene.VOICES):
         ref = scene.voice(name, RATE, 16)
-        echo = scene.convolve(curve(ref), scene.room(RATE, rt60_ms=300, delay_ms=40, seed=seed))
+        room = scene.room(RATE, rt60_ms=300, delay_ms=40, seed=seed)
+        echo = scene.convolve(loudspeaker(ref), room)
         clips.append((echo / 2 + scene.noise(len(ref), -80, seed), ref))
     return clips
+
+
+def print_table(title: str, rows: dict[str, list[Clip]], methods: tuple[str, ...]) -> None:
+    print(f"| {title} |", " | ".join(methods), "|\n" + "|---" * (len(methods) + 1) + "|")
+    table = {
+        name: [np.mean([erle(*clip, method) for clip in clips]) for method in methods]
+        for name, clips in rows.items()
+    }
+    for name, means in (table | {"mean": np.mean(list(table.values()), axis=0)}).items():
+        print(f"| {name} |", " | ".join(f"{mean:.1f}" for mean in means), "|")
+    print()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     folder = parser.parse_args().folder
-    rows = {f"simulated, {name}": simulated(curve) for name, curve in CURVES.items()}
+    print_table("Curve", {name: simulated(f) for name, f in CURVES.items()}, CURVE_METHODS)
+    compressed = {name: simulated(f) for name, f in COMPRESSORS.items()}
+    print_table("Compressor", compressed, LIMITER_METHODS)
     if folder:
-        rows["real devices"] = list(far_end_clips(folder))
-    print("| Loudspeaker |", " | ".join(METHODS), "|\n" + "|---" * (len(METHODS) + 1) + "|")
-    for name, clips in rows.items():
-        means = (np.mean([erle(*clip, method) for clip in clips]) for method in METHODS)
-        print(f"| {name} |", " | ".join(f"{mean:.1f}" for mean in means), "|")
+        real = {name[:8]: [clip] for name, clip in named_far_end_clips(folder)}
+        print_table("Device", real, LIMITER_METHODS)
 
 
 if __name__ == "__main__":

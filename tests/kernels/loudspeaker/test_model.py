@@ -73,7 +73,7 @@ def test_the_limiter_outlasts_double_talk():
     assert modelled > linear + 5
 
 
-@pytest.mark.parametrize("at_s", [2.3, 6])
+@pytest.mark.parametrize("at_s", [1.5, 2.3, 6])
 @pytest.mark.parametrize("change", ["down", "up", "mute", "fade", "jump"])
 def test_a_change_of_level_is_no_compression(change, at_s):
     echo, after = heard(FAR), at_s < TIME_S
@@ -85,6 +85,10 @@ def test_a_change_of_level_is_no_compression(change, at_s):
         "jump": heard(FAR, delay_ms=160),
     }[change]
     assert set(compression_over_time(np.where(after, changed, echo))) == {None}
+
+
+def test_a_limiter_that_starts_late_is_found():
+    assert compression_over_time(heard(np.where(TIME_S > 6, LIMITED, FAR / 2)))[-1] is not None
 
 
 def test_a_limiter_that_stops_is_dropped():
