@@ -64,6 +64,8 @@ class Epfes:
         smoothing: λ, the share of its fitness that a particle keeps from step to step.
         threshold: The elite weigh more than this many times the mean weight. 1 is the paper's
             adaptive threshold; `math.inf` leaves no elite, which is the Gaussian particle filter.
+        elite_share: Select by rank instead of by `threshold`: this share of the particles, the
+            fittest, are the elite.
         process_noise: The variance added to each coefficient at each step. Unless the filter is
             plain, its largest value: it shrinks as the curve is learned.
         basis: "piecewise" (linear between knots) or "legendre" (the paper's orders 3, 5 and 7).
@@ -75,6 +77,7 @@ class Epfes:
     particles: int | None = None
     smoothing: float | None = None
     threshold: float | None = None
+    elite_share: float | None = None
     process_noise: float | None = None
     basis: Literal["piecewise", "legendre"] | None = None
     direct_taps: int | None = None
@@ -84,9 +87,12 @@ class Epfes:
         _check_number(self, "particles", 2, MAX_PARTICLES, whole=True)
         _check_number(self, "smoothing", 0, 1, "[)")
         _check_number(self, "threshold", 0, math.inf)
+        _check_number(self, "elite_share", 0, 1, "()")
         _check_number(self, "process_noise", 0, 1, "(]")
         _check_number(self, "direct_taps", 1, MAX_DIRECT_TAPS, whole=True)
         _check_number(self, "warmup_ms", 0, 3_600_000)
+        if self.elite_share is not None and self.threshold is not None:
+            raise ValueError("give Epfes.threshold or Epfes.elite_share, not both")
         if self.direct_taps is not None and self.direct_taps % 2 == 0:
             raise ValueError(f"Epfes.direct_taps must be odd, not {self.direct_taps}")
         if self.basis is not None and self.basis not in BASES:

@@ -76,6 +76,7 @@ def build_hammerstein(
             swarm["particles"],
             smoothing=swarm["smoothing"],
             threshold=swarm["threshold"],
+            elite_share=swarm["elite_share"] or 0.0,
             inherit=not nlms.plain,
             seed=seed * ref_channels + channel,
         )

@@ -57,6 +57,7 @@ class KalmanEngine(Engine):
             epfes.particles or block_epfes.PARTICLES,
             smoothing=_given(epfes.smoothing, block_epfes.SMOOTHING),
             threshold=_given(epfes.threshold, 1.0),
+            elite_share=_given(epfes.elite_share, 0.0),
             seed=self.options.seed + index,
         )
         noise = _given(epfes.process_noise, block_epfes.PROCESS_NOISE)

@@ -9,12 +9,22 @@ from matplotlib.figure import Figure
 from rtaec.files.stream import STEP_S, Pass
 from rtaec.files.summary import Summary
 from rtaec.files.timeline import Columns, Timeline
+from rtaec.stats import EchoState
 
 RANGE_DB = 80  # of the spectrograms, down from the microphone's loudest
 LEAST_DELAY_SPAN_MS = 20  # so that a steady delay looks steady
 LIMITER_RANGE_DB = 50  # under full scale, of the levels on the limiter's curve
 SILENCE = 1e-12  # a power of -120 dB, which keeps levels finite
 INK, ACCENT, FAINT = "#1f5fa8", "#d9701a", "#999999"
+STATE_COLOURS = {
+    EchoState.SEARCHING: "#cccccc",
+    EchoState.CONVERGING: "#e6b422",
+    EchoState.TRACKING: "#3a9a5c",
+    EchoState.LOST: "#c62f2f",
+    EchoState.ABSENT: "#8fb8de",
+    EchoState.MUTED: "#333333",
+}
+STRIP_HEIGHT = 0.07  # of a panel's
 
 
 def draw(picture: Timeline, summary: Summary, run: Pass) -> Figure:
@@ -41,6 +51,7 @@ def draw(picture: Timeline, summary: Summary, run: Pass) -> Figure:
     figure.colorbar(image, ax=after, label="dB of full scale", pad=0.02)
 
     _draw_figures(erle, delay, picture, seconds, run.shift_s)
+    _draw_states(delay, picture.states, seconds)
     _draw_learned(room, curve, run)
     if limited:
         _draw_limiter(rows[3, 0], rows[3, 1], picture, seconds, run)
@@ -73,7 +84,7 @@ def _draw_figures(
 
     delay_ms += 1000 * shift_s
     delay.plot(time_s, delay_ms, color=INK)
-    delay.set(title="Delay of the echo", xlabel="Time (s)", ylabel="ms", xlim=(0, seconds))
+    delay.set(title="Echo delay and state", xlabel="Time (s)", ylabel="ms", xlim=(0, seconds))
     delay.ticklabel_format(useOffset=False)
     if np.isnan(delay_ms).all():
         delay.text(0.5, 0.5, "none found", ha="center", transform=delay.transAxes)
@@ -81,6 +92,19 @@ def _draw_figures(
     elif np.nanmax(delay_ms) - np.nanmin(delay_ms) < LEAST_DELAY_SPAN_MS / 2:
         middle = np.nanmean(delay_ms)
         delay.set_ylim(middle - LEAST_DELAY_SPAN_MS / 2, middle + LEAST_DELAY_SPAN_MS / 2)
+
+
+def _draw_states(axes: Axes, states: Columns, seconds: float) -> None:
+    """A strip along the foot of the panel, whose legend names the states that occurred."""
+    edges_s, held = np.r_[0, _times_s(states, seconds)], states.means().argmax(axis=1)
+    limits, height = axes.get_ylim(), axes.get_xaxis_transform()
+    for index, state in enumerate(EchoState):
+        if index in held:
+            strip = axes.stairs(STRIP_HEIGHT * (held == index), edges_s, fill=True)
+            strip.set(color=STATE_COLOURS[state], linewidth=0, label=state.value, transform=height)
+    room = 2 * STRIP_HEIGHT * (limits[1] - limits[0])  # for the strip and the legend
+    axes.set_ylim(limits[0] - room, limits[1] + room)
+    axes.legend(loc="upper left", ncols=4, fontsize="small", frameon=False)
 
 
 def _draw_learned(room: Axes, curve: Axes, run: Pass) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtaec.files.stream import STEP_S, Step
+from rtaec.stats import EchoState
 
 MOST_COLUMNS = 2048  # more than the picture has pixels across
 FRAMES_PER_STEP = 16  # of the spectrograms: 31 ms long, half overlapping
@@ -42,6 +43,7 @@ class Timeline:
     def __init__(self) -> None:
         self.before, self.after, self.figures = Columns(), Columns(), Columns()
         self.compression = Columns()
+        self.states = Columns()  # the share of the time spent in each `EchoState`
 
     def add(self, step: Step, samplerate: int) -> None:
         hop = int(STEP_S * samplerate) // (FRAMES_PER_STEP + 1)
@@ -55,3 +57,4 @@ class Timeline:
         powers = [np.square(block[:, 0], dtype=float).mean() for block in (step.mic, step.clean)]
         self.figures.add(np.array([[*powers, stats.erle_db, delay_ms, stats.near_end_active]]))
         self.compression.add(np.array([[stats.compression_db]], float))
+        self.states.add(np.array([[stats.echo_state == state for state in EchoState]], float))

@@ -16,8 +16,9 @@ from compressors import COMPRESSORS, Effect
 import rtaec
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
-from rtaec_kernels.loudspeaker.block_epfes import PRIOR_STIFFNESS, BlockEpfes
+from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
 from rtaec_kernels.loudspeaker.curve import SEGMENTS
+from rtaec_kernels.loudspeaker.curve_fitness import PRIOR_STIFFNESS
 
 CURVES: dict[str, Effect] = {
     "clean": lambda x: x,

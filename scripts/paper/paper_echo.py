@@ -28,6 +28,8 @@ COEFFICIENT_STEP = scene.RATE // 100
 def cell(pairs: list[Pair], nonlinear: rtaec.Epfes | bool, args: argparse.Namespace) -> str:
     if isinstance(nonlinear, rtaec.Epfes):
         nonlinear = replace(nonlinear, process_noise=args.process_noise)
+        if args.elite_share and nonlinear.smoothing:  # the GPF has no elite
+            nonlinear = replace(nonlinear, threshold=None, elite_share=args.elite_share)
     figures = []
     for seed, (mic, ref) in enumerate(pairs * args.runs):
         aec = scene.canceller(nonlinear, seed, args.regularization)
@@ -91,6 +93,7 @@ def main() -> None:
     parser.add_argument("--configurations", nargs="+", choices=PAPER, default=list(PAPER))
     parser.add_argument("--snr", type=float, default=40, help="in dB; the paper states 10")
     parser.add_argument("--process-noise", type=float, help="the paper states 0.01")
+    parser.add_argument("--elite-share", type=float, help="select by rank in P2 and P3")
     parser.add_argument("--regularization", type=float, help="the paper's 1e-4 unless given")
     parser.add_argument("--runs", type=int, default=1, help="of each pair, each with its own seed")
     parser.add_argument("--plots", type=Path, help="where to draw the first pair, at the defaults")

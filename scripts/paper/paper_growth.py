@@ -5,6 +5,7 @@ python scripts/paper/paper_growth.py [--steps 1000000 --runs 50]
 
 import argparse
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,14 +15,15 @@ from rtaec_kernels.epfes.swarm import Swarm, diffuse, estimate, refill, scatter,
 
 COUNTS = (10, 20, 50, 100)
 PAPER = {"Paper, GPF": (41.3, 31.1, 15.4, 12.7), "Paper, EPFES": (35.4, 21.2, 13.9, 12.6)}
-# Name: the threshold in mean weights, and whether all particles count in mean and covariance.
-READINGS = {
-    "GPF": (math.inf, True),
-    "EPFES, threshold 1/L, statistics of the elite": (1.0, False),
-    "EPFES, threshold 1/L, statistics of all": (1.0, True),
-    "EPFES, threshold 0.6/L, statistics of the elite": (0.6, False),
-    "EPFES, threshold 0.6/L, statistics of all": (0.6, True),
-    "EPFES, threshold 0.01/L, statistics of the elite": (0.01, False),
+# Name: how the swarm selects, and whether all particles count in mean and covariance.
+READINGS: dict[str, dict[str, Any]] = {
+    "GPF": {"threshold": math.inf, "pooled": True},
+    "EPFES, threshold 1/L, statistics of the elite": {"threshold": 1.0},
+    "EPFES, threshold 1/L, statistics of all": {"threshold": 1.0, "pooled": True},
+    "EPFES, threshold 0.6/L, statistics of the elite": {"threshold": 0.6},
+    "EPFES, threshold 0.6/L, statistics of all": {"threshold": 0.6, "pooled": True},
+    "EPFES, threshold 0.01/L, statistics of the elite": {"threshold": 0.01},
+    "EPFES, the fittest 75% by rank": {"elite_share": 0.75},
 }
 
 
@@ -53,10 +55,9 @@ def _track(swarm: Swarm, noise: NDArray[np.float64]) -> float:
 
 
 def mean_square_error(reading: str, count: int, steps: int, runs: int) -> float:
-    threshold, pooled = READINGS[reading]
     errors = [
         _track(
-            Swarm(1, count, smoothing=0, threshold=threshold, pooled=pooled, seed=runs + run),
+            Swarm(1, count, smoothing=0, seed=runs + run, **READINGS[reading]),
             np.random.default_rng(run).standard_normal((steps, 2)),
         )
         for run in range(runs)

@@ -38,6 +38,9 @@ def test_the_picture_shows_what_happened(tmp_path, figures):
     assert delay.lines[0].get_ydata()[-1] == pytest.approx(2500, abs=10)
     assert np.abs(room.lines[0].get_ydata()).max() > 0.1
     assert len(curve.lines) == 2
+    strips = {strip.get_label(): strip.get_data().values for strip in delay.patches}
+    assert strips["tracking"][-1] > 0
+    assert np.ptp(sum(strips.values())) == 0  # one state at every moment
     assert "Learned limiter" not in [axes.get_title() for axes in figures[0].axes]
 
 

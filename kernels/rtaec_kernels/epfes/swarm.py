@@ -25,6 +25,7 @@ LOWEST_EXPONENT = -30.0  # weights below e⁻³⁰ of the best are all alike
 class Swarm(State):
     smoothing: float  # λ
     threshold: float  # the elite weigh more than this many times the mean weight
+    elite_share: float  # if over 0, they are this share of the particles instead, by rank
     inherit: bool  # new particles start at the elite's mean fitness, not at their first likelihood
     pooled: bool  # mean and covariance are weighted over all particles even when there is an elite
     particles: Floats2  # [dimension, count]
@@ -50,11 +51,12 @@ class Swarm(State):
         *,
         smoothing: float,
         threshold: float = 1.0,
+        elite_share: float = 0.0,
         inherit: bool = False,
         pooled: bool = False,
         seed: int = 0,
     ) -> None:
-        self.smoothing, self.threshold = smoothing, threshold
+        self.smoothing, self.threshold, self.elite_share = smoothing, threshold, elite_share
         self.inherit, self.pooled = inherit, pooled
         self.particles, self.previous = _roomy(dimension, count), _roomy(dimension, count)
         self.likelihood, self.mean = _roomy(1, count)[0], zeros(dimension)
@@ -114,8 +116,25 @@ def weigh(swarm: Swarm, likelihood: Floats) -> None:
 
 
 @kernel
+def _select_by_rank(swarm: Swarm) -> None:
+    """By fitness, as the weights of all poor particles are alike. Equals stay or go together."""
+    fitness, count = swarm.fitness, 0
+    for i in range(len(fitness)):
+        better = np.float32(0)
+        for j in range(len(fitness)):
+            better += np.float32(fitness[j] > fitness[i])
+        swarm.dropped[i] = dropped = better >= swarm.elite_share * len(fitness)
+        swarm.elite[np.uint64(count)] = i
+        count += not dropped
+    swarm.elite_count = count
+
+
+@kernel
 def select(swarm: Swarm) -> None:
-    """The elite are the particles whose weight exceeds threshold / count."""
+    """The elite are the particles whose weight exceeds threshold / count, or else the fittest."""
+    if swarm.elite_share > 0:
+        _select_by_rank(swarm)
+        return
     weights, elite = swarm.weights, swarm.elite
     least, count = np.float32(swarm.threshold / len(weights)), 0
     for i in range(len(weights)):

@@ -1,8 +1,4 @@
-"""The EPFES once a block: particles are a loudspeaker's coefficients, judged on G and r.
-
-With c = (1, a), and the common gain left to the room filter, a particle explains the energy
-(c′r)² / (c′Gc). Its log-likelihood is that energy, less a prior that favours a straight line.
-"""
+"""The EPFES once a block: particles are a loudspeaker's coefficients, judged on G and r."""
 
 import math
 
@@ -13,15 +9,14 @@ from ..base.jit import kernel
 from ..base.state import Doubles2, Floats, State, zeros
 from ..base.vectors import TINY, fill, peak, ramp, slide
 from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh
-from .curve import PIECEWISE, SEGMENTS, Curve, rescale, shape
+from .curve import Curve, rescale, shape
 from .curve_fit import CurveFit, RoomFilter, correlate, forget, gather, take_block
+from .curve_fitness import PRIOR_STIFFNESS, TEMPER, bound_expansion, rate_particles
 from .curve_trial import CurveTrial, try_curve
 
 PARTICLES = 32  # four for each coefficient
 SMOOTHING = 0.0  # λ: G and r are a long-term fitness already
 PROCESS_NOISE = 0.3  # as a share of the variance that the evidence leaves open
-PRIOR_STIFFNESS = 120.0  # 1 / variance of a change in slope from one segment to the next
-TEMPER = 0.3  # of the log-likelihood: neighbouring bins and blocks are not independent
 SMALLEST_SCALE = 1e-6  # of full scale: silence places no knots
 PEAK_GROWTH = 1.25  # times the scale, at which the knots move out
 PEAK_FALL = 0.5  # and at which they move in
@@ -29,11 +24,11 @@ HEADROOM = 1.1  # over the peak, so that a rising first syllable moves them seld
 PEAK_MEMORY_S = 20.0  # of clear echo: one loud chime must not place the knots for good
 CLICK_RATIO = 2.0  # a peak counts up to this times the block before's, so a click does not
 LARGEST_STEP = 0.03  # of slope, for a block's process noise
-MOST_EXPANSION = 0.15  # of slope, in the mean of both sides: room for the swarm's own spread
 FULL_WORTH = 0.04  # of the error's energy must be saved in the trials for all the curve to be used
 BUSY_S = 3.0  # of clear echo, in which the curve all but settles; after that it is
 BURST_BLOCKS = 32  # refined in bursts this long,
-REST_RATIO = 3  # one in so many
+REST_RATIO = 3  # one in so many,
+SETTLED_S = 4.5  # and half as often after this much
 LEAST_RESIDUE = 1000.0  # weighted energy: about ten blocks, before which there is no verdict
 FOLLOW = 0.3  # of the way a block: averages the swarm's own jitter
 
@@ -95,46 +90,6 @@ def _follow_peak(model: BlockEpfes) -> None:
 
 
 @kernel
-def _bound_expansion(model: BlockEpfes) -> None:
-    """A curve that steepens on both sides is no loudspeaker's: it mimics a gate or a fade."""
-    particles, half = model.swarm.particles, np.float32(0.5)
-    for k in range(SEGMENTS if model.curve.basis == PIECEWISE else 0):
-        up, down = particles[k], particles[SEGMENTS + k]
-        for n in range(len(up)):
-            excess = max(half * (up[n] + down[n]) - np.float32(MOST_EXPANSION), np.float32(0))
-            up[n] -= excess
-            down[n] -= excess
-
-
-@kernel
-def rate_particles(model: BlockEpfes) -> None:
-    """Fill `swarm.likelihood`, relative to the first particle so that float32 will do."""
-    gram, cross, particles = model.fit.gram, model.fit.cross, model.swarm.particles
-    along, energy, kink, row = model.sums[0], model.sums[1], model.sums[2], model.sums[3]
-    for n in range(len(along)):
-        along[n], energy[n], kink[n] = cross[0], gram[0, 0], 0.0
-    for i in range(len(particles)):
-        a = particles[i]
-        for n in range(len(a)):
-            row[n] = 2 * gram[0, 1 + i] + gram[1 + i, 1 + i] * a[n]
-        for j in range(i):
-            other, twice = particles[j], 2 * gram[1 + i, 1 + j]
-            for n in range(len(a)):
-                row[n] += twice * other[n]
-        # A piecewise curve is expected to keep the slope of the segment before.
-        inner = particles[max(i - 1, 0)]
-        linked = np.float32(model.curve.basis == PIECEWISE and i % SEGMENTS > 0)
-        for n in range(len(a)):
-            along[n] += cross[1 + i] * a[n]
-            energy[n] += row[n] * a[n]
-            kink[n] += (a[n] - linked * inner[n]) ** 2
-    for n in range(len(along)):
-        row[n] = TEMPER * (along[n] ** 2 / (abs(energy[n]) + TINY) - PRIOR_STIFFNESS * kink[n])
-    for n in range(len(along)):
-        model.swarm.likelihood[n] = row[n] - row[0]
-
-
-@kernel
 def _apply_estimate(model: BlockEpfes) -> None:
     """Move the curve toward the swarm's mean, as far as that has done well in its trials."""
     gram, mean, trial = model.fit.gram, model.swarm.mean, model.trial
@@ -156,7 +111,8 @@ def learn_curve(
     """Take one hop: even ones gather evidence while the room is `trusted`, odd ones use it."""
     slide(model.ref, ref)
     model.hops += 1
-    turn = model.hops // 2 % (BURST_BLOCKS * REST_RATIO)
+    period = BURST_BLOCKS * REST_RATIO * (1 if model.learned_s < SETTLED_S else 2)
+    turn = model.hops // 2 % period
     busy = model.learned_s < BUSY_S
     awake = busy or turn < BURST_BLOCKS
     # After a rest the basis signals' history must fill before it can be used.
@@ -172,8 +128,8 @@ def learn_curve(
             model.learned_s += model.fit.heard * model.fit.block_s
     elif useful:
         swarm, gram = model.swarm, model.fit.gram
-        _bound_expansion(model)
-        rate_particles(model)
+        bound_expansion(swarm, model.curve.basis)
+        rate_particles(swarm, model.curve.basis, model.fit, model.sums)
         weigh(swarm, swarm.likelihood)
         select(swarm)
         estimate(swarm)

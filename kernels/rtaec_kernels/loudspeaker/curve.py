@@ -80,8 +80,15 @@ def rescale(curve: Curve, scale: float, scratch: Floats) -> bool:
 def add_term(basis: int, k: int, scale: float, weight: float, x: Floats, out: Floats) -> None:
     """out += weight·s·φ_k(x / s)"""
     inward, outward = np.float32(1 / scale), np.float32(weight * scale)
-    for i in range(len(x)):
-        out[i] += outward * term(basis, k, x[i] * inward)
+    if basis == PIECEWISE:  # the same, as one clamp
+        inner = np.float32((1 if k < SEGMENTS else -1) * scale * KNOTS[k % SEGMENTS])
+        outer = np.float32((1 if k < SEGMENTS else -1) * scale * KNOTS[k % SEGMENTS + 1])
+        low, high, slope = min(inner, outer), max(inner, outer), np.float32(weight)
+        for i in range(len(x)):
+            out[i] += slope * (min(max(x[i], low), high) - inner)
+    else:
+        for i in range(len(x)):
+            out[i] += outward * term(basis, k, x[i] * inward)
 
 
 @kernel

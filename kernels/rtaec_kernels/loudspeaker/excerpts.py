@@ -9,7 +9,7 @@ import numpy as np
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, Floats3, Ints, State, zeros
-from ..base.vectors import TINY, fill, peak
+from ..base.vectors import TINY, fill, peak, total
 from .compressor import Compressors, compress
 from .gain_fit import STEPS_PER_BLOCK, GainFit
 from .level_detector import LEVELS, WINDOWS, read_levels
@@ -30,7 +30,10 @@ class Excerpts(State):
     count: int  # of those finished, ever
     filled: int  # steps of the next
     misfit: float  # its error's weighted energy
-    heard: float  # and its microphone's
+    heard: float  # its microphone's
+    echo: float  # Σ a
+    offset: float  # Σ b
+    by_block: float  # what a gain for each block would save of the error
 
     def __init__(self) -> None:
         slots = EXCERPTS + 1
@@ -61,6 +64,7 @@ def record(excerpts: Excerpts, fit: GainFit, limiter: Limiter) -> None:
     levels = excerpts.levels[slot][start:stop]
     read_levels(limiter.detector, len(limiter.gains), levels)
     if start == 0:
+        excerpts.echo = excerpts.offset = excerpts.by_block = 0.0
         excerpts.misfit = excerpts.heard = excerpts.peaks[slot] = 0.0
         excerpts.envelopes[slot] = levels[0, RECENT]
     excerpts.peaks[slot] = max(excerpts.peaks[slot], levels[-1, RECENT])
@@ -68,9 +72,18 @@ def record(excerpts: Excerpts, fit: GainFit, limiter: Limiter) -> None:
     for step in range(STEPS_PER_BLOCK):
         a, b, gain = fit.curvature[step], fit.gradient[step], limiter.gains[step]
         terms[step, 0], terms[step, 1] = a / (gain * gain), (a + b) / gain
-        excerpts.heard += a + 2 * b
+    echo, offset = total(fit.curvature), total(fit.gradient)
+    excerpts.echo += echo
+    excerpts.offset += offset
+    excerpts.by_block += offset * offset / (echo + 1)
     excerpts.misfit += fit.misfit
-    excerpts.heard += fit.misfit
+    excerpts.heard += fit.misfit + echo + 2 * offset
+
+
+@kernel
+def wobble(excerpts: Excerpts) -> float:
+    """The share of this excerpt's error that is a changing gain. A talker or noise is not."""
+    return (excerpts.by_block - excerpts.offset**2 / (excerpts.echo + 1)) / (excerpts.misfit + 1)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy, peak
+from ..base.vectors import peak
 
 STEPS_PER_HOP = 4  # 2 ms: half that fits a fast limiter 1 to 3 dB closer, at twice the cost
 WINDOWS = 7
@@ -36,6 +36,13 @@ class LevelDetector(State):
 
 
 @kernel
+def age(steps: Floats) -> None:
+    """Make room for a hop's steps at the end."""
+    for n in range(len(steps) - STEPS_PER_HOP):
+        steps[np.uint64(n)] = steps[np.uint64(n + STEPS_PER_HOP)]
+
+
+@kernel
 def detect(detector: LevelDetector, ref: Floats) -> None:
     """Append the peaks of one hop."""
     b0, a1, a2 = detector.coefficients[0], detector.coefficients[1], detector.coefficients[2]
@@ -47,19 +54,19 @@ def detect(detector: LevelDetector, ref: Floats) -> None:
     detector.memory[0], detector.memory[1] = last, earlier
     for band in range(2):
         peaks, signal = detector.peaks[band], detector.treble if band else ref
-        copy(peaks[STEPS_PER_HOP:], peaks[:-STEPS_PER_HOP])
+        age(peaks)
         for step in range(STEPS_PER_HOP):
             peaks[step - STEPS_PER_HOP] = peak(signal[step * size :][:size])
 
 
 @kernel
-def read_levels(detector: LevelDetector, age: int, levels: Floats2) -> None:
-    """Fill `levels[step, band · window]` for the steps that begin `age` steps ago."""
+def read_levels(detector: LevelDetector, ago: int, levels: Floats2) -> None:
+    """Fill `levels[step, band · window]` for the steps that begin `ago` steps back."""
     out = levels.view(np.int32)  # without a sign, floats sort as their bits do
     for band in range(2):
         peaks = detector.peaks[band].view(np.int32)
         for step in range(len(levels)):
-            now = len(peaks) - age + step
+            now = len(peaks) - ago + step
             top = peaks[np.uint64(now)]
             for k in range(WINDOWS):
                 for back in range(1 << k >> 1, 1 << k):

@@ -5,9 +5,8 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy
 from .compressor import Compressors, compress
-from .level_detector import LEVELS, STEPS_PER_HOP, LevelDetector, detect, read_levels
+from .level_detector import LEVELS, STEPS_PER_HOP, LevelDetector, age, detect, read_levels
 
 METER_MEMORY_S = 0.5  # bridges the gap between two loud syllables
 
@@ -38,15 +37,18 @@ class Limiter(State):
 def limit(limiter: Limiter, ref: Floats, out: Floats, recording: bool) -> None:
     """out = one hop of `ref` times the gain, which moves in a straight line across each step.
 
-    Unless it is engaged or `recording`, the levels are not measured.
+    Unless it is engaged or `recording`, nothing is measured and the gain stands still.
     """
     f, ramp, size = np.float32, limiter.ramp, len(limiter.ramp)
-    if limiter.engaged or recording:
-        detect(limiter.detector, ref)
+    if not (limiter.engaged or recording or f(limiter.last_gain) != f(limiter.makeup)):
+        for n in range(len(ref)):
+            out[n] = ref[n] * f(limiter.last_gain)
+        return
+    detect(limiter.detector, ref)
     if limiter.engaged:
         read_levels(limiter.detector, STEPS_PER_HOP, limiter.levels)
         compress(limiter.bank, limiter.levels)
-    copy(limiter.gains[STEPS_PER_HOP:], limiter.gains[:-STEPS_PER_HOP])
+    age(limiter.gains)
     for step in range(STEPS_PER_HOP):
         gain = limiter.bank.gains[step + 1, 0] if limiter.engaged else 1.0
         risen = limiter.deepest + limiter.step_s / METER_MEMORY_S * (1 - limiter.deepest)

@@ -9,7 +9,7 @@ from ..base.jit import kernel
 from ..base.state import Floats, State
 from .compressor import tune
 from .curve_fit import CurveFit, RoomFilter
-from .excerpts import EXCERPT_STEPS, Excerpts, Rating, explained, finish, rate, record
+from .excerpts import EXCERPT_STEPS, Excerpts, Rating, explained, finish, rate, record, wobble
 from .gain_fit import STEPS_PER_BLOCK, GainFit, send_back, take_played
 from .level_detector import LONGEST_HOLD, STEPS_PER_HOP
 from .limiter import Limiter
@@ -18,11 +18,12 @@ from .limiter_epfes import BEST, NONE, LimiterEpfes, level_of, search_on
 CLEAR_SHARE = 0.5  # of the microphone's energy must be echo for an excerpt to be kept
 LEAST_ENERGY = 100.0  # weighted: about what a syllable's error has
 TRIAL_KEEP = 0.8  # of the earlier trials' results at each new one
-LEAST_TRIALS = 2  # one can be a change of volume that happens to fall on a loud syllable
 ENGAGE_WORTH = 0.05  # of the error's energy must be saved in the trials; under 0 it is released
-PROMISE = 0.3  # of one excerpt's error: a trial or a generation that gains so much is news
-BUSY_EXCERPTS = 5  # are taken on end after news, about 2 s
-REST_HOPS = 300  # between excerpts otherwise, so that a settled model costs a sixth as much
+LEAST_WINS = 2  # by as much, with no loss between: one can be a change of volume on a loud syllable
+NEWS_WOBBLE = 0.3  # of an excerpt's error; chance gives a third of that
+NEWS_EXCERPTS = 3  # are taken on end after one that wobbles, and at the start
+SETTLING_EXCERPTS = 20  # once engaged: the room filter and the limiter improve each other for 8 s
+REST_HOPS = 360  # between excerpts otherwise, so that a settled model costs a seventh as much
 GENERATIONS = 2  # for each new excerpt: as many as there is time for until the next
 WAKING_HOPS = LONGEST_HOLD // STEPS_PER_HOP  # for the level detector to fill after a rest
 MAKEUP_RANGE = (0.1, 100.0)  # wider than the thresholds' range can ask for
@@ -33,7 +34,7 @@ class LimiterControl(State):
     excerpts: Excerpts
     search: LimiterEpfes
     trial: Rating
-    trials: int
+    wins: int  # trials on end
     saved: float  # weighted energy, by the best compressor in recent trials
     misfit: float  # the error's in the same
     unbroken: int  # hops of evidence on end
@@ -44,7 +45,7 @@ class LimiterControl(State):
     def __init__(self, framing: Framing, like: CurveFit, seed: int) -> None:
         self.fit, self.excerpts = GainFit(framing, like), Excerpts()
         self.search, self.trial = LimiterEpfes(seed), Rating(BEST + 1, STEPS_PER_BLOCK)
-        self.busy = BUSY_EXCERPTS
+        self.busy = NEWS_EXCERPTS
 
 
 @kernel
@@ -53,12 +54,13 @@ def _judge(control: LimiterControl, engaged: bool) -> None:
     excerpts, misfit = control.excerpts, control.excerpts.misfit
     none, best = explained(control.trial, NONE), explained(control.trial, BEST)
     clear = max(none, best) > CLEAR_SHARE * excerpts.heard and excerpts.heard > LEAST_ENERGY
+    won = best - none > ENGAGE_WORTH * misfit
     if clear and excerpts.count > 0:
         control.saved = TRIAL_KEEP * control.saved + min(max(best - none, -misfit), misfit)
         control.misfit = TRIAL_KEEP * control.misfit + misfit
-        control.trials += 1
-        if (none - best if engaged else best - none) > PROMISE * misfit:
-            control.busy = BUSY_EXCERPTS
+        control.wins = 0 if best < none else control.wins + won
+    if clear and (wobble(excerpts) > NEWS_WOBBLE or (won and not engaged)):
+        control.busy = max(control.busy, NEWS_EXCERPTS)
     finish(excerpts, clear)
     if clear:
         control.due, control.busy = GENERATIONS, control.busy - 1
@@ -69,14 +71,13 @@ def _judge(control: LimiterControl, engaged: bool) -> None:
 @kernel
 def _adopt(control: LimiterControl, limiter: Limiter) -> None:
     """A generation has ended: use its best compressor, or none, at the same loudness as before."""
-    search, scores = control.search, control.search.rating.totals[0]
+    search, used = control.search, BEST if limiter.engaged else NONE
     tune(control.trial.bank, BEST, search.best)
-    used = BEST if limiter.engaged else NONE
-    if scores[search.winner] - scores[used] > PROMISE * (1 - TRIAL_KEEP) * control.misfit:
-        control.busy, control.rest = BUSY_EXCERPTS, min(control.rest, WAKING_HOPS)
-    if control.trials >= LEAST_TRIALS:
-        needed = 0.0 if limiter.engaged else ENGAGE_WORTH * (control.misfit + LEAST_ENERGY)
-        limiter.engaged = control.saved > needed
+    if limiter.engaged:
+        limiter.engaged = control.saved > 0
+    elif control.wins >= LEAST_WINS and control.saved > ENGAGE_WORTH * control.misfit:
+        limiter.engaged, control.busy = True, SETTLING_EXCERPTS
+        control.rest = min(control.rest, WAKING_HOPS)
     before = level_of(search, used)
     after = level_of(search, search.winner if limiter.engaged else NONE)
     if before > 0 and after > 0:

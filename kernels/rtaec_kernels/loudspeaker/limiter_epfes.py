@@ -26,6 +26,7 @@ LOWEST = (0.0, 0.0, -2.0, 0.0, 0.0, 0.0)
 HIGHEST = (0.0, 1.0, 6.0, 9.0, WINDOWS - 1.0, 1.0)
 THRESHOLD_RANGE = 6.0  # in factors of two under the excerpts' peak: 36 dB
 TEMPER = 0.1  # of the log-likelihood: neighbouring bins and blocks are not independent
+ELITE_SHARE = 0.75  # by rank: the weights are so uneven that a threshold leaves too few parents
 PROCESS_NOISE = 0.015  # standard deviation, as a share of each setting's range
 STRANGER_ODDS = 10  # one new particle in so many is drawn from the whole range, against dead ends
 
@@ -43,7 +44,13 @@ class LimiterEpfes(State):
     scratch: Floats
 
     def __init__(self, seed: int) -> None:
-        self.swarm = Swarm(SETTINGS, COMPRESSORS - FIRST_PARTICLE, smoothing=0.0, seed=seed)
+        self.swarm = Swarm(
+            SETTINGS,
+            COMPRESSORS - FIRST_PARTICLE,
+            smoothing=0.0,
+            elite_share=ELITE_SHARE,
+            seed=seed,
+        )
         self.rating, self.excerpt = Rating(COMPRESSORS, STEPS_A_HOP), -1
         self.best, self.scratch, self.low, self.high = (zeros(SETTINGS) for _ in range(4))
         self.low[:], self.high[:] = LOWEST, HIGHEST

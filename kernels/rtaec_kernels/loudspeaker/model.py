@@ -46,5 +46,7 @@ def learn_loudspeaker(
     keeps the filter from fitting well. `match` is the microphone's regression on the estimate.
     """
     learn_curve(model.shaper, model.limited, room, first, trusted and match > FITTING_MATCH)
-    usable, model.played_hops = trusted and model.played_hops == 1, 0
+    # The two gather their evidence in alternate hops, so that no hop is slow.
+    in_turn = (model.shaper.hops + model.control.unbroken) % 2 == 0
+    usable, model.played_hops = trusted and in_turn and model.played_hops == 1, 0
     learn_limiter(model.control, model.limiter, played, room, first, usable)

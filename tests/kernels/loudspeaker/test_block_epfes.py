@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtaec import scene
-from rtaec_kernels.loudspeaker import block_epfes
+from rtaec_kernels.loudspeaker import curve_fitness
 from streams import RATE, run
 
 
@@ -21,14 +21,14 @@ def explained(model, a):
 
 
 def test_the_likelihood_follows_the_formula(model):
-    block_epfes.rate_particles(model)
+    curve_fitness.rate_particles(model.swarm, model.curve.basis, model.fit, model.sums)
     particles = model.swarm.particles.T.astype(float)
     bends = np.diff(particles.reshape(len(particles), 2, -1), prepend=0) ** 2
-    wanted = [explained(model, a) for a in particles] - block_epfes.PRIOR_STIFFNESS * bends.sum(
+    wanted = [explained(model, a) for a in particles] - curve_fitness.PRIOR_STIFFNESS * bends.sum(
         (1, 2)
     )
     np.testing.assert_allclose(
-        model.swarm.likelihood, block_epfes.TEMPER * (wanted - wanted[0]), atol=1e-2
+        model.swarm.likelihood, curve_fitness.TEMPER * (wanted - wanted[0]), atol=1e-2
     )
 
 
