@@ -4,6 +4,7 @@ import click
 
 from rtaec.cli import batch, bench, cancel, demo, devices, live
 from rtaec.cli.common import OneLineErrors
+from rtaec.cli.compile import compile_ahead
 
 
 @click.group(cls=OneLineErrors)
@@ -15,6 +16,7 @@ def main() -> None:
 main.add_command(batch.batch)
 main.add_command(bench.bench)
 main.add_command(cancel.cancel)
+main.add_command(compile_ahead)
 main.add_command(demo.demo)
 main.add_command(devices.devices)
 main.add_command(live.live)

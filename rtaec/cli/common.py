@@ -2,14 +2,13 @@
 
 import functools
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
 
-NOTICE_AFTER_S = 2.0  # longer than a constructor takes when its kernels are cached
+COMPILING = "compiling for this machine, which is done once and can take half a minute"
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
 
 _ENGINE_FLAGS = (
@@ -87,16 +86,25 @@ def tell(message: str) -> None:
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
-    """Wrap the making of the first canceller, to explain the wait if there is one."""
-    message = "compiling for this machine, which is done once and takes about half a minute"
-    timer = threading.Timer(NOTICE_AFTER_S, tell, [message])
-    timer.daemon = True
-    timer.start()
-    try:
+def compile_notice(message: str = COMPILING) -> Iterator[None]:
+    """Wrap the making of the first canceller, to explain the wait if a kernel must be compiled."""
+    from numba.core import event
+
+    from rtaec_kernels.base.jit import Kernel
+
+    class Notice(event.Listener):
+        told = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.told and isinstance(started.data["dispatcher"], Kernel):
+                self.told = True
+                tell(message)
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
         yield
-    finally:
-        timer.cancel()
 
 
 class OneLineErrors(click.Group):

@@ -3,11 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from rtaec_kernels.base.framing import Framing
@@ -26,17 +24,6 @@ from .weights import load_weights
 CURVE_POINTS = 201
 LEAST_DISTORTION = 1e-5  # -50 dB of the echo's power; less is reported as none
 _STATES = tuple(EchoState)  # in the order of the kernels' numbers
-
-
-@cache
-def entry_point(process: Any, pipeline: Any) -> Callable[..., None]:
-    """Compile `process` once, for float32 arrays of any strides, and skip Numba's dispatch.
-
-    The result checks nothing: its arrays must be float32 and `(frames, channels)`.
-    """
-    source = types.Array(types.float32, 2, "A", readonly=True, aligned=False)
-    target = types.Array(types.float32, 2, "A", aligned=False)
-    return process.compile((pipeline._numba_type_, source, source, target))
 
 
 def is_offered(own: Any) -> bool:

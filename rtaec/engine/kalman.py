@@ -16,7 +16,8 @@ from rtaec_kernels.pipeline.profile_trial import ON_TRIAL
 
 from ..options import Options
 from ..parameters import Epfes
-from .base import Engine, entry_point, is_offered
+from .base import Engine, is_offered
+from .entry_point import entry_point
 from .loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
 
 TAIL_MS = 240  # an office's echo has fallen by 30 dB by then

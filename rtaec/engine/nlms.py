@@ -9,7 +9,8 @@ from rtaec_kernels.pipeline.nlms_pipeline import NlmsChannel, NlmsPipeline, proc
 
 from ..options import Options
 from ..parameters import Nlms
-from .base import Engine, entry_point, is_offered
+from .base import Engine, is_offered
+from .entry_point import entry_point
 from .hammerstein import build_hammerstein
 from .loudspeaker import LoudspeakerSettings
 

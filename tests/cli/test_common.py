@@ -2,11 +2,12 @@ import subprocess
 import sys
 
 import click
+import numba
 import pytest
 from click.testing import CliRunner
 
-from recordings import wait_until
 from rtaec.cli import common
+from rtaec_kernels.base.jit import kernel
 
 
 def test_help_does_not_import_numba():
@@ -41,12 +42,19 @@ def test_whatever_is_raised_becomes_one_line(error, line, status):
     assert (result.stderr, result.exit_code) == (f"rtaec: {line}\n", status)
 
 
-def test_only_a_long_wait_is_explained(monkeypatch):
+def one():
+    return 1
+
+
+def test_compiling_is_announced_once_and_only_if_it_happens(monkeypatch, tmp_path):
     told = []
     monkeypatch.setattr(common, "tell", told.append)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     with common.compile_notice():
-        pass
-    monkeypatch.setattr(common, "NOTICE_AFTER_S", 0)
+        kernel(one)()
+        kernel(lambda: 2)()
+    assert told == [common.COMPILING]
     with common.compile_notice():
-        wait_until(lambda: told)
-    assert len(told) == 1 and "compiling" in told[0]
+        kernel(one)()  # from the cache
+        numba.njit(one)()  # not ours
+    assert told == [common.COMPILING]

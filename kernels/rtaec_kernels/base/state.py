@@ -9,6 +9,7 @@ unboxed array by array at every call. Kernels can assign numbers and array eleme
 """
 
 import operator
+import zlib
 from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -18,9 +19,10 @@ from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
-from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 from numpy.typing import DTypeLike, NDArray
+
+from .indexing import contiguous_array
 
 Floats = Annotated[NDArray[np.float32], types.float32[::1]]
 Floats2 = Annotated[NDArray[np.float32], types.float32[:, ::1]]
@@ -117,7 +119,7 @@ class State:
     _address: int
 
     def __init_subclass__(cls) -> None:
-        fields, word = {}, 0
+        fields, word = {}, 1  # word 0 is set while a thread works on the state: see gil.py
         for name, hint in get_type_hints(cls, include_extras=True).items():
             if not name.startswith("_"):
                 kind = _field_type(hint)
@@ -125,7 +127,9 @@ class State:
                 setattr(cls, name, _Field(name, word, kind))
                 word += 1 + getattr(kind, "ndim", 0)
         cls._size = word
-        cls._numba_type_ = _StateType(f"{cls.__module__}.{cls.__qualname__}", fields)
+        # The layout is in the type's name, and so in the key of every cached kernel that takes it.
+        layout = zlib.crc32(str([(name, str(kind)) for name, (_, kind) in fields.items()]).encode())
+        cls._numba_type_ = _StateType(f"{cls.__module__}.{cls.__qualname__}.{layout:x}", fields)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         state = super().__new__(cls)
@@ -185,13 +189,8 @@ def _get(context: Any, builder: Any, owner: _StateType, table: Any, name: str) -
         return builder.load(_slot(builder, table, word, context.get_value_type(kind)))
     element = context.get_data_type(kind.dtype)
     shape = [_load_fixed(builder, table, word + 1 + axis, _WORD) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(element))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
     data = _load_fixed(builder, table, word, element.as_pointer())
-    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    return contiguous_array(context, builder, kind, data, shape)
 
 
 @lower_setattr_generic(_StateType)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, outlined_kernel
 from .state import Floats
 
 TINY = 1e-20  # a power far below any signal's, to keep divisions finite
 
 
-@kernel
+@outlined_kernel
 def copy(source: Floats, target: Floats) -> None:
     """Fill `target` from the start of `source`."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
-@kernel
+@outlined_kernel
 def fill(target: Floats, value: float) -> None:
     for i in range(len(target)):
         target[i] = value
@@ -29,7 +29,7 @@ def slide(history: Floats, new: Floats) -> None:
     copy(new, history[kept:])
 
 
-@kernel
+@outlined_kernel
 def dot(a: Floats, b: Floats) -> float:
     total = np.float32(0)
     for i in range(len(a)):
@@ -37,7 +37,7 @@ def dot(a: Floats, b: Floats) -> float:
     return np.float64(total)
 
 
-@kernel
+@outlined_kernel
 def total(a: Floats) -> float:
     result = np.float32(0)
     for i in range(len(a)):
@@ -45,7 +45,7 @@ def total(a: Floats) -> float:
     return np.float64(result)
 
 
-@kernel
+@outlined_kernel
 def peak(a: Floats) -> float:
     """The largest magnitude. Without its sign a float sorts as its bits do, and those vectorise."""
     bits, top = a.view(np.int32), np.int32(0)

@@ -1,17 +1,12 @@
-"""`State`, and the cache."""
+"""`State`, and what our compiler does in its own way."""
 
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import re
 
 import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-import rtaec_kernels
-from rtaec_kernels.base.jit import kernel
+from rtaec_kernels.base.jit import kernel, outlined_kernel
 from rtaec_kernels.base.state import Floats2, State, zeros
 
 
@@ -66,44 +61,31 @@ def test_a_kernel_cannot_allocate():
         kernel(allocate)()
 
 
-@pytest.fixture
-def package(tmp_path):
-    """A copy of the compiling machinery, with a kernel that calls one in another file."""
-    folder = tmp_path / "copied"
-    shutil.copytree(
-        Path(rtaec_kernels.__file__).with_name("base"),
-        folder / "base",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
-    (folder / "__init__.py").touch()
-    (folder / "inner.py").write_text("from .base.jit import kernel\n@kernel\ndef g(): return 1\n")
-    (folder / "outer.py").write_text(
-        "from .base.jit import kernel\nfrom .inner import g\n@kernel\ndef f(): return g()\n"
-    )
-    return folder
+def shuffle(a, counts, i, j):
+    a[i, j, -1] = a[j][i][np.uint64(1)] + a[i, j][2] + a[-1].size
+    row = a[j, i]
+    row[j] = counts[i]
+    counts[j] += len(a[i][1:]) + a[i].strides[0]
+    return a[i][::2, j][-1]
 
 
-def result_and_hits(package, **environment):
-    code = "from copied.outer import f; print(f(), len(f.stats.cache_hits))"
-    env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
-    return subprocess.check_output(
-        [sys.executable, "-B", "-c", code], cwd=package.parent, env=env
-    ).split()
+@pytest.mark.parametrize(("i", "j"), [(0, 1), (-1, 2), (2, -3), (-2, -1)])
+def test_indexing_is_numpys(i, j):
+    plain = np.arange(60, dtype="f").reshape(3, 4, 5), np.arange(4, dtype=np.int16)
+    compiled = [array.copy() for array in plain]
+    assert kernel(shuffle)(*compiled, i, j) == shuffle(*plain, i, j)
+    for ours, numpys in zip(compiled, plain, strict=True):
+        np.testing.assert_array_equal(ours, numpys)
 
 
-def test_the_cache_serves_until_any_file_changes(package):
-    assert result_and_hits(package) == [b"1", b"0"]
-    assert result_and_hits(package) == [b"1", b"1"]
-    inner = package / "inner.py"
-    inner.write_text(inner.read_text().replace("1", "2"))
-    assert result_and_hits(package) == [b"2", b"0"]
+def test_an_outlined_kernel_is_called_and_not_copied():
+    def caller_of(callee, offset=0):
+        caller = kernel(lambda x: callee(x) + offset)  # closes over a number, so is never cached
+        assert caller(2) == 6
+        return caller.inspect_llvm(caller.signatures[0])
 
+    def triple(x):
+        return 3 * x
 
-def test_it_runs_with_nowhere_to_write(package):
-    blocked = package / "__pycache__"
-    blocked.touch()  # a file in the folder's place stops even root
-    for _ in range(2):
-        assert result_and_hits(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == [
-            b"1",
-            b"0",
-        ]
+    assert "triple" in "".join(re.findall("call .*", caller_of(outlined_kernel(triple))))
+    assert "triple" not in "".join(re.findall("call .*", caller_of(kernel(triple))))
