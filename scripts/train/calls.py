@@ -75,6 +75,12 @@ def _delay(rng: Generator) -> np.ndarray:
     return delay
 
 
+def _switch(rng: Generator) -> np.ndarray:
+    """True at first, and turned up to four times."""
+    times = np.sort(rng.integers(RATE, LENGTH, rng.integers(1, 5)))
+    return np.searchsorted(times, np.arange(LENGTH)) % 2 == 0
+
+
 def _echo(rng: Generator, corpus: Corpus, ref: np.ndarray, rough: float) -> np.ndarray:
     played, direct_db = loudspeaker(rng, ref, rough), rng.uniform(-6, 16)
     echo, change = convolve(played, room(rng, corpus, direct_db)), rng.random()
@@ -88,10 +94,12 @@ def _echo(rng: Generator, corpus: Corpus, ref: np.ndarray, rough: float) -> np.n
     echo = unit(delayed(echo, _delay(rng)))
     if rng.random() < 0.08 * rough:
         echo = leftover(rng, echo)
-    event, (start, stop) = rng.random(), np.sort(rng.integers(RATE, LENGTH, 2))
-    if event < 0.13:  # a muted loudspeaker, or a headset for a while
-        echo[rng.choice([0, start]) : rng.choice([stop, stop, LENGTH])] = 0
-    elif event < 0.19:
+    event, start = rng.random(), rng.integers(RATE, LENGTH)
+    if event < 0.07:  # a headset, until the loudspeaker takes over
+        echo[:start] = 0
+    elif event < 0.17:  # a loudspeaker that is muted now and then
+        echo *= _switch(rng)
+    elif event < 0.23:
         echo[start:] *= gain(rng.uniform(-22, 22))
         echo = unit(echo)
     return echo
@@ -137,11 +145,10 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
             [convolve(x, c) for c in [colour(rng, 1, 60, rng.uniform(3400, 7500))] for x in parts]
         )
     talker_level = level(parts.sum(0)) / level(before.sum(0))
-    if rng.random() < 0.06:  # muted, to zeros or to a floor
-        start = rng.integers(LENGTH)
-        muted = slice(start, start + rng.integers(RATE // 2, 6 * RATE))
+    if rng.random() < 0.08:  # muted, to zeros or to a floor
+        muted = ~_switch(rng)
         parts[:3, muted] = 0
-        parts[3, muted] *= rng.choice([0, 0.1, 1])
+        parts[3, muted] *= rng.choice([0, 0.03, 0.2, 1])
     scale = min(gain(rng.uniform(-42, -16)) / level(parts.sum(0)), 1 / np.abs(parts.sum(0)).max())
     echo, talker, others, noise = parts * np.float32(scale)
     ref = ref * gain(rng.uniform(-25, 0))

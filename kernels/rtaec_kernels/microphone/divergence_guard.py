@@ -26,7 +26,7 @@ CONVERGED_RATIO = 4.0  # of power removed: what a noisy room still allows
 TROUBLE_MATCH = 0.6  # below it the filter is no longer converged
 OVER_RATIO = 8.0  # of power: a talker cancels no echo that far by chance
 CONFIRM_RATIO = 4.0  # of power removed in a hop,
-CONFIRM_HOPS = 4  # for this many on end: no talker matches a given estimate that long
+CONFIRM_HOPS = 3  # for this many on end: no talker matches a given estimate that long
 
 
 class DivergenceGuard(State):

@@ -14,10 +14,11 @@ from ..microphone.dc_blocker import DcBlocker, track_dc
 from ..microphone.divergence_guard import DivergenceGuard, is_dead, subtract, trust, update_guard
 from ..microphone.hold_back import HoldBack, hold_back
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
+from ..suppressor.noise_estimator import keep_noise, recall_noise
 from ..suppressor.residual_echo_estimator import reset_weights
 from ..suppressor.spectra import REF
 from ..suppressor.suppressor import Suppressor, assess, suppress
-from .echo_path import RECALL, EchoPath, echo_delay, follow_path, knows_room, recall
+from .echo_path import RECALL, EchoPath, echo_delay, follow_path, knows_room, recall, remember
 from .echo_state import (
     ABSENT,
     LOST,
@@ -164,11 +165,20 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
     advance_state(state, seen)
     if seen.recognised:
         trust(guard)
+        if LOST <= state.before <= ABSENT:
+            recall_noise(channel.suppressor.noise)
     elif entered(state, ABSENT) and knows_room(path) and adapting:
         return recall(path, path.room_delay, 1.0, 0.0)  # ready for the echo's return
     elif entered(state, LOST):
         reset_weights(channel.suppressor.residual)
     return verdict
+
+
+@kernel
+def remember_room(channel: Channel) -> None:
+    """Once the filter has kept its room: keep where it lay, and its noise."""
+    remember(channel.path)
+    keep_noise(channel.suppressor.noise)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What is believed about the echo as a whole: one state, and the transitions between its values.
 
 The stages give evidence, and act on the state; none of them sets anything in another.
-docs/how-it-works.md draws the machine.
+docs/echo-state.md draws the machine.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ GONE_S = 1.0  # of playing: a lost echo that is still there shows sooner
 NEVER_S = 4.0  # of playing: by then the delay search has found an echo under any talker
 FIRST_S = 1.0  # of playing, and as long after it, in which a first echo is likelier than none
 # The probabilities of an echo from which the suppressor acts, where the filter knows of none.
-SEARCHING_PROOF, ABSENT_PROOF = 0.3, 0.7
+SEARCHING_PROOF, ABSENT_PROOF = 0.3, 0.5
 
 
 class Evidence(NamedTuple):

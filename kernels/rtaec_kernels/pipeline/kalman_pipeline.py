@@ -27,10 +27,11 @@ from .channel import (
     finish_hop,
     is_settled,
     may_learn,
+    remember_room,
     remove_echo,
     take,
 )
-from .echo_path import RECALL, can_glide, remember, room_is_due
+from .echo_path import RECALL, can_glide, room_is_due
 from .echo_state import has_echo
 from .profile_trial import is_in_use
 
@@ -125,7 +126,7 @@ def _learn(own: KalmanChannel) -> None:
     learn_room(pair)
     if room_is_due(channel.path, channel.state, channel.guard):
         keep_room(own.kept, pair, channel.path.matcher.taps)
-        remember(channel.path)
+        remember_room(channel)
     lap(channel.watch, ROOM)
     trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
     w = pair.steady

@@ -22,10 +22,11 @@ from .channel import (
     finish_hop,
     is_settled,
     may_learn,
+    remember_room,
     remove_echo,
     take,
 )
-from .echo_path import RECALL, can_glide, remember, room_is_due
+from .echo_path import RECALL, can_glide, room_is_due
 
 
 class NlmsChannel(State):
@@ -94,7 +95,7 @@ def _keep_room(own: NlmsChannel) -> None:
     for speaker in range(len(own.kept)):
         copy(own.engine.response[speaker], own.kept[speaker])
         copy(own.kept[speaker], path.matcher.taps[speaker][: own.engine.taps])
-    remember(path)
+    remember_room(own.channel)
 
 
 @kernel

@@ -25,11 +25,12 @@ class NoiseEstimator(State):
     smooth: Floats
     lows: Floats2  # the least of `smooth` in this window and the two before
     power: Floats
+    kept: Floats  # `power` while the echo was last tracked
     hops: int
 
     def __init__(self, framing: Framing) -> None:
         self.hop_s = framing.hop_s
-        self.blurred, self.smooth, self.power = (zeros(framing.bins) for _ in range(3))
+        self.blurred, self.smooth, self.power, self.kept = (zeros(framing.bins) for _ in range(4))
         self.lows = zeros((3, framing.bins))
 
 
@@ -66,3 +67,20 @@ def estimate_noise(estimator: NoiseEstimator, error: Floats, residual: Floats, t
         noise[k] += (fall if target < noise[k] else rise * clear * clear) * (
             min(target, f(LARGEST_RISE) * noise[k] + f(TINY)) - noise[k]
         )
+
+
+@kernel
+def keep_noise(estimator: NoiseEstimator) -> None:
+    copy(estimator.power, estimator.kept)
+
+
+@kernel
+def recall_noise(estimator: NoiseEstimator) -> None:
+    """A microphone muted to its own floor has come back, and the room's noise with it."""
+    kept, noise = estimator.kept, estimator.power
+    for k in range(len(noise)):
+        noise[k] = max(noise[k], kept[k])
+    for row in range(len(estimator.lows)):
+        low = estimator.lows[row]
+        for k in range(len(low)):
+            low[k] = max(low[k], kept[k] * np.float32(1 / BIAS))
