@@ -114,10 +114,8 @@ def main() -> None:
             kinds[outcome.kind].append((outcome.quiet_s, outcome.tracking_s))
         removed, louder = np.mean([o.removed_db for o in found]), max(o.louder_db for o in found)
         hourly.append((louder, psutil.Process().memory_info().rss / 1e6))
-        print(
-            f"hour {hour + 1}: {removed:.1f} dB removed, loudest second {louder:+.2f} dB, {hourly[-1][1]:.0f} MB",
-            flush=True,
-        )
+        figures = f"{removed:.1f} dB removed, loudest second {louder:+.2f} dB"
+        print(f"hour {hour + 1}: {figures}, {hourly[-1][1]:.0f} MB", flush=True)
     rows = [
         [kind, len(times), *(f"{x:.2f}" for x in np.percentile(times, [50, 95, 100], 0).T.ravel())]
         for kind, times in sorted(kinds.items())

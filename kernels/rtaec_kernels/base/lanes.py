@@ -5,6 +5,7 @@ each other; `load` and `store` take the last axis of a contiguous array, from a 
 """
 
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -92,6 +93,43 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
 
     return (types.none(array, types.int64, _LANES), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def where_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """np.where(a > b, then, otherwise)"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+
+    return a(a, b, then, otherwise), generate
+
+
+def _pick(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(_POSITIONS.type, list(lanes)))
+
+
+@intrinsic
+def pair_sums(typing: Any, a: Any, b: Any) -> Any:
+    """The sum of each two neighbouring lanes: those of `a`, then those of `b`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        even, odd = (_pick(builder, *args, range(first, 2 * WIDTH, 2)) for first in (0, 1))
+        return builder.fadd(even, odd, flags=_FLAGS)
+
+    return _LANES(a, b), generate
+
+
+@intrinsic
+def doubled(typing: Any, a: Any) -> Any:
+    """Each lane twice, as two `Lanes`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = [n // 2 for n in range(2 * WIDTH)]
+        parts = [_pick(builder, args[0], args[0], lanes[at : at + WIDTH]) for at in (0, WIDTH)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_LANES, 2)(a), generate
 
 
 @intrinsic

@@ -1,6 +1,11 @@
 """Small loops that every stage needs. NumPy's spellings of them would allocate."""
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .jit import kernel, outlined_kernel
 from .state import Floats
@@ -8,11 +13,36 @@ from .state import Floats
 TINY = 1e-20  # a power far below any signal's, to keep divisions finite
 
 
-@outlined_kernel
+@intrinsic
+def _move(typing: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start, goal = map(context.make_array, signature.args)
+        start, goal = start(context, builder, args[0]), goal(context, builder, args[1])
+        cgutils.raw_memmove(builder, goal.data, start.data, goal.nitems, goal.itemsize)
+
+    return (types.none(source, target), generate) if source.dtype == target.dtype else None
+
+
+@intrinsic
+def _contiguous(typing: Any, array: Any) -> Any:
+    """The array itself; it is a compile error unless its type says that it is contiguous."""
+    return (array(array), lambda c, b, s, args: args[0]) if array.layout == "C" else None
+
+
+@kernel
 def copy(source: Floats, target: Floats) -> None:
-    """Fill `target` from the start of `source`."""
-    for i in range(len(target)):
-        target[i] = source[i]
+    """Fill `target` from the start of `source`. Both are contiguous, and may overlap."""
+    _move(_contiguous(source), _contiguous(target))
+
+
+@kernel
+def copy_column(source: Floats, target: Floats) -> None:
+    """`copy` for arrays of any strides, as the caller's are."""
+    if source.strides[0] == target.strides[0] == target.itemsize:
+        _move(source, target)
+    else:
+        for i in range(len(target)):
+            target[i] = source[i]
 
 
 @outlined_kernel

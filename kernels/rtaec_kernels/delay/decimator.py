@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..base.fft import Spectrum, power
-from ..base.framing import SEARCH_HOP, Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.fir import filter_every
+from ..base.framing import LANES, SEARCH_HOP, Framing
+from ..base.jit import kernel
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, copy, slide, total
 
@@ -23,7 +24,7 @@ def tilted_lowpass(factor: int, span: int, band: float) -> Floats:
     lowpass = np.sinc(band * (np.arange(taps) - (taps - 1) / 2) / factor) * np.hamming(taps)
     emphasis = np.r_[-EMPHASIS, np.zeros(factor - 1), 1]
     taps_in_all = np.convolve(lowpass / factor, emphasis).astype(np.float32)
-    return np.pad(taps_in_all, (-len(taps_in_all) % 32, 0))  # whole vectors
+    return np.pad(taps_in_all, (-len(taps_in_all) % LANES, 0))  # whole vectors
 
 
 class Decimator(State):
@@ -44,21 +45,12 @@ class Decimator(State):
         self.usual, self.now, self.smooth = zeros(BLOCK), zeros(BLOCK), zeros(BLOCK)
 
 
-@disjoint_kernel
-def filter_every(taps: Floats, x: Floats, step: int, out: Floats) -> None:
-    for i in range(len(out)):
-        window, value = x[(i + 1) * step :], np.float32(0)
-        for j in range(len(taps)):
-            value += taps[j] * window[j]
-        out[i] = value
-
-
 @kernel
 def decimate(signal: Decimator, hop: Floats, phase: int) -> None:
     """Put one hop into the newer block of `low`, as its hop number `phase`."""
     slide(signal.recent, hop)
     out = signal.low[BLOCK + phase * SEARCH_HOP :][:SEARCH_HOP]
-    filter_every(signal.lowpass, signal.recent, signal.factor, out)
+    filter_every(signal.lowpass, signal.recent[signal.factor :], signal.factor, out)
 
 
 @kernel

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from ..base.fir import correlate
 from ..base.jit import kernel
+from ..base.lanes import WIDTH
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy, dot
+from ..base.vectors import copy, fill
 
 REACH = 16  # samples on each side of the windowed sinc; flat to 0.85 of the band
 PHASES = 64  # tabulated fractions; interpolating between them errs by under -70 dB
@@ -15,6 +17,7 @@ KAISER_BETA = 7.0  # side lobes near -70 dB
 
 class DelayLine(State):
     ring: Floats2  # [loudspeaker, 2·length]: each sample is stored twice, so no read wraps
+    length: int  # of one copy; the ring ends in padding, for `correlate` to run into
     newest: int
     delay: float  # samples
     longest: float
@@ -22,26 +25,30 @@ class DelayLine(State):
     between: bool
     table: Floats2
     taps: Floats
+    scratch: Floats
 
     def __init__(self, speakers: int, longest_delay: int, longest_read: int) -> None:
-        self.ring = zeros((speakers, 2 * (longest_delay + longest_read + 2 * REACH)))
+        self.length = longest_delay + longest_read + 2 * REACH
+        self.ring = zeros((speakers, 2 * self.length + 2 * WIDTH))
         self.longest = longest_delay
         offsets = np.arange(1 - REACH, REACH + 1) - np.arange(PHASES + 1)[:, None] / PHASES
         window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / REACH) ** 2)) / np.i0(KAISER_BETA)
         self.table = (np.sinc(offsets) * window).astype(np.float32)
-        self.taps = zeros(2 * REACH)
+        self.taps, self.scratch = zeros(2 * REACH), zeros(longest_read + 2 * WIDTH)
 
 
 @kernel
 def push(delay_line: DelayLine, samples: Floats2, start: int, stop: int) -> None:
     """Append `samples[:, start:stop]`."""
-    length, at = delay_line.ring.shape[1] // 2, delay_line.newest
+    length, count = delay_line.length, stop - start
+    at = (delay_line.newest + 1) % length
+    fitting = min(count, length - at)
     for speaker in range(len(samples)):
-        ring, new, at = delay_line.ring[speaker], samples[speaker][start:stop], delay_line.newest
-        for i in range(len(new)):
-            at = at + 1 if at + 1 < length else 0
-            ring[np.uint64(at)] = ring[np.uint64(at + length)] = new[i]
-    delay_line.newest = at
+        ring, new = delay_line.ring[speaker], samples[speaker][start:stop]
+        copy(new, ring[at : at + count])
+        copy(new, ring[length + at :][:fitting])
+        copy(new[fitting:], ring[: count - fitting])
+    delay_line.newest = (at + count - 1) % length
 
 
 @kernel
@@ -65,7 +72,7 @@ def set_delay(delay_line: DelayLine, delay: float) -> None:
 @kernel
 def _start(delay_line: DelayLine, count: int) -> int:
     """Where in the ring the last `count` samples begin."""
-    return delay_line.newest + delay_line.ring.shape[1] // 2 + 1 - count
+    return delay_line.newest + delay_line.length + 1 - count
 
 
 @kernel
@@ -75,8 +82,10 @@ def read(delay_line: DelayLine, speaker: int, out: Floats) -> None:
         copy(delay_line.ring[speaker][_start(delay_line, delay_line.whole + len(out)) :], out)
         return
     past = delay_line.ring[speaker][_start(delay_line, delay_line.whole + len(out) + REACH - 1) :]
-    for i in range(len(out)):
-        out[i] = dot(delay_line.taps, past[i:])
+    rounded_up = delay_line.scratch[: (len(out) + 2 * WIDTH - 1) // (2 * WIDTH) * 2 * WIDTH]
+    fill(rounded_up, 0.0)
+    correlate(delay_line.taps, past, rounded_up)
+    copy(rounded_up, out)
 
 
 @kernel

@@ -6,9 +6,10 @@ gain is (Σ w·m·y)² / (Σ w·y² · Σ w·m²).
 
 import numpy as np
 
+from ..base.fir import correlate
 from ..base.framing import SEARCH_HOP
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store
+from ..base.lanes import WIDTH
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, dot, fill
 
@@ -41,19 +42,6 @@ class RoomFit(State):
         self.table, self.weights = table.astype(np.float32), zeros(WINDOW_HOPS)
         self.weighted, self.shares = zeros(WINDOW), zeros(STEPS * (2 * REACH + 2))
         self.cross, self.power = zeros(2 * REACH + 4 * WIDTH), zeros(2 * REACH + 4 * WIDTH)
-
-
-@kernel
-def correlate(taps: Floats, x: Floats, out: Floats) -> None:
-    """out[j] += Σ taps[i]·x[i + j], for an even number of taps and whole pairs of lanes."""
-    for j in range(0, len(out), 2 * WIDTH):
-        a, b, c, d = load(out, j), load(out, j + WIDTH), splat(0), splat(0)
-        for i in range(0, len(taps), 2):
-            even, odd = splat(taps[np.uint64(i)]), splat(taps[np.uint64(i + 1)])
-            a, b = a + even * load(x, j + i), b + even * load(x, j + i + WIDTH)
-            c, d = c + odd * load(x, j + i + 1), d + odd * load(x, j + i + 1 + WIDTH)
-        store(out, j, a + c)
-        store(out, j + WIDTH, b + d)
 
 
 @kernel

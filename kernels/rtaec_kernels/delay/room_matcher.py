@@ -8,13 +8,14 @@ each hop adds to a running correlation at every lag, and `room_fit` tests the be
 
 import numpy as np
 
+from ..base.fir import correlate, filter_every
 from ..base.framing import SEARCH_HOP, Framing
 from ..base.jit import disjoint_kernel, kernel
 from ..base.lanes import padded
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, copy, dot, fill, peak, slide
-from .decimator import filter_every, tilted_lowpass
-from .room_fit import REACH, WINDOW, WINDOW_HOPS, RoomFit, correlate, fit_near, weigh_window
+from .decimator import tilted_lowpass
+from .room_fit import REACH, WINDOW, WINDOW_HOPS, RoomFit, fit_near, weigh_window
 
 TEMPLATE = 384  # samples at the low rate: 96 ms hold nine tenths of most echoes
 SINC_SPAN = 8  # low-rate samples, for both low-passes: aliasing would spoil fractional lags
@@ -75,9 +76,10 @@ class RoomMatcher(State):
         self.factor = factor = framing.hop // SEARCH_HOP
         self.lowpass = tilted_lowpass(factor, SINC_SPAN, BAND)
         offsets = np.arange(SINC_SPAN * factor + 1) / factor - SINC_SPAN / 2
-        self.tap_lowpass = (np.sinc(offsets) * np.hamming(len(offsets))).astype(np.float32)
+        self.tap_lowpass = zeros(padded(len(offsets)))
+        self.tap_lowpass[: len(offsets)] = np.sinc(offsets) * np.hamming(len(offsets))
         self.taps, self.template = zeros((speakers, TEMPLATE * factor)), zeros((speakers, TEMPLATE))
-        self.padded_taps = zeros((TEMPLATE + SINC_SPAN + 1) * factor + 1)
+        self.padded_taps = zeros(TEMPLATE * factor + len(self.tap_lowpass))
         self.recent = zeros((2 + speakers, framing.hop + len(self.lowpass)))
         self.heard = zeros((2, WINDOW + SEARCH_HOP))
         self.played, self.part = zeros((speakers, TEMPLATE + SEARCH_HOP)), zeros(SEARCH_HOP)
@@ -91,7 +93,7 @@ class RoomMatcher(State):
 @kernel
 def _set_template(matcher: RoomMatcher) -> None:
     """Bring `taps` to the low rate."""
-    start, source = (SINC_SPAN // 2 + 1) * matcher.factor, matcher.padded_taps
+    start, source = SINC_SPAN // 2 * matcher.factor, matcher.padded_taps
     lowered, common, before, now = matcher.lowered, 0.0, TINY, TINY
     for speaker in range(len(matcher.taps)):
         taps, template = matcher.taps[speaker], matcher.template[speaker]
@@ -108,7 +110,8 @@ def _set_template(matcher: RoomMatcher) -> None:
 @kernel
 def _lower(matcher: RoomMatcher, row: int, hop: Floats, history: Floats) -> None:
     slide(matcher.recent[row], hop)
-    filter_every(matcher.lowpass, matcher.recent[row], matcher.factor, matcher.part)
+    recent = matcher.recent[row][matcher.factor :]
+    filter_every(matcher.lowpass, recent, matcher.factor, matcher.part)
     slide(history, matcher.part)
 
 

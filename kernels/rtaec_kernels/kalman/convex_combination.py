@@ -8,7 +8,7 @@ from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, dot, ramp
 
 MEMORY_S = 0.08  # about a syllable: shorter, and the mix starts to fit the talker
-LEAST_SHARE = 0.15  # a least-squares share under this is chance, and counts as none
+LEAST_SHARE = 0.25  # a least-squares share under this is chance, and counts as none
 
 
 class ConvexCombination(State):

@@ -9,12 +9,15 @@ bin by bin, with reference X, response W, its uncertainty U and error E:
 ψ is the power of whatever is not echo, so a talker shrinks the step with no switch.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ..base.fft import Spectrum
 from ..base.framing import Framing
-from ..base.jit import disjoint_kernel, kernel
-from ..base.lanes import padded
+from ..base.jit import kernel, outlined_kernel
+from ..base.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, fill
 from .reference_spectra import ReferenceSpectra
@@ -23,6 +26,7 @@ CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its wi
 NOISE_MEMORY_S = 0.06  # for ψ: follows a talker syllable by syllable
 LEAKAGE = 0.08  # of a bin's R counts in each neighbour, into which its error leaks
 EXCESS_RATIO = 3.0  # of power; a talker can cancel some echo in a bin by chance, but not for long
+EAGER_SHARE = 0.4  # of the partitions learn in every hop; were all to, 0.1 dB more would go
 # Air and walls swallow the treble, so the tail is shorter there.
 TREBLE_HZ = 8000.0
 TREBLE_SHARE = 1 / 3  # of the partitions,
@@ -31,7 +35,10 @@ TREBLE_PARTITIONS = 5  # and at least 80 ms
 
 class Kalman(State):
     hop_s: float
-    widths: Ints  # the bins that each partition has
+    each: int  # partitions of a loudspeaker
+    depths: Ints  # how many of them each WIDTH bins have
+    bass_bins: int  # the bins that have them all
+    odd: bool
     re: Floats2  # W: [loudspeaker · partition, bin]
     im: Floats2
     uncertainty: Floats2  # U
@@ -47,36 +54,46 @@ class Kalman(State):
 
     def __init__(self, framing: Framing, speakers: int, each: int) -> None:
         self.hop_s, partitions = framing.hop_s, speakers * each
-        late = np.arange(partitions) % each >= max(TREBLE_SHARE * each, TREBLE_PARTITIONS)
-        self.widths = np.where(
-            late, min(padded(framing.bin_at(TREBLE_HZ) + 1), framing.bins), framing.bins
-        )
+        treble = np.arange(0, framing.bins, WIDTH) > framing.bin_at(TREBLE_HZ)
+        shorter = min(max(math.ceil(TREBLE_SHARE * each), TREBLE_PARTITIONS), each)
+        self.each, self.depths = each, np.where(treble, shorter, each)
+        self.bass_bins = WIDTH * int(np.sum(~treble))
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
         self.noise, self.weight, self.excess, self.kept = (zeros(framing.bins) for _ in range(4))
 
 
-@disjoint_kernel
-def _add_partition(
-    x: tuple[Floats, Floats], w: tuple[Floats, Floats, Floats], y: tuple[Floats, Floats, Floats]
-) -> None:
-    (x_re, x_im), (w_re, w_im, u), (y_re, y_im, misadjustment) = x, w, y
-    for k in range(len(x_re)):
-        y_re[k] += w_re[k] * x_re[k] - w_im[k] * x_im[k]
-        y_im[k] += w_re[k] * x_im[k] + w_im[k] * x_re[k]
-        misadjustment[k] += u[k] * (x_re[k] * x_re[k] + x_im[k] * x_im[k])
+@kernel
+def _add_partition(sums: Any, kalman: Kalman, at: int, x_re: Any, x_im: Any, power: Any) -> Any:
+    w_re, w_im, u = load(kalman.re, at), load(kalman.im, at), load(kalman.uncertainty, at)
+    y_re, y_im = sums[0] + w_re * x_re - w_im * x_im, sums[1] + w_re * x_im + w_im * x_re
+    return y_re, y_im, sums[2] + u * power
 
 
 @kernel
-def predict(kalman: Kalman, history: ReferenceSpectra) -> None:
-    """Compute Y and R."""
-    y = kalman.echo_re, kalman.echo_im, kalman.misadjustment
-    for part in y:
-        fill(part, 0.0)
-    for p in range(len(kalman.re)):
-        x = history.re[history.rows[p]][: kalman.widths[p]], history.im[history.rows[p]]
-        _add_partition(x, (kalman.re[p], kalman.im[p], kalman.uncertainty[p]), y)
+def _put(kalman: Kalman, k: int, sums: Any) -> None:
+    store(kalman.echo_re, k, sums[0])
+    store(kalman.echo_im, k, sums[1])
+    store(kalman.misadjustment, k, sums[2])
+
+
+@kernel
+def predict(one: Kalman, other: Kalman, history: ReferenceSpectra) -> None:
+    """Compute Y and R of two filters, in one pass over the reference."""
+    bins, rows = one.re.shape[1], history.rows
+    for k in range(0, bins, WIDTH):
+        sums = more = splat(0), splat(0), splat(0)
+        depth = one.depths[k // WIDTH]
+        for first in range(0, len(rows), one.each):
+            for p in range(first, first + depth):
+                at = rows[np.uint64(p)] * bins + k
+                re, im = load(history.re, at), load(history.im, at)
+                power = re * re + im * im
+                sums = _add_partition(sums, one, p * bins + k, re, im, power)
+                more = _add_partition(more, other, p * bins + k, re, im, power)
+        _put(one, k, sums)
+        _put(other, k, more)
 
 
 @kernel
@@ -120,26 +137,31 @@ def clear(kalman: Kalman) -> None:
         fill(kalman.uncertainty[p], 0.0)
 
 
-@disjoint_kernel
-def _correct_partition(
-    x: tuple[Floats, Floats],
-    w: tuple[Floats, Floats, Floats],
-    e: tuple[Floats, Floats, Floats, Floats],
-    q: tuple[float, float, Floats, Floats],
-) -> None:
-    f = np.float32
-    (x_re, x_im), (w_re, w_im, u), (e_re, e_im, weight, kept) = x, w, e
-    wander, share, extra, ceiling, certainty = f(q[0]), f(q[1]), q[2], q[3], f(CERTAINTY)
-    for k in range(len(x_re)):
-        gain = u[k] * weight[k]
-        re = w_re[k] + gain * (x_re[k] * e_re[k] + x_im[k] * e_im[k])
-        im = w_im[k] + gain * (x_re[k] * e_im[k] - x_im[k] * e_re[k])
-        left = u[k] * (f(1) - certainty * gain * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
-        w_re[k], w_im[k] = kept[k] * re, kept[k] * im
-        u[k] = min(left + wander * (re * re + im * im) + share * extra[k], ceiling[k])
-
-
 @kernel
+def _correct_lanes(
+    kalman: Kalman, history: ReferenceSpectra, k: int, turn: tuple[int, int, int], q: Any
+) -> None:
+    """The bins from `k` on, of the partitions in `range(*turn)`, for as many hops as its step."""
+    (start, stop, step), (wander, decay, extra, ceiling), bins = turn, q, kalman.re.shape[1]
+    w_re, w_im, uncertainty, rows = kalman.re, kalman.im, kalman.uncertainty, history.rows
+    x_res, x_ims, hops, one = history.re, history.im, splat(step), splat(1)
+    weight = hops * load(kalman.weight, k)
+    e_re, e_im = weight * load(kalman.error_re, k), weight * load(kalman.error_im, k)
+    kept, certainty = one - hops * (one - load(kalman.kept, k)), splat(CERTAINTY) * weight
+    growth, added, most = hops * splat(wander), hops * load(extra, k), load(ceiling, k)
+    for p in range(start, stop, step):
+        at, row = p * bins + k, rows[np.uint64(p)] * bins + k
+        x_re, x_im, u = load(x_res, row), load(x_ims, row), load(uncertainty, at)
+        re = load(w_re, at) + u * (x_re * e_re + x_im * e_im)
+        im = load(w_im, at) + u * (x_re * e_im - x_im * e_re)
+        u = u * (one - certainty * u * (x_re * x_re + x_im * x_im))
+        u += growth * (re * re + im * im) + splat(decay[np.uint64(p)]) * added
+        store(w_re, at, kept * re)
+        store(w_im, at, kept * im)
+        store(uncertainty, at, where_above(u, most, most, u))
+
+
+@outlined_kernel
 def correct(
     kalman: Kalman,
     history: ReferenceSpectra,
@@ -148,13 +170,18 @@ def correct(
     extra: Floats,
     most: Floats,
 ) -> None:
-    """Learn from E, with Q = wander·|W|² + decay[p]·extra, and U no larger than `most`."""
+    """Learn from E, with Q = wander·|W|² + decay[p]·extra, and U no larger than `most`.
+
+    E spans two hops, so the partitions after the first few miss no sample by taking turns.
+    """
     _weigh_error(kalman)
-    e = kalman.error_re, kalman.error_im, kalman.weight, kalman.kept
-    for p in range(len(kalman.re)):
-        x = history.re[history.rows[p]][: kalman.widths[p]], history.im[history.rows[p]]
-        w = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
-        _correct_partition(x, w, e, (wander, np.float64(decay[p]), extra, most))
+    kalman.odd, q = not kalman.odd, (wander, decay, extra, most)
+    for k in range(0, kalman.re.shape[1], WIDTH):
+        depth = kalman.depths[k // WIDTH]
+        early = math.ceil(EAGER_SHARE * depth)
+        for first in range(0, len(kalman.re), kalman.each):
+            _correct_lanes(kalman, history, k, (first, first + early, 1), q)
+            _correct_lanes(kalman, history, k, (first + early + kalman.odd, first + depth, 2), q)
 
 
 @kernel
@@ -164,7 +191,7 @@ def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     for p in range(len(kalman.re)):
         re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
         other_re, other_im = toward.re[p], toward.im[p]
-        for k in range(kalman.widths[p]):
+        for k in range(len(re) if p % kalman.each < kalman.depths[-1] else kalman.bass_bins):
             a, b = other_re[k] - re[k], other_im[k] - im[k]
             re[k] += f(share) * a
             im[k] += f(share) * b

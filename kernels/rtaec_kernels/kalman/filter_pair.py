@@ -75,8 +75,7 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
         for signal in (echo, pair.blend.gap, pair.blend.steady_echo, steady.misadjustment):
             fill(signal, 0.0)
         return
-    predict(steady, pair.history)
-    predict(quick, pair.history)
+    predict(steady, quick, pair.history)
     spectra = (steady.echo_re, steady.echo_im), (quick.echo_re, quick.echo_im)
     inverse_pair(pair.fft, spectra[0], spectra[1], 2 * hop, steady_error, quick_error)
     for error in (steady_error, quick_error):
@@ -126,8 +125,6 @@ def learn_room(pair: KalmanPair) -> None:
     pair.hops += 1
     if pair.hops % 2:
         _follow_levels(pair)
-    else:
-        fill(prior.grant, 0.0)
 
     step_s = prior.activity * pair.hop_s
     novelty, extra = np.float32(QUICK_NOVELTY_PER_S * step_s), pair.extra

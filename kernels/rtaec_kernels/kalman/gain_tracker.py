@@ -11,11 +11,11 @@ from ..base.jit import kernel
 from ..base.state import Floats, State
 from ..base.vectors import TINY, dot
 
-FREEDOM = 10.0  # independent samples in a hop of speech, for the noise of one measurement
+FREEDOM = 20.0  # independent samples in a hop of speech, for the noise of one measurement
 RETURN_S = 0.06  # to a gain of 1: what lasts longer is the room filter's to learn
 SPREAD_MEMORY_S = 1.0  # of clear echo
 AGILITY = 0.6  # of the gain's variance is new in each hop: a limiter attacks within one
-CLEAR_RATIO = 10.0  # the echo must be this far over the rest, in power, to teach the variance
+CLEAR_RATIO = 6.0  # the echo must be this far over the rest, in power, to teach the variance
 LARGEST_GAIN = 3.0  # 10 dB: more in one hop is a talker
 
 

@@ -33,7 +33,7 @@ class Prior(State):
     scratch: Floats
     coupling: Floats
     granted: Floats
-    grant: Floats  # uncertainty to add in this hop
+    grant: Floats  # uncertainty to add in this hop and the next
     ceiling: Floats
     fresh_s: float
     activity: float  # 0 in the reference's pauses, 1 while it plays
@@ -87,6 +87,6 @@ def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
     boldness, most = f(BOLDNESS if prior.fresh_s > 0 else 0.0), f(CEILING)
     prior.fresh_s -= prior.activity * prior.step_s
     for k in range(len(mic)):
-        prior.grant[k] = max(boldness * coupling[k] - prior.granted[k], f(0))
-        prior.granted[k] += prior.grant[k]
+        prior.grant[k] = f(0.5) * max(boldness * coupling[k] - prior.granted[k], f(0))
+        prior.granted[k] += f(2) * prior.grant[k]
         prior.ceiling[k] = most * coupling[k]

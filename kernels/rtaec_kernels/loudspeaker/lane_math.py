@@ -1,4 +1,4 @@
-"""What a compressor needs of `Lanes` beyond arithmetic: a branch, a logarithm and a power."""
+"""What a compressor needs of `Lanes` beyond arithmetic: a logarithm and a power."""
 
 from typing import Any
 
@@ -16,16 +16,6 @@ _ONE = _BIAS << _MANTISSA_BITS
 
 def _all(value: int) -> Any:
     return ir.Constant(_INTEGERS, [value] * WIDTH)
-
-
-@intrinsic
-def where_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """np.where(a > b, then, otherwise)"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
-
-    return a(a, b, then, otherwise), generate
 
 
 @intrinsic

@@ -6,7 +6,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import DELAY, GAIN, MICROPHONE, Stopwatch, lap
-from ..base.vectors import copy, fill
+from ..base.vectors import copy, copy_column, fill, peak
 from ..delay.clock_drift import buffer_hop
 from ..delay.delay_estimator import Clues
 from ..delay.delay_line import push
@@ -84,10 +84,12 @@ class Channel(State):
 def _admit(samples: Floats, out: Floats) -> int:
     """Copy, with silence for NaN and infinity; returns how many those were."""
     f, bad = np.float32, 0
-    for i in range(len(out)):
-        finite = abs(samples[i]) < f(np.inf)
-        out[i] = min(max(samples[i], f(-LARGEST_SAMPLE)), f(LARGEST_SAMPLE)) if finite else f(0)
-        bad += not finite
+    copy_column(samples, out)
+    if not peak(out) <= LARGEST_SAMPLE:  # NaN's bits sort above infinity's
+        for i in range(len(out)):
+            finite = abs(out[i]) < f(np.inf)
+            out[i] = min(max(out[i], f(-LARGEST_SAMPLE)), f(LARGEST_SAMPLE)) if finite else f(0)
+            bad += not finite
     return bad
 
 
@@ -227,10 +229,3 @@ def drift_is_due(channel: Channel, adapting: bool) -> bool:
 def is_settled(channel: Channel) -> bool:
     """Whether the filter is near enough to the echo for drift to show."""
     return channel.guard.match > FITTING_MATCH and has_echo(channel.state) and not channel.dead
-
-
-@kernel
-def deliver(finished: Floats, out: Floats) -> None:
-    """Fill a column of the caller's array."""
-    for i in range(len(out)):
-        out[i] = finished[i]

@@ -6,7 +6,7 @@ from ..base.jit import kernel
 from ..base.pre_emphasis import Emphasis, emphasise, restore
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy
+from ..base.vectors import copy, copy_column
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
@@ -22,7 +22,6 @@ from .channel import (
     Channel,
     check_estimate,
     check_microphone,
-    deliver,
     drift_is_due,
     finish_hop,
     is_settled,
@@ -188,7 +187,7 @@ def process(pipeline: KalmanPipeline, mic: Floats2, ref: Floats2, out: Floats2) 
             take(pipeline.microphones[m].channel, mic[done:stop, m], ref[done:stop], start)
         for m in range(len(pipeline.microphones)):
             own = pipeline.microphones[m]
-            deliver(own.channel.out[start + 1 :], out[done : stop - whole, m])
+            copy_column(own.channel.out[start + 1 :], out[done : stop - whole, m])
             if whole:
                 _advance(own, pipeline.adapting)
                 out[stop - 1, m] = own.channel.out[0]

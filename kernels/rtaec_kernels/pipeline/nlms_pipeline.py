@@ -6,7 +6,7 @@ from ..base.denormals import flush_denormals, restore_denormals
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy
+from ..base.vectors import copy, copy_column
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
@@ -17,7 +17,6 @@ from .channel import (
     Channel,
     check_estimate,
     check_microphone,
-    deliver,
     drift_is_due,
     finish_hop,
     is_settled,
@@ -136,9 +135,9 @@ def process(pipeline: NlmsPipeline, mic: Floats2, ref: Floats2, out: Floats2) ->
             own, channel = pipeline.microphones[m], pipeline.microphones[m].channel
             _filter(own, start, end, pipeline.adapting)
             if channel.suppressing:
-                deliver(channel.out[start + 1 :], out[done : stop - (end == hop), m])
+                copy_column(channel.out[start + 1 :], out[done : stop - (end == hop), m])
             else:
-                deliver(channel.clean[start:], out[done:stop, m])
+                copy_column(channel.clean[start:], out[done:stop, m])
             if end == hop:
                 _finish(own, pipeline.adapting)
                 if channel.suppressing:

@@ -6,63 +6,63 @@ enough to resolve a voice's harmonics.
 
 import numpy as np
 
+from ..base.fir import filter_every
 from ..base.framing import Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import kernel, outlined_kernel
+from ..base.lanes import WIDTH, doubled, load, pair_sums, splat, store
 from ..base.state import Floats
 
-GROUP = 16  # bands of one width
+GROUP = WIDTH  # bands of one width
 LOW_WIDTH, MIDDLE_WIDTH, HIGH_WIDTH = 2, 4, 10  # bins: to 1, 3 and 8 kHz
 MIDDLE_START = GROUP * LOW_WIDTH
 HIGH_START = MIDDLE_START + GROUP * MIDDLE_WIDTH
 BANDS, BINS = 3 * GROUP, HIGH_START + GROUP * HIGH_WIDTH
 MOST_BANDS = BANDS + GROUP
+WIDEST = 128  # bins: more than any band has at 96 kHz
+_BOX = np.r_[np.ones(WIDEST), np.zeros(WIDTH)].astype(np.float32)
 
 
 def band_count(framing: Framing) -> int:
     return MOST_BANDS if framing.size // 2 > BINS else BANDS
 
 
-@disjoint_kernel
+@kernel
+def _wide_groups(bins: int, bands: int) -> tuple[tuple[int, int, int, int], ...]:
+    """The first band and bin, the width and the count of the two highest groups."""
+    high = (
+        2 * GROUP,
+        HIGH_START,
+        HIGH_WIDTH,
+        min((bins - HIGH_START - WIDTH) // HIGH_WIDTH + 1, GROUP),
+    )
+    return high, (BANDS, BINS, (bins - BINS) // GROUP - 1, bands - BANDS)
+
+
+@outlined_kernel
 def pool(power: Floats, out: Floats) -> None:
-    """Each band's mean. Bands that a low rate lacks are left as they are."""
-    f, u = np.float32, np.uint64
-    for b in range(GROUP):
-        out[b] = f(1 / LOW_WIDTH) * (power[2 * b] + power[2 * b + 1])
-    for b in range(GROUP):
-        total = f(0)
-        for k in range(MIDDLE_WIDTH):
-            total += power[MIDDLE_START + MIDDLE_WIDTH * b + k]
-        out[GROUP + b] = f(1 / MIDDLE_WIDTH) * total
-    for b in range(min((len(power) - HIGH_START) // HIGH_WIDTH, GROUP)):
-        total = f(0)
-        for k in range(HIGH_WIDTH):
-            total += power[u(HIGH_START + HIGH_WIDTH * b + k)]
-        out[2 * GROUP + b] = f(1 / HIGH_WIDTH) * total
-    width = (len(power) - BINS) // GROUP - 1
-    for b in range(len(out) - BANDS):
-        total, part = f(0), power[BINS + width * b :]
-        for k in range(width):
-            total += part[k]
-        out[BANDS + b] = total / f(width)
+    """Each band's mean. Bands that a low rate lacks must be zeros, and stay so."""
+    store(out, 0, splat(1 / LOW_WIDTH) * pair_sums(load(power, 0), load(power, WIDTH)))
+    middle = power[MIDDLE_START:]
+    lower = pair_sums(load(middle, 0), load(middle, WIDTH))
+    upper = pair_sums(load(middle, 2 * WIDTH), load(middle, 3 * WIDTH))
+    store(out, GROUP, splat(1 / MIDDLE_WIDTH) * pair_sums(lower, upper))
+    for band, start, width, count in _wide_groups(len(power), len(out)):
+        if count:
+            box = _BOX[WIDEST - width :][: (width + WIDTH - 1) // WIDTH * WIDTH]
+            filter_every(box, power[start:], width, out[band:][:count])
+            store(out, band, splat(1 / width) * load(out, band))
 
 
-@disjoint_kernel
+@outlined_kernel
 def spread(values: Floats, out: Floats) -> None:
-    """Give each bin its band's value."""
-    u, count = np.uint64, min((len(out) - HIGH_START) // HIGH_WIDTH, GROUP)
-    for b in range(GROUP):
-        out[2 * b] = out[2 * b + 1] = values[b]
-    for b in range(GROUP):
-        for k in range(MIDDLE_WIDTH):
-            out[MIDDLE_START + MIDDLE_WIDTH * b + k] = values[GROUP + b]
-    for b in range(count):
-        for k in range(HIGH_WIDTH):
-            out[u(HIGH_START + HIGH_WIDTH * b + k)] = values[2 * GROUP + b]
-    width = (len(out) - BINS) // GROUP - 1
-    for b in range(len(values) - BANDS):
-        part = out[BINS + width * b :]
-        for k in range(width):
-            part[k] = values[BANDS + b]
+    """Give each bin its band's value. The last band's may spill into the spectrum's padding."""
+    lower, upper = doubled(load(values, GROUP))
+    for i, lanes in enumerate(doubled(load(values, 0)) + doubled(lower) + doubled(upper)):
+        store(out, i * WIDTH, lanes)
+    for band, start, width, count in _wide_groups(len(out), len(values)):
+        for k in range((width - 1) // WIDTH * WIDTH, -1, -WIDTH):  # so that each spill is covered
+            for b in range(count):
+                store(out, start + width * b + k, splat(values[np.uint64(band + b)]))
 
 
 @kernel

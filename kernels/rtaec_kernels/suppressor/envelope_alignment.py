@@ -6,11 +6,13 @@ syllable, before the delay search has one, and on devices whose echo no linear f
 
 import numpy as np
 
+from ..base.fir import filter_every
 from ..base.framing import Framing
-from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, total
+from ..base.halves import flat
+from ..base.jit import disjoint_kernel, kernel
+from ..base.lanes import padded
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy, dot
+from ..base.vectors import copy, dot, peak
 from .bands import BANDS
 
 TREND_S = 0.08  # levels count against their own mean over this, which takes all colouring out
@@ -23,7 +25,7 @@ BAND_STILL = 0.3  # squared octaves: as STILL, for one band
 
 class EnvelopeAlignment(State):
     hop_s: float
-    levels: Floats2  # a ring: the reference's bands, in octaves of power
+    levels: Floats2  # a ring, written downward: the reference's bands, in octaves of power
     changes: Floats2  # the same less their trend
     energies: Floats  # of the changes, over MEMORY_S up to each slot
     newest: int
@@ -31,7 +33,9 @@ class EnvelopeAlignment(State):
     mic_change: Floats
     error_change: Floats
     mic_energy: float
+    matches: Floats  # of this hop's microphone with each slot
     products: Floats  # for each lag
+    scores: Floats
     band_sums: Floats2  # error·reference, error², reference², at the best lag
     band_likeness: Floats
     lag: int  # hops
@@ -39,7 +43,8 @@ class EnvelopeAlignment(State):
 
     def __init__(self, framing: Framing, bands: int, longest_delay: int) -> None:
         self.hop_s, lags = framing.hop_s, longest_delay // framing.hop + 2
-        self.levels, self.changes = zeros((lags, bands)), zeros((lags, bands))
+        self.levels, self.changes = zeros((lags, bands)), zeros((padded(lags), bands))
+        self.matches, self.scores = zeros(padded(lags)), zeros(lags)
         self.energies, self.products, self.trends = zeros(lags), zeros(lags), zeros((3, bands))
         self.mic_change, self.error_change, self.band_likeness = (zeros(bands) for _ in range(3))
         self.band_sums = zeros((3, bands))
@@ -47,8 +52,8 @@ class EnvelopeAlignment(State):
 
 @kernel
 def slot_of(alignment: EnvelopeAlignment, lag: int) -> int:
-    slot = alignment.newest - min(lag, len(alignment.products) - 1)
-    return slot + len(alignment.products) if slot < 0 else slot
+    slot = alignment.newest + min(lag, len(alignment.products) - 1)
+    return slot if slot < len(alignment.products) else slot - len(alignment.products)
 
 
 @kernel
@@ -84,13 +89,21 @@ def _compare_bands(alignment: EnvelopeAlignment) -> None:
         alignment.band_likeness[b] = both[b] / np.sqrt(scale)
 
 
+@disjoint_kernel
+def _score(rate: float, matches: Floats, energies: Floats, products: Floats, out: Floats) -> None:
+    f = np.float32
+    for i in range(len(out)):
+        products[i] += f(rate) * (matches[i] - products[i])
+        out[i] = max(products[i], f(0)) * products[i] / (energies[i] + f(STILL))
+
+
 @kernel
 def align_envelopes(alignment: EnvelopeAlignment, ref: Floats, mic: Floats, error: Floats) -> None:
     """Take one hop of each signal's band levels, and update `lag` and the likenesses."""
-    f, products, changes = np.float32, alignment.products, alignment.changes
+    products, changes, scores = alignment.products, alignment.changes, alignment.scores
     rate, trend_rate = alignment.hop_s / MEMORY_S, alignment.hop_s / TREND_S
     before = alignment.energies[alignment.newest]
-    alignment.newest = slot = (alignment.newest + 1) % len(products)
+    alignment.newest = slot = (alignment.newest + len(products) - 1) % len(products)
     new, heard = changes[slot], alignment.mic_change
     copy(ref, alignment.levels[slot])
     _detrend(ref, alignment.trends[0], trend_rate, new)
@@ -98,16 +111,13 @@ def align_envelopes(alignment: EnvelopeAlignment, ref: Floats, mic: Floats, erro
     _detrend(error, alignment.trends[2], trend_rate, alignment.error_change)
     alignment.energies[slot] = before + rate * (dot(new[:BANDS], new) - before)
     alignment.mic_energy += rate * (dot(heard[:BANDS], heard) - alignment.mic_energy)
-    low, middle, high = load(heard, 0), load(heard, WIDTH), load(heard, 2 * WIDTH)
-    best, best_lag = f(0), alignment.lag
-    for lag in range(len(products)):
-        at = slot * changes.shape[1]
-        sums = low * load(changes, at) + middle * load(changes, at + WIDTH)
-        now = total(sums + high * load(changes, at + 2 * WIDTH))
-        products[lag] = product = products[lag] + f(rate) * (now - products[lag])
-        score = product * abs(product) / (alignment.energies[np.uint64(slot)] + f(STILL))
-        if score > best:
-            best, best_lag = score, lag
-        slot = slot - 1 if slot else len(products) - 1
-    alignment.lag, alignment.likeness = best_lag, likeness_at(alignment, best_lag)
+    matches, energies, wrap = alignment.matches, alignment.energies, len(products) - slot
+    filter_every(heard[:BANDS], flat(changes), changes.shape[1], matches)
+    _score(rate, matches[slot:], energies[slot:], products, scores[:wrap])
+    _score(rate, matches, energies, products[wrap:], scores[wrap:])
+    top, best = peak(scores), 0
+    while scores[best] < top:
+        best += 1
+    alignment.lag = best if top > 0 else alignment.lag
+    alignment.likeness = likeness_at(alignment, alignment.lag)
     _compare_bands(alignment)

@@ -30,7 +30,7 @@ def room():
 
 def test_the_prediction_is_a_convolution(room):
     state, history, taps, ref = room
-    kalman.predict(state, history)
+    kalman.predict(state, state, history)
     echo = np.fft.irfft((state.echo_re + 1j * state.echo_im)[:BINS])[2 * HOP :]
     np.testing.assert_allclose(echo, np.convolve(ref, taps)[: len(ref)][-2 * HOP :], atol=1e-3)
 
@@ -57,15 +57,13 @@ def test_the_correction_follows_the_formulas(room):
     misadjustment = np.sum(u * abs(x) ** 2, axis=0)
     noise = FRAMING.hop_s / kalman.NOISE_MEMORY_S * abs(e) ** 2
     leaked = kalman.LEAKAGE * np.pad(misadjustment[2:] + misadjustment[:-2], 1)
-    gain = u / (misadjustment + leaked + noise + 1e-20)
+    hops = np.array([1, 1, 0, 2, 0])[:, None]  # the later partitions take turns
+    gain = hops * u / (misadjustment + leaked + noise + 1e-20)
     w += gain * x.conj() * e
-    u = (
-        (1 - kalman.CERTAINTY * gain * abs(x) ** 2) * u
-        + 1e-3 * abs(w) ** 2
-        + np.outer(decay, extra)
-    )
+    grown = hops * (1e-3 * abs(w) ** 2 + np.outer(decay, extra))
+    u = (1 - kalman.CERTAINTY * gain * abs(x) ** 2) * u + grown
 
-    kalman.predict(state, history)
+    kalman.predict(state, state, history)
     kalman.correct(state, history, 1e-3, decay, extra, np.full(FRAMING.bins, 2, np.float32))
     np.testing.assert_allclose(state.re + 1j * state.im, w, atol=1e-3)
     np.testing.assert_allclose(state.uncertainty, np.minimum(u, 2), atol=1e-4)
