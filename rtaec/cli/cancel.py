@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtaec.cli.common import engine_options, tell
+from rtaec.cli.common import engine_options, profile_flag, tell
 from rtaec.cli.file_flags import file_options, progress_bar, terminate_as_interrupt, warm_up
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @click.option("--plot", metavar="PNG", help="Save a picture of the result (needs matplotlib).")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one line of JSON.")
 @file_options
+@profile_flag
 @engine_options
 def cancel(as_json: bool, **arguments: Any) -> None:
     """Remove the echo of REF from the recording MIC.

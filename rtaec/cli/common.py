@@ -47,6 +47,12 @@ _ENGINE_FLAGS = (
     click.option("--seed", type=int, metavar="N", help="Seed of the particles.  [default: 0]"),
 )
 
+profile_flag = click.option(
+    "--profile",
+    metavar="FILE",
+    help="Start from what this file holds of the device, if it exists, and save to it at the end.",
+)
+
 
 def engine_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the engine's flags to a command, which gets them as one argument, `options`.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtaec.cli.common import compile_notice, engine_options, tell
+from rtaec.cli.common import compile_notice, engine_options, profile_flag, tell
 from rtaec.cli.devices import device_argument
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def _device_flag(name: str, text: str) -> Any:
 )
 @click.option("--latency-ms", type=POSITIVE, metavar="MS", help="Device buffering to ask for.")
 @click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors.")
+@profile_flag
 @engine_options
 def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
     """Record a microphone without the loudspeaker's echo, until Ctrl-C.

@@ -50,7 +50,7 @@ def cancel_folder(
         executor: Where to run the pairs. Its workers must see both folders under the same paths.
         jobs: With no executor, how many processes to start. None is one a core.
         force: Do pairs again whose output exists.
-        options: Those of `cancel_file`, except `plot`.
+        options: Those of `cancel_file`, except `plot` and `profile`.
     """
     batch = Batch(folder, output, pattern, suffix, force, options)
     for message in batch.warnings:
@@ -148,7 +148,8 @@ class Batch:
 
 def _template(force: bool, options: dict[str, Any]) -> Job:
     """A job without paths. Trying its options also compiles once, not once in every worker."""
-    names = {field.name for field in fields(Job)} - {"mic", "ref", "output", "plot", "options"}
+    of_one_pair = {"mic", "ref", "output", "plot", "profile", "options"}
+    names = {field.name for field in fields(Job)} - of_one_pair
     for_files = {name: options.pop(name) for name in names & options.keys()}
     job = Job("", "", "", force=force, options=options, **for_files)
     if job.offset_s is not None:

@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -42,6 +43,20 @@ def check_destination(path: str, inputs: Iterable[str], force: bool) -> None:
         raise IsADirectoryError(f"{path} is a folder or a device; give a file's name")
     if not force:
         raise _exists(path)
+
+
+def check_apart(path: str | None, what: str, others: Iterable[str | None]) -> None:
+    """Refuse a second destination that is a stream or one of `others`, which need not exist."""
+    taken = [os.path.realpath(other) for other in others if other]
+    if path is not None and (is_stream(path) or os.path.realpath(path) in taken):
+        raise ValueError(f"{path}: {what} needs a file of its own")
+
+
+def check_writable(path: str) -> None:
+    """Refuse a file that `written_aside` could not make."""
+    check_destination(path, [], force=True)
+    with blamed_on(path):
+        tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
 
 
 @contextmanager

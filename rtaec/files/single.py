@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rtaec.files.channels import Channels, pick_signals, pick_tracks
-from rtaec.files.destination import check_destination, is_stream
+from rtaec.files.destination import check_apart, check_destination, is_stream
 from rtaec.files.levels import LevelMeter
 from rtaec.files.picture import open_picture
 from rtaec.files.recording import PIPE, open_recordings
 from rtaec.files.stream import Pass
 from rtaec.files.summary import Summary, summarise
 from rtaec.files.writer import open_output
+from rtaec.kept_profile import resume
 
 AnyPath = str | os.PathLike[str]
 Progress = Callable[[str, float, float | None], None]  # the stage, seconds done, seconds in all
@@ -35,6 +36,7 @@ def cancel_file(
     twice: bool = False,
     force: bool = False,
     plot: AnyPath | None = None,
+    profile: AnyPath | None = None,
     **options: Any,
 ) -> Summary:
     """Write `mic` without the echo of `ref` to `output`, a block at a time.
@@ -52,6 +54,7 @@ def cancel_file(
         twice: Learn from the recording first, so that its start gets the converged filter.
         force: Replace `output` and `plot` if they exist. An input is never replaced.
         plot: Where to save a picture of the result. Needs the extra `plot`.
+        profile: Start from this profile if it exists, and save what was learned in it.
         options: Those of `EchoCanceller`.
     """
     summary = Job(
@@ -68,6 +71,7 @@ def cancel_file(
         twice=twice,
         force=force,
         plot=None if plot is None else os.fspath(plot),
+        profile=None if profile is None else os.fspath(profile),
         options=options,
     ).run()
     for message in summary.warnings:
@@ -92,6 +96,7 @@ class Job:
     twice: bool = False
     force: bool = False
     plot: str | None = None
+    profile: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
 
     def check(self) -> None:
@@ -104,8 +109,8 @@ class Job:
         check_destination(self.output, inputs, self.force)
         if self.plot is not None:
             check_destination(self.plot, inputs, self.force)
-            if is_stream(self.plot) or os.path.realpath(self.plot) == os.path.realpath(self.output):
-                raise ValueError(f"{self.plot}: the picture needs a file of its own")
+        check_apart(self.plot, "the picture", [self.output])
+        check_apart(self.profile, "the profile", [self.output, self.plot])
 
     def run(self, progress: Progress = lambda stage, done, total: None) -> Summary:
         self.check()
@@ -125,6 +130,7 @@ class Job:
             )
             signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
             run = Pass(*signals, self.offset_s, self.options)
+            save_profile = resume(run.aec, self.profile)
             write = stack.enter_context(
                 open_output(self.output, mic, run.aec.mic_channels, self.force)
             )
@@ -150,4 +156,5 @@ class Job:
             summary = summarise(mic, ref, self.output, run, meter.levels(), list(notes))
             if picture:
                 picture.save(summary, run)
+        save_profile()
         return summary

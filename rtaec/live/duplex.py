@@ -1,6 +1,7 @@
 """`Duplex`: a loudspeaker and its microphone, with the echo removed."""
 
 import asyncio
+import os
 import time
 from collections.abc import AsyncIterator
 from typing import Any, Self
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rtaec.canceller import EchoCanceller
 from rtaec.checks import Pcm
+from rtaec.kept_profile import resume
 from rtaec.live.capture import Capture
 from rtaec.live.delay_range import widened
 from rtaec.live.devices import Device, Latency, buffering_s, find, split, with_new_devices
@@ -34,6 +36,7 @@ class Duplex:
         device: An index or part of a name, or an `(input, output)` pair; None for the default.
         latency: The device buffering to ask for, as in sounddevice: seconds, "low" or "high".
             The search for the echo's delay reaches that much further.
+        profile: Start from this profile if it exists; `close` saves what was learned in it.
         **options: For `EchoCanceller`; `mic_channels` and `ref_channels` also set the stream's,
             and `ref_samplerate` is the usual rate of `play`.
     """
@@ -44,6 +47,7 @@ class Duplex:
         device: Device | tuple[Device, Device] = None,
         *,
         latency: Latency = None,
+        profile: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
         mic, speaker = split(device)
@@ -55,6 +59,7 @@ class Duplex:
             sides = (mic, "input"), (speaker, "output")  # found before a cold compile, not after
             round_trip_s = sum(buffering_s(find(one, kind), kind, latency) for one, kind in sides)
             canceller = EchoCanceller(samplerate, **widened(options, round_trip_s))
+            self._save_profile = resume(canceller, profile)
             channels = canceller.mic_channels, canceller.ref_channels
             return canceller, Stream(canceller.samplerate, device, *channels, latency)
 
@@ -124,7 +129,10 @@ class Duplex:
 
     def close(self) -> None:
         """Stop playing and recording, and release the device."""
-        self._capture.close()
+        try:
+            self._capture.close()
+        finally:
+            self._save_profile()
 
     def __enter__(self) -> Self:
         return self

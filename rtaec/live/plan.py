@@ -22,6 +22,7 @@ class Plan:
     ref_channels: int | None
     duration: float | None
     latency_ms: float | None
+    profile: str | None
 
     def __post_init__(self) -> None:
         if not (self.latency_s or 0) <= MOST_LATENCY_S:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from rtaec.canceller import EchoCanceller
-from rtaec.files.destination import check_destination, is_stream
+from rtaec.files.destination import check_apart, check_destination, is_stream
 from rtaec.files.recording import open_recordings
+from rtaec.kept_profile import resume
 from rtaec.live import sinks
 from rtaec.live.devices import find
 from rtaec.live.listening import Monitoring
@@ -49,6 +50,7 @@ class Run:
             check_destination(plan.output, [plan.play] if plan.play else [], plan.force)
             if not is_stream(plan.output):
                 sinks.file_kind(plan.output)
+        check_apart(plan.profile, "the profile", [plan.output])
         self.session = session = _session(plan, cleanup, warn)
         self.ref_channels = plan.ref_channels or min(session.most_ref_channels, 2)
         natural = min(max(session.natural_rate, MIN_SAMPLERATE), MAX_SAMPLERATE)
@@ -62,6 +64,7 @@ class Run:
             "ref_channels": self.ref_channels,
         }
         self._canceller = EchoCanceller(self.samplerate, **options)
+        self._save_profile = resume(self._canceller, self._plan.profile)
         compile_kernels()
 
     def start(self) -> None:
@@ -96,6 +99,7 @@ class Run:
             with suppress(Exception):  # the first error is on its way already
                 self.capture.close()
             self._move()
+            self._save_profile()
 
     def _move(self) -> np.ndarray:
         with warnings.catch_warnings(record=True, action="always") as caught:

@@ -10,6 +10,7 @@ import argparse
 import json
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from rtaec.scene import ratio_db
 CANCELLERS: dict[str, Callable[[int], Step]] = {
     "rtaec": lambda rate: rtaec.EchoCanceller(rate).process,
     "rtaec-no-suppress": lambda rate: rtaec.EchoCanceller(rate, suppress=False).process,
+    "rtaec-denoise": lambda rate: rtaec.EchoCanceller(rate, denoise=True).process,
     "aec3": peers.aec3,
     "speex": peers.Speex,
 }
@@ -57,19 +59,37 @@ def active(signal: np.ndarray, block: int, hold: int) -> np.ndarray:
     return (np.convolve(loud, np.ones(hold + 1))[: len(loud)] > 0).repeat(block)
 
 
-def run(
-    build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.ndarray
-) -> tuple[np.ndarray, dict[str, float | None]]:
-    """The output, lined up with `mic`, and the figures for speed."""
-    block, step = rate // 100, build(rate)
-    latency = measure_latency(build(rate), rate, block)
-    times = 1e6 * time_calls([build(rate)], mic, ref, block)
-    longer = (
-        np.pad(x, (0, round(LONGEST_LATENCY_S * rate))).reshape(-1, block) for x in (mic, ref)
-    )
+def installed(rate: int) -> dict[str, Callable[[int], Step]]:
+    """The cancellers that can be built; the others get a note."""
+    found = {}
+    for name, build in CANCELLERS.items():
+        try:
+            build(rate)
+            found[name] = build
+        except ImportError as error:
+            print(f"{name} is left out: {error}", file=sys.stderr)
+    return found
+
+
+@cache
+def latency(build: Callable[[int], Step], rate: int) -> int:
+    return measure_latency(build(rate), rate, rate // 100)
+
+
+def cancel(build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
+    """The output of a new canceller, lined up with `mic`, which is whole blocks long."""
+    step, spare = build(rate), round(LONGEST_LATENCY_S * rate)
+    longer = (np.pad(x, (0, spare)).reshape(-1, rate // 100) for x in (mic, ref))
     out = np.concatenate([np.array(step(*blocks)) for blocks in zip(*longer, strict=True)])
-    return out[latency:][: len(mic)], {
-        "latency_ms": 1000 * latency / rate,
+    return out[latency(build, rate) :][: len(mic)]
+
+
+def speed(
+    build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.ndarray
+) -> dict[str, float | None]:
+    times = 1e6 * time_calls([build(rate)], mic, ref, rate // 100)
+    return {
+        "latency_ms": 1000 * latency(build, rate) / rate,
         "mean_us": float(times.mean()),
         "p99_us": float(np.percentile(times, 99)),
     }
@@ -102,13 +122,9 @@ def compare(arguments: argparse.Namespace) -> dict[str, dict[str, float | None]]
     ref, near = alongside(arguments.ref), alongside(arguments.near) if arguments.near else None
     if arguments.output:
         arguments.output.mkdir(parents=True)  # a new one, so that nothing is overwritten
-    for name, build in CANCELLERS.items():
-        try:
-            out, speed = run(build, rate, mic, ref)
-        except ImportError as error:
-            print(f"{name} is left out: {error}", file=sys.stderr)
-            continue
-        results[name] = quality(out, mic, ref, near, block) | speed
+    for name, build in installed(rate).items():
+        out = cancel(build, rate, mic, ref)
+        results[name] = quality(out, mic, ref, near, block) | speed(build, rate, mic, ref)
         if arguments.output:
             soundfile.write(arguments.output / f"{name}.wav", out, rate, "FLOAT")
     return results

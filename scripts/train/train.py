@@ -101,8 +101,10 @@ def train(
     return average
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands large blocks back at once, and faulting them in again takes a third of a step."""
+def _set_up_process() -> None:
+    torch.set_num_threads(1)  # more gain little on matrices this small
+    torch.set_flush_denormal(True)
+    # glibc hands large blocks back at once, and faulting them in again takes a third of a step.
     if platform.libc_ver()[0] == "glibc":
         for threshold in (-1, -3):  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
             ctypes.CDLL(None).mallopt(threshold, 2**30 if threshold == -1 else 2**25)
@@ -112,16 +114,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="with the folders speech, music, noise and rirs")
     parser.add_argument("work", type=Path, help="for features and checkpoints: 1 GB an hour")
-    parser.add_argument("--shards", type=int, default=60, help="of 40 calls of 16 s")
-    parser.add_argument("--steps", type=int, default=40_000)
-    parser.add_argument("--rate", type=float, default=2e-3, help="of learning")
+    parser.add_argument("--shards", type=int, default=90, help="of 40 calls of 16 s")
+    parser.add_argument("--steps", type=int, default=70_000)
+    parser.add_argument("--rate", type=float, default=2.5e-3, help="of learning")
     parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
     parser.add_argument("--start-from", type=Path, help="another folder's checkpoint.pt")
     parser.add_argument("--into", type=Path, default=Path(__file__).parents[2], help="a checkout")
     args = parser.parse_args()
-    torch.set_num_threads(1)  # more gain little on matrices this small
-    torch.set_flush_denormal(True)
-    _keep_freed_memory()
+    _set_up_process()
     args.work.mkdir(parents=True, exist_ok=True)
     first = 1000 * args.seed
     calls = load_calls(args.data, args.work, False, range(first, first + args.shards))

@@ -5,6 +5,7 @@ import signal
 import threading
 from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,3 +155,29 @@ def test_a_terminal_gets_a_progress_bar():
                 shown += text
         assert process.wait() == 0
     assert b"cancelling" in shown and b"100%" in shown
+
+
+def test_a_profile_is_written_and_gives_the_next_run_a_warm_start():
+    flags = *PAIR, "--force", "--no-suppress", "--profile", "desk.npz"
+    left = []
+    for _ in range(2):
+        assert run(*flags).exit_code == 0
+        left.append(np.std(read("out.wav")[RATE // 2 : 3 * RATE // 2]))
+    assert left[1] < left[0] / 2
+    assert names(Path()) == ["desk.npz", "mic.wav", "out.wav", "ref.wav"]
+
+
+@pytest.mark.parametrize(
+    ("profile", "cause"),
+    [
+        ("mic.wav", "mic.wav cannot be loaded"),
+        ("out.wav", "a file of its own"),
+        ("-", "a file of its own"),
+        ("nowhere/desk.npz", "its folder does not exist"),
+    ],
+)
+def test_a_profile_that_cannot_be_kept_is_refused_before_any_work(profile, cause):
+    before = read("mic.wav")
+    result = run(*PAIR, "--profile", profile)
+    assert result.exit_code == 1 and cause in result.stderr
+    assert names(Path()) == ["mic.wav", "ref.wav"] and np.array_equal(read("mic.wav"), before)

@@ -12,7 +12,16 @@ import numpy as np
 import pytest
 import soundfile
 
-from live_rig import LIMIT_S, RATE, RTAEC, assert_cancels_and_keeps_the_talker, cli, lag, wait_until
+from live_rig import (
+    LIMIT_S,
+    RATE,
+    RTAEC,
+    assert_cancels_and_keeps_the_talker,
+    cli,
+    lag,
+    program,
+    wait_until,
+)
 from rtaec import scene
 
 
@@ -140,3 +149,21 @@ def test_mistakes_get_one_line_and_cost_no_file(jack):
         done = cli(server, "live", *flags.split())
         assert done.returncode != 0 and words in done.stderr and done.stderr.count("\n") == 1
     assert all(soundfile.info(server.folder / x).frames == RATE for x in ("far.wav", "kept.wav"))
+
+
+def test_a_profile_goes_from_the_command_to_duplex_and_back(jack):
+    server = jack(speed=2)
+    soundfile.write(server.folder / "far.wav", scene.voice("far", RATE, 4), RATE)
+    assert cli(server, "live", "--play", "far.wav", "--profile", "desk.npz").returncode == 0
+    learned = np.load(server.folder / "desk.npz")["rooms"]
+    stats = program(
+        server,
+        """
+        with rtaec.Duplex(16000, profile="desk.npz") as call:
+            call.play(scene.voice("other", 16000, 3))
+            states = [call.stats.echo_state for _ in range(100) if len(call.read(320))]
+        report(tracking_s=states.index("tracking") / 50)
+        """,
+    )
+    kept = np.load(server.folder / "desk.npz")["rooms"]
+    assert stats["tracking_s"] < 1 and 0.9 < np.corrcoef(learned.ravel(), kept.ravel())[0, 1] < 1
