@@ -7,11 +7,11 @@ import selectors
 import socket
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+import manual
 from rtaec import scene
 
 VOICE_RATE = 24000
@@ -57,7 +57,7 @@ def simulate(coroutine):
 
 async def run_example(heading, **names):
     """Run the code under that heading of the manual as printed, and return its variables."""
-    page = (Path(__file__).parents[1] / "docs/voice-agents.md").read_text()
+    page = manual.text("docs/voice-agents.md")
     code = re.search(rf"# {heading}\n.*?```python\n(.*?)```", page, re.DOTALL)[1]
     if awaitable := eval(compile(code, heading, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names):
         await awaitable

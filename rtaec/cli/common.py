@@ -25,7 +25,7 @@ _ENGINE_FLAGS = (
     click.option(
         "--nonlinear/--no-nonlinear",
         default=True,
-        help="Learn the loudspeaker's distortion (default), or take it as clean.",
+        help="Learn the loudspeaker's limiter and distortion (default), or take it as clean.",
     ),
     click.option(
         "--tail-ms", type=float, metavar="MS", help="Length of echo to model, after its delay."

@@ -14,7 +14,7 @@ from rtaec.scene import voice
 
 SAMPLERATE = 16000
 BLOCK = 320  # 20 ms
-INTERRUPTION_BLOCKS = 10  # a cough is shorter
+LEAD_BLOCKS = 20  # kept from before an interruption was noticed
 PAUSE_BLOCKS = 40  # this much quiet ends the user's turn
 
 
@@ -27,11 +27,9 @@ def speak(call: rtaec.Duplex, speech: np.ndarray) -> list[np.ndarray]:
     """Play to the end, or until the user talks; then return the start of what they said."""
     call.play(speech)
     heard: list[np.ndarray] = []
-    talking = 0
     while call.queued:
-        heard = [*heard[-2 * INTERRUPTION_BLOCKS :], call.read(BLOCK)]
-        talking = talking + 1 if call.stats.near_end_active else max(0, talking - 1)
-        if talking >= INTERRUPTION_BLOCKS:
+        heard = [*heard[-LEAD_BLOCKS:], call.read(BLOCK)]
+        if call.stats.near_end_active:
             spoken_s = (len(speech) - call.queued) / SAMPLERATE
             call.stop_playing()
             print(f"interrupted after {spoken_s:.1f} s", flush=True)

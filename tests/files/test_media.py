@@ -1,40 +1,15 @@
 """The files of phones, browsers and OBS."""
 
 import sys
-from fractions import Fraction
 
-import av
 import numpy as np
 import pytest
 import soundfile
 
 import rtaec
+from media_files import record
 from recordings import RATE, decoded, erle_db, is_as_clean_pair, pair, read, run, write
 from rtaec import scene
-
-FRAME = 320  # samples in each that the encoder is given
-
-
-def record(path, codec, *tracks, rate=RATE, skipped=(), video=False):
-    """Mono `tracks`, less the frames that begin at `skipped` samples."""
-    with av.open(str(path), "w") as container:
-        container.metadata["title"] = "Réunion"
-        pictures = container.add_stream("mpeg4", 1, width=16, height=16) if video else None
-        streams = [container.add_stream(codec, rate, layout="mono") for _ in tracks]
-        for stream, title in zip(streams, ("Desktop", "Mic", "Mix"), strict=False):
-            stream.metadata["title"] = title
-        if pictures:
-            container.mux(pictures.encode(av.VideoFrame(16, 16, "yuv420p")) + pictures.encode())
-        for start in sorted(set(range(0, len(tracks[0]), FRAME)) - set(skipped)):
-            for stream, samples in zip(streams, tracks, strict=True):
-                frame = av.AudioFrame.from_ndarray(
-                    samples[None, start : start + FRAME], "flt", "mono"
-                )
-                frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), start
-                container.mux(stream.encode(frame))
-        for stream in streams:
-            container.mux(stream.encode())
-    return path
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
-"""The README's example as printed, and the examples in scripts/."""
+"""The manual's live examples as printed, and the examples in scripts/."""
 
 import re
 import sys
+import textwrap
 
+import numpy as np
 import soundfile
 
 from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, run
+from manual import blocks
 from rtaec import scene
 
 
@@ -16,11 +19,36 @@ def succeed(server, *arguments):
 
 
 def test_the_readme_example_cancels_and_keeps_a_talker(jack):
-    section = (ROOT / "README.md").read_text(encoding="utf-8").split("\n## Live\n")[1]
     server = jack(talker_s=(7, 9))
     soundfile.write(server.folder / "speech.wav", scene.voice("far", 22050, 10), 22050)
-    succeed(server, "-c", re.search(r"```python\n(.*?)```", section, re.DOTALL)[1])
+    succeed(server, "-c", next(b for b in blocks("README.md", "python") if "sounddevice" in b))
     assert_cancels_and_keeps_the_talker(server, soundfile.read(server.folder / "clean.wav")[0])
+
+
+AROUND = """
+import asyncio, numpy as np, rtaec, rtaec.scene, types
+speech, heard = rtaec.scene.voice("far", 16000, 20), []
+pcm = (rtaec.scene.voice("far", 24000, 20) * 32767).astype("<i2").tobytes()
+async def feed(block):
+    heard.append(block)
+    if len(heard) == 300:
+        call.close()
+"""
+
+
+def test_the_duplex_example_stops_for_a_talker(jack):
+    server, code = jack(talker_s=(4, 6), speed=2), blocks("docs/live.md", "python")[1]
+    code = f"recogniser = types.SimpleNamespace(feed=heard.append)\n{code}print(len(heard) / 50)"
+    assert 4 < float(succeed(server, "-c", AROUND + code)) < 5.5
+
+
+def test_the_asyncio_example_hears_no_echo(jack):
+    server, code = jack(speed=2), textwrap.indent(blocks("docs/live.md", "python")[2], "    ")
+    code = f"async def main():\n    global call\n{code}asyncio.run(main())\n"
+    code = f"recogniser = types.SimpleNamespace(feed=feed)\n{code}np.save('clean', heard[:300])"
+    succeed(server, "-c", AROUND + code)
+    clean = np.load(server.folder / "clean.npy").ravel()
+    assert scene.ratio_db(server.recorded("mic")[: len(clean)], clean) > 20
 
 
 def test_the_callback_script_cancels_and_keeps_a_talker(jack):

@@ -39,7 +39,7 @@ class DelayLine(State):
 
 @kernel
 def push(delay_line: DelayLine, samples: Floats2, start: int, stop: int) -> None:
-    """Append `samples[:, start:stop]`."""
+    """Append `samples[:, start:stop]`, no more than the longest read."""
     length, count = delay_line.length, stop - start
     at = (delay_line.newest + 1) % length
     fitting = min(count, length - at)

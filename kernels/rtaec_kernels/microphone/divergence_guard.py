@@ -16,6 +16,7 @@ from ..base.vectors import TINY, dot, ramp
 
 MATCH_MEMORY_S = 0.04  # of clear echo: a wrong estimate is heard for no longer
 USUAL_SHARE = 0.1  # of the usual power: a hop far quieter than that says little
+PAUSE_SHARE = 0.003  # of it, under which the echo has died away
 CLOSED_MATCH = 0.2  # nothing is subtracted up to this,
 OPEN_MATCH = 0.55  # and all from this: in between, less than would add power
 ERLE_MEMORY_S = 0.5  # of echo; steady enough to display
@@ -48,6 +49,7 @@ class DivergenceGuard(State):
     recent_error: float
     cancelling: bool  # the filter removes PROOF_RATIO now
     overestimating: bool  # this hop's estimate is far louder than the microphone
+    pausing: bool  # this hop's estimate is next to nothing, and so says nothing of the delay
     good_hops: int
     confirmed: bool  # the steady estimate has been the microphone for CONFIRM_HOPS
     converged: bool
@@ -112,6 +114,7 @@ def update_guard(
     emphasise(guard.mic_tilt, mic, guard.mic)
     emphasise(guard.echo_tilt, echo, guard.echo)
     heard, estimated, left = _energies(guard.mic, guard.echo)
+    guard.pausing = estimated < PAUSE_SHARE * guard.usual
     guard.usual += rate * (estimated - guard.usual)
     guard.match = _regress(guard, guard.match, guard.mic, guard.echo, guard.usual)
     guard.steady_match = _regress(guard, guard.steady_match, guard.mic, steady, guard.usual)

@@ -154,7 +154,7 @@ def follow_path(
         forget_peaks(search)
     resting = state.now == TRACKING and guard.steady_match > RESTING_MATCH
     scanned = advance_search(search, mic, mixed, resting)
-    if state.now == TRACKING or path.choice.seen or guard.cancelling:
+    if path.choice.seen or guard.converged or (path.choice.found and state.now == TRACKING):
         path.late.scans = 0
     elif line.longest > 0:
         look_ahead(path.late, mic, mixed)
@@ -164,7 +164,7 @@ def follow_path(
         peak,
     )
     # An estimate that fits has used up what was played before it: only a sooner echo can be new.
-    latest = line.delay if resting else np.inf
+    latest = line.delay if resting and not guard.pausing else np.inf
     waiting, urge = is_waiting(path.profile), UNEXPLAINED_SOUND if sound and adapting else IDLE
     urge = ANY_MATCH if waiting else ANY_STEP if state.now == LOST and adapting else urge
     if match_room(path.matcher, (mic, error, ref), urge, expected, latest):

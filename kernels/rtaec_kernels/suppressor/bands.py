@@ -40,7 +40,7 @@ def _wide_groups(bins: int, bands: int) -> tuple[tuple[int, int, int, int], ...]
 
 @outlined_kernel
 def pool(power: Floats, out: Floats) -> None:
-    """Each band's mean. Bands that a low rate lacks must be zeros, and stay so."""
+    """Each band's mean. Bands that a low rate lacks are left as they are."""
     store(out, 0, splat(1 / LOW_WIDTH) * pair_sums(load(power, 0), load(power, WIDTH)))
     middle = power[MIDDLE_START:]
     lower = pair_sums(load(middle, 0), load(middle, WIDTH))
@@ -48,9 +48,10 @@ def pool(power: Floats, out: Floats) -> None:
     store(out, GROUP, splat(1 / MIDDLE_WIDTH) * pair_sums(lower, upper))
     for band, start, width, count in _wide_groups(len(power), len(out)):
         if count:
-            box = _BOX[WIDEST - width :][: (width + WIDTH - 1) // WIDTH * WIDTH]
-            filter_every(box, power[start:], width, out[band:][:count])
-            store(out, band, splat(1 / width) * load(out, band))
+            box, means = _BOX[WIDEST - width :][: (width + WIDTH - 1) // WIDTH * WIDTH], out[band:]
+            filter_every(box, power[start:], width, means[:count])
+            for b in range(count):
+                means[b] *= np.float32(1 / width)
 
 
 @outlined_kernel

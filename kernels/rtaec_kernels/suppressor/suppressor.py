@@ -23,6 +23,7 @@ from .spectra import ERROR, REF, Spectra, analyse, synthesise
 from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end
 
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
+TALK_PROOF = 0.9  # the probability of an echo that is needed beside a certain talker
 RINGING_S = 0.5  # after the longest delay, an echo of the reference is over
 
 
@@ -107,11 +108,12 @@ def assess(
 def suppress(suppressor: Suppressor, least: float, quiet_s: float, out: Floats) -> None:
     """Make the output of the hop just assessed. The reference last played `quiet_s` ago.
 
-    It acts if the network's probability of an echo is `least` or more, and always for 0.
+    It acts from a probability of an echo of `least`, or more beside a talker; always for 0.
     """
     spectra, network, gain = suppressor.spectra, suppressor.network, suppressor.gain
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
-    engage(engagement, suppressor.denoising or least == 0 or (in_reach and network.echo >= least))
+    heard = in_reach and network.echo >= least + (TALK_PROOF - least) * network.near_end
+    engage(engagement, suppressor.denoising or least == 0 or heard)
     decide(network)
     lap(suppressor.watch, NETWORK)
     if engagement.share > 0:

@@ -17,7 +17,8 @@ HOP = FRAMING.hop
 def test_the_delay_line_matches_a_delayed_sine(delay):
     time = np.arange(3000)
     delay_line, out = align.DelayLine(1, 400, 256), np.zeros(256, np.float32)
-    align.push(delay_line, np.sin(1.1 * time)[None].astype(np.float32), 0, len(time))
+    for at in time[::250]:
+        align.push(delay_line, np.sin(1.1 * time)[None].astype(np.float32), at, at + 250)
     align.set_delay(delay_line, float(delay))
     align.read(delay_line, 0, out)
     np.testing.assert_allclose(out, np.sin(1.1 * (time[-256:] - delay)), atol=1e-3)

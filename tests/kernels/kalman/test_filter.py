@@ -39,7 +39,7 @@ def test_rewriting_the_history_equals_having_heard_it(room):
     _, history, _, ref = room
     before = history.re.copy()
     history.re[:] = 0
-    for valid in (0, 3):
+    for valid in (0, 5):
         history.valid = valid
         ref_history.rewrite(history, 0, ref[-ref_history.stale_span(history) :])
     assert history.valid == history.slots
