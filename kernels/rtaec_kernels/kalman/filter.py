@@ -38,6 +38,7 @@ class Kalman(State):
     each: int  # partitions of a loudspeaker
     depths: Ints  # how many of them each WIDTH bins have
     bass_bins: int  # the bins that have them all
+    thrifty: bool  # the late partitions learn by turns
     odd: bool
     re: Floats2  # W: [loudspeaker · partition, bin]
     im: Floats2
@@ -172,13 +173,13 @@ def correct(
 ) -> None:
     """Learn from E, with Q = wander·|W|² + decay[p]·extra, and U no larger than `most`.
 
-    E spans two hops, so the partitions after the first few miss no sample by taking turns.
+    E spans two hops, so partitions that take turns miss no sample.
     """
     _weigh_error(kalman)
     kalman.odd, q = not kalman.odd, (wander, decay, extra, most)
     for k in range(0, kalman.re.shape[1], WIDTH):
         depth = kalman.depths[k // WIDTH]
-        early = math.ceil(EAGER_SHARE * depth)
+        early = math.ceil(EAGER_SHARE * depth) if kalman.thrifty else depth
         for first in range(0, len(kalman.re), kalman.each):
             _correct_lanes(kalman, history, k, (first, first + early, 1), q)
             _correct_lanes(kalman, history, k, (first + early + kalman.odd, first + depth, 2), q)

@@ -130,6 +130,7 @@ def learn_room(pair: KalmanPair) -> None:
     novelty, extra = np.float32(QUICK_NOVELTY_PER_S * step_s), pair.extra
     for k in range(len(extra)):
         extra[k] = prior.grant[k] + novelty * prior.coupling[k]
+    steady.thrifty = quick.thrifty = prior.fresh_s <= 0
     correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
     correct(quick, history, QUICK_WANDER_PER_S * step_s, prior.decay, extra, prior.ceiling)
 

@@ -6,7 +6,7 @@ from ..base.jit import kernel
 from ..base.pre_emphasis import Emphasis, emphasise, restore
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy, copy_column
+from ..base.vectors import copy, copy_column, slide
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
@@ -48,10 +48,11 @@ class KalmanChannel(State):
     echo_tilt: Emphasis
     tilted_mic: Floats
     tilted_ref: Floats2
-    # Scratch for one loudspeaker's past, as long as the tail.
+    # The reference's past, as long as the tail, for the history after a realignment.
     past: Floats
     shaped: Floats
-    tilted_past: Floats
+    tilted_past: Floats2  # [loudspeaker, sample]
+    known_past: int  # samples at its end that are up to date
 
     def __init__(
         self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[Loudspeaker]
@@ -67,7 +68,8 @@ class KalmanChannel(State):
         self.mic_tilt, self.echo_tilt, *self.ref_tilts = tilts
         self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
         span = len(pair.taps) + framing.size
-        self.past, self.shaped, self.tilted_past = zeros(span), zeros(span), zeros(span)
+        self.past, self.shaped = zeros(span), zeros(span)
+        self.tilted_past = zeros((len(channel.ref), span))
 
 
 class KalmanPipeline(State):
@@ -138,11 +140,18 @@ def _learn(own: KalmanChannel) -> None:
 
 @kernel
 def _refresh_history(own: KalmanChannel) -> None:
-    span = stale_span(own.pair.history)
+    """The newest of the past is shaped first, since it matters most, and all of it a hop later."""
+    span, known = stale_span(own.pair.history), own.known_past
+    shaping = span if known == 0 else len(own.past) if known < len(own.past) else 0
     for speaker in range(len(own.tilted_ref)):
-        read_roughly(own.channel.path.delay_line, speaker, own.past[:span])
-        _shape(own, speaker, own.past[:span], own.tilted_past[:span])
-        rewrite(own.pair.history, speaker, own.tilted_past[:span])
+        tilted = own.tilted_past[speaker]
+        if shaping:
+            read_roughly(own.channel.path.delay_line, speaker, own.past[:shaping])
+            _shape(own, speaker, own.past[:shaping], tilted[len(tilted) - shaping :])
+        else:
+            slide(tilted, own.tilted_ref[speaker])
+        rewrite(own.pair.history, speaker, tilted[len(tilted) - span :])
+    own.known_past = max(known, shaping)
 
 
 @kernel
@@ -166,8 +175,9 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     elif adapting and may_learn(channel) and channel.hops > 1 and not is_silent(pair.history):
         _learn(own)  # not in the first hop, which is half a window and finds the caches cold
     if verdict != STAY and path.moved:
-        pair.history.valid = 0
+        pair.history.valid = own.known_past = 0
     shifted = verdict != STAY and path.shift != 0  # work enough for one hop
+    own.known_past *= not shifted
     if not shifted and pair.history.valid < pair.history.slots:
         _refresh_history(own)
     lap(channel.watch, ROOM)

@@ -50,7 +50,7 @@ def test_the_correction_follows_the_formulas(room):
     state, history, _, _ = room
     rng = np.random.default_rng(1)
     state.error_re[:BINS], state.error_im[:BINS] = 30 * rng.standard_normal((2, BINS))
-    state.kept[:] = 1
+    state.kept[:], state.thrifty = 1, True
     decay, extra = rng.random(PARTITIONS, np.float32), rng.random(FRAMING.bins, np.float32)
     x, w = (history.re + 1j * history.im)[history.rows], state.re + 1j * state.im
     e, u = state.error_re + 1j * state.error_im, state.uncertainty.copy()
