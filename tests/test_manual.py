@@ -24,7 +24,7 @@ RUN_ELSEWHERE = (
     r"train\.py",  # in tests/scripts/train
     r"bench_scaling",  # by nothing: it judges times, as no test may
 )
-SHORTER = {"rtaec bench": " --seconds 0.5", "paper_echo": " --configurations C3"}
+SHORTER = {"rtaec bench": " --seconds 1", "paper_echo": " --configurations C3"}
 
 
 def examples(language, split):
@@ -66,6 +66,7 @@ def check_outputs(folder):
 def test_python(folder, code):
     mic, ref = pair()
     names = {"__name__": "__main__", "rtaec": rtaec, "mic": mic, "ref": ref, "block": ref}
+    names["aec"] = rtaec.EchoCanceller(RATE)
     exec(code, names)
     assert "clean" not in names or erle_db(mic, names["clean"]) > 20
     assert all(record["status"] == "done" for record in names.get("records", []))

@@ -70,7 +70,7 @@ def events(seed: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
                 1 if delay < 2 * STEP else -1 if delay > 45 * STEP else rng.choice([-1, 1])
             )
         elif kind == "delay jumps":
-            delay = int(rng.integers(RATE // 100, 0.95 * RATE))
+            delay = int(rng.integers(RATE // 100, RATE * 95 // 100))
         elif kind == "level steps 20 dB":
             level = 0.55 - level
         elif kind == "room changes":

@@ -12,6 +12,14 @@ import rtaec
 from rtaec.live.stream import compile_kernels
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """There is one name for a JACK server, so its tests all go to one worker."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        if "jack" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("jack"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Fill the kernels' cache, so that no subprocess spends its time limit compiling."""

@@ -31,13 +31,14 @@ EAGER_SHARE = 0.4  # of the partitions learn in every hop; were all to, 0.1 dB m
 TREBLE_HZ = 8000.0
 TREBLE_SHARE = 1 / 3  # of the partitions,
 TREBLE_PARTITIONS = 5  # and at least 80 ms
+TOP_HZ = 16000.0  # above it, where a voice has next to nothing, half of that
 
 
 class Kalman(State):
     hop_s: float
     each: int  # partitions of a loudspeaker
     depths: Ints  # how many of them each WIDTH bins have
-    bass_bins: int  # the bins that have them all
+    widths: Ints  # the bins that each partition has
     thrifty: bool  # the late partitions learn by turns
     odd: bool
     re: Floats2  # W: [loudspeaker · partition, bin]
@@ -55,10 +56,11 @@ class Kalman(State):
 
     def __init__(self, framing: Framing, speakers: int, each: int) -> None:
         self.hop_s, partitions = framing.hop_s, speakers * each
-        treble = np.arange(0, framing.bins, WIDTH) > framing.bin_at(TREBLE_HZ)
         shorter = min(max(math.ceil(TREBLE_SHARE * each), TREBLE_PARTITIONS), each)
-        self.each, self.depths = each, np.where(treble, shorter, each)
-        self.bass_bins = WIDTH * int(np.sum(~treble))
+        edges = framing.bin_at(TREBLE_HZ), framing.bin_at(TOP_HZ)
+        regions = np.searchsorted(edges, np.arange(0, framing.bins, WIDTH))
+        self.each, self.depths = each, np.array([each, shorter, max(shorter // 2, 2)])[regions]
+        self.widths = WIDTH * np.sum(self.depths > np.arange(partitions)[:, None] % each, axis=1)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
@@ -192,7 +194,7 @@ def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     for p in range(len(kalman.re)):
         re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
         other_re, other_im = toward.re[p], toward.im[p]
-        for k in range(len(re) if p % kalman.each < kalman.depths[-1] else kalman.bass_bins):
+        for k in range(kalman.widths[p]):
             a, b = other_re[k] - re[k], other_im[k] - im[k]
             re[k] += f(share) * a
             im[k] += f(share) * b

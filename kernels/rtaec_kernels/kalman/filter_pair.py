@@ -117,6 +117,14 @@ def _exchange(pair: KalmanPair, step_s: float) -> None:
 
 
 @kernel
+def _constrain(pair: KalmanPair, kalman: Kalman, turn: int) -> None:
+    early = min(EARLY_PARTITIONS, pair.partitions - 1)
+    p = turn // 2 % early if turn % 2 else early + turn // 2 % (pair.partitions - early)
+    for first in range(0, len(kalman.re), pair.partitions):
+        constrain(kalman, first + p, pair.fft, pair.taps)
+
+
+@kernel
 def learn_room(pair: KalmanPair) -> None:
     """Adapt both filters to the hop that `estimate_echo` has just taken."""
     steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
@@ -134,10 +142,11 @@ def learn_room(pair: KalmanPair) -> None:
     correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
     correct(quick, history, QUICK_WANDER_PER_S * step_s, prior.decay, extra, prior.ceiling)
 
-    early, turn = min(EARLY_PARTITIONS, pair.partitions - 1), pair.hops // 2
-    p = turn % early if pair.hops % 2 else early + turn % (pair.partitions - early)
-    for first in range(0, len(history.rows), pair.partitions):
-        constrain(steady, quick, first + p, pair.fft, pair.taps)
+    _constrain(pair, steady, pair.hops)
+    if not quick.thrifty:
+        _constrain(pair, quick, pair.hops)
+    elif pair.hops % 2 == 0:  # it is drawn toward the steady one anyway
+        _constrain(pair, quick, pair.hops // 2)
     pair.trend += step_s / TREND_MEMORY_S * (pair.blend.share - pair.trend)
     if pair.hops % PULL_HOPS == 0:
         _exchange(pair, PULL_HOPS * step_s)

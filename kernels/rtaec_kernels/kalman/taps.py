@@ -48,9 +48,8 @@ def shift_taps(kalman: Kalman, fft: Fft, taps: Floats, shift: int) -> None:
 
 
 @kernel
-def constrain(one: Kalman, other: Kalman, p: int, fft: Fft, scratch: Floats) -> None:
+def constrain(kalman: Kalman, p: int, fft: Fft, scratch: Floats) -> None:
     """Zero the second half of a partition's taps, where a product of spectra wraps around."""
-    spectra = (one.re[p], one.im[p]), (other.re[p], other.im[p])
-    x, y = scratch[: fft.size // 2], scratch[fft.size // 2 : fft.size]
-    inverse_pair(fft, spectra[0], spectra[1], 0, x, y)
-    forward_pair(fft, x, y, 0, spectra[0], spectra[1])
+    spectrum, taps = (kalman.re[p], kalman.im[p]), scratch[: fft.size // 2]
+    inverse(fft, spectrum, 0, taps)
+    forward(fft, taps, 0, spectrum)
