@@ -76,7 +76,8 @@ class Link:
                 min(time.monotonic() - self._ends_at, self._frame_s - 1e-6)
             ):
                 # This starts part of the way into the microphone's next frame.
-                silence = np.zeros((round(idle_s * samplerate), wanted), np.float32)
+                shape = round(idle_s * samplerate), wanted
+                silence: NDArray[np.float32] = np.zeros(shape, np.float32)
                 self._unplayed.append(silence, samplerate)
             self._unplayed.append(samples, samplerate)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate

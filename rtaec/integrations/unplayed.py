@@ -25,7 +25,7 @@ class Unplayed:
 
     def take(self, seconds: float) -> list[Sound]:
         """Remove the oldest `seconds`, or all there is."""
-        taken = []
+        taken: list[Sound] = []
         while self._sounds and seconds > 0:
             samples, rate = self._sounds.popleft()
             self.seconds -= len(samples) / rate

@@ -114,7 +114,7 @@ def pair_sums(typing: Any, a: Any, b: Any) -> Any:
     """The sum of each two neighbouring lanes: those of `a`, then those of `b`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        even, odd = (_pick(builder, *args, range(first, 2 * WIDTH, 2)) for first in (0, 1))
+        even, odd = (_pick(builder, args[0], args[1], range(i, 2 * WIDTH, 2)) for i in (0, 1))
         return builder.fadd(even, odd, flags=_FLAGS)
 
     return _LANES(a, b), generate

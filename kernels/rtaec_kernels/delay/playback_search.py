@@ -12,6 +12,8 @@ bears out: it gathers over a second or two, and is gone soon after the echo has 
 sum says whether several windows agree: two voices, synthetic ones above all, can share a syllable.
 """
 
+import math
+
 import numpy as np
 
 from ..base.fft import Fft, forward, inverse
@@ -19,9 +21,7 @@ from ..base.jit import disjoint_kernel, kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import fill
 
-RATE_HZ = (
-    8000  # at most. A talker masks the echo least above 2 kHz, where small loudspeakers are loud
-)
+RATE_HZ = 8000  # at most; a talker masks the echo least above 2 kHz
 WINDOW = 2048  # coarse samples of microphone
 SIZE = 16384  # coarse samples of reference in one transform
 LAGS = SIZE - WINDOW  # that one segment covers
@@ -99,7 +99,7 @@ def _weigh(now: Floats, slow: Floats, quick: Floats, capped: Floats) -> int:
     power, notable = np.float32(0), 0
     for i in range(GROUP):
         power += now[i] * now[i]
-    scale = np.float32(1 / np.sqrt(max(power / GROUP, LEAST_NOISE)))
+    scale = np.float32(1 / math.sqrt(max(np.float64(power) / GROUP, LEAST_NOISE)))
     for i in range(GROUP):
         z = now[i] * scale + np.float32(1e-9)  # keeps the sums out of denormals in silence
         slow[i], quick[i] = SLOW * slow[i] + z, QUICK * quick[i] + z
