@@ -10,6 +10,7 @@ import threading
 import time
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtaec.canceller import EchoCanceller
 from rtaec.checks import INT16_SCALE, Pcm, pcm_columns
