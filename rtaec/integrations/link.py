@@ -10,7 +10,6 @@ import threading
 import time
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtaec.canceller import EchoCanceller
 from rtaec.checks import INT16_SCALE, Pcm, pcm_columns
@@ -67,7 +66,8 @@ class Link:
     def play(self, pcm: Pcm, samplerate: int, channels: int) -> None:
         """The loudspeaker will play this as soon as it has played what came before."""
         samplerate = check_samplerate("the output's sample rate", samplerate)
-        samples = pcm_columns("the output's audio", pcm, channels) / INT16_SCALE
+        columns = pcm_columns("the output's audio", pcm, channels)
+        samples = np.divide(columns, INT16_SCALE, dtype=np.float32)
         if channels != (wanted := self.builder.expected.ref_channels):
             samples = np.tile(samples.mean(axis=1, keepdims=True), wanted)
         with self._lock:
@@ -77,8 +77,7 @@ class Link:
                 min(time.monotonic() - self._ends_at, self._frame_s - 1e-6)
             ):
                 # This starts part of the way into the microphone's next frame.
-                shape = round(idle_s * samplerate), wanted
-                silence: NDArray[np.float32] = np.zeros(shape, np.float32)
+                silence = np.zeros((round(idle_s * samplerate), wanted), np.float32)
                 self._unplayed.append(silence, samplerate)
             self._unplayed.append(samples, samplerate)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate

@@ -17,7 +17,7 @@ from ..base.vectors import TINY, dot, peak
 from .decimator import BLOCK, BLOCK_HOPS, Decimator, decimate, whiten
 
 MEMORY_S = 0.9  # of signal, not of silence; 300 ppm of drift moves the peak by one lag in it
-FORGETTING_KEEP = 0.2  # of the past, once the echo is lost: the old peak must not hide a new one
+FORGETTING_KEEP = 0.1  # of the past, once the echo is lost: the old peak must not hide a new one
 QUIET_WEIGHT = 0.4  # of a full bin: silence while the reference plays speaks against an echo
 FAINT_ENERGY = 1.0  # of about 256 in a full block: a near-silent block is no evidence
 SHARED_ROUNDING = 1e-6  # of power: hides what a transformed pair leaks into an empty partition

@@ -31,7 +31,7 @@ EAGER_SHARE = 0.4  # of the partitions learn in every hop; were all to, 0.1 dB m
 TREBLE_HZ = 8000.0
 TREBLE_SHARE = 1 / 3  # of the partitions,
 TREBLE_PARTITIONS = 5  # and at least 80 ms
-TOP_HZ = 16000.0  # above it, where a voice has next to nothing, half of that
+TOP_HZ = 16000.0  # above it, where a voice has next to nothing, about half of that
 
 
 class Kalman(State):
@@ -59,7 +59,7 @@ class Kalman(State):
         shorter = min(max(math.ceil(TREBLE_SHARE * each), TREBLE_PARTITIONS), each)
         edges = framing.bin_at(TREBLE_HZ), framing.bin_at(TOP_HZ)
         regions = np.searchsorted(edges, np.arange(0, framing.bins, WIDTH))
-        self.each, self.depths = each, np.array([each, shorter, max(shorter // 2, 2)])[regions]
+        self.each, self.depths = each, np.array([each, shorter, min(shorter // 2 + 1, each)])[regions]
         self.widths = WIDTH * np.sum(self.depths > np.arange(partitions)[:, None] % each, axis=1)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))

@@ -19,8 +19,11 @@ class Engagement(State):
 
 
 @kernel
-def engage(engagement: Engagement, needed: bool) -> None:
-    """Take one hop."""
+def engage(engagement: Engagement, heard: bool, required: bool) -> None:
+    """Take one hop. Only an echo that is `heard` earns a hold; while `required`, none runs out."""
     hop_s, left_s = engagement.hop_s, engagement.left_s
-    left_s = min(max(left_s + HOLD_RATIO * hop_s, FADE_S), HOLD_S) if needed else left_s - hop_s
-    engagement.left_s, engagement.share = max(left_s, 0.0), ramp(left_s, 0.0, FADE_S)
+    if heard or required:
+        left_s = min(max(left_s + heard * HOLD_RATIO * hop_s, FADE_S), HOLD_S)
+    else:
+        left_s = max(left_s - hop_s, 0.0)
+    engagement.left_s, engagement.share = left_s, ramp(left_s, 0.0, FADE_S)

@@ -23,7 +23,8 @@ from .spectra import ERROR, REF, Spectra, analyse, synthesise
 from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end
 
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
-TALK_PROOF = 0.9  # the probability of an echo that is needed beside a certain talker
+# The probabilities from which an echo counts as heard: alone, and beside a certain talker.
+LEAST_PROOF, TALK_PROOF = 0.3, 0.9
 RINGING_S = 0.5  # after the longest delay, an echo of the reference is over
 
 
@@ -112,8 +113,9 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, out: Floats) 
     """
     spectra, network, gain = suppressor.spectra, suppressor.network, suppressor.gain
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
-    heard = in_reach and network.echo >= least + (TALK_PROOF - least) * network.near_end
-    engage(engagement, suppressor.denoising or least == 0 or heard)
+    proof = max(least, LEAST_PROOF)
+    heard = in_reach and network.echo >= proof + (TALK_PROOF - proof) * network.near_end
+    engage(engagement, heard, suppressor.denoising or least == 0)
     decide(network)
     lap(suppressor.watch, NETWORK)
     if engagement.share > 0:
