@@ -8,6 +8,8 @@ from ..base.vectors import dot, total
 MEMORY_S = 0.25  # a corner below 1 Hz
 SETTLE_HOPS = 8  # fewer would mistake half a period of hum for an offset
 NOTICE_SHARE = 0.05  # of the power; without an offset the signal passes bit for bit
+PLAIN_OFFSET = 3e-3  # of full scale; a smaller one may be a voice's own bias,
+LASTING_S = 1.0  # and must hold that share for this long
 
 
 class DcBlocker(State):
@@ -15,6 +17,7 @@ class DcBlocker(State):
     hops: int
     mean: float
     power: float
+    present_s: float
     noticed: bool
     value: float  # to subtract from the microphone
 
@@ -29,7 +32,9 @@ def track_dc(dc: DcBlocker, error: Floats) -> None:
     rate = max(dc.rate, 1 / dc.hops)
     dc.mean += rate * (dc.value + total(error) / len(error) - dc.mean)
     dc.power += rate * (dot(error, error) / len(error) - dc.power)
-    if dc.hops >= SETTLE_HOPS and dc.mean**2 > NOTICE_SHARE * dc.power:
+    present = dc.hops >= SETTLE_HOPS and dc.mean**2 > NOTICE_SHARE * dc.power
+    dc.present_s = dc.present_s + dc.rate * MEMORY_S if present else 0.0
+    if present and (abs(dc.mean) > PLAIN_OFFSET or dc.present_s > LASTING_S):
         dc.noticed = True
     if dc.noticed:
         dc.value = dc.mean

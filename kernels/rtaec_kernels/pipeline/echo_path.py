@@ -109,7 +109,9 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
     choice.found, choice.evidence = True, 0.0
     if abs(change) > path.search.factor:
         forget_peaks(path.search)
-    path.drift.comparable, path.due_hops = False, TRIAL_HOPS if path.adopting else REMEMBER_HOPS
+    path.drift.comparable = False
+    if path.adopting or path.profile.step != ON_TRIAL:  # a wrong room is recalled again and again
+        path.due_hops = TRIAL_HOPS if path.adopting else REMEMBER_HOPS
     return RECALL
 
 
