@@ -59,7 +59,10 @@ class Kalman(State):
         shorter = min(max(math.ceil(TREBLE_SHARE * each), TREBLE_PARTITIONS), each)
         edges = framing.bin_at(TREBLE_HZ), framing.bin_at(TOP_HZ)
         regions = np.searchsorted(edges, np.arange(0, framing.bins, WIDTH))
-        self.each, self.depths = each, np.array([each, shorter, min(shorter // 2 + 1, each)])[regions]
+        self.each, self.depths = (
+            each,
+            np.array([each, shorter, min(shorter // 2 + 1, each)])[regions],
+        )
         self.widths = WIDTH * np.sum(self.depths > np.arange(partitions)[:, None] % each, axis=1)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
