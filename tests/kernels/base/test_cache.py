@@ -112,6 +112,7 @@ def test_no_import_escapes_the_search_for_dependencies():
                 named |= {start, *(f"{start}.{alias.name}" for alias in node.names)}
             elif isinstance(node, ast.Import):
                 named |= {alias.name for alias in node.names}
+        named = {name for name in named if name.startswith(ROOT.name)}
         ours = {name for name in named if (ROOT.parent / f"{name.replace('.', '/')}.py").exists()}
         assert ours <= sources.dependencies(module)
 
