@@ -1,19 +1,26 @@
-"""rtaec: a real-time acoustic echo canceller."""
+"""rtaec: a real-time acoustic echo canceller.
+
+`EchoCanceller` cancels block by block, `Duplex` on a sound device, and `cancel`, `cancel_file` and
+`cancel_folder` in recordings. To read the code, start with `canceller`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .canceller import EchoCanceller
-    from .files.batch import cancel_folder
-    from .files.single import cancel_file
-    from .files.summary import Summary
-    from .live.capture import DuplexStats
-    from .live.devices import DeviceError
-    from .live.duplex import Duplex
-    from .offline import cancel
-    from .parameters import Epfes, Nlms
-    from .stats import EchoState, Stats
+    from rtaec import scene as scene
+    from rtaec.canceller import EchoCanceller
+    from rtaec.files.batch.folder import cancel_folder
+    from rtaec.files.job import cancel_file
+    from rtaec.files.summary import Summary
+    from rtaec.live.duplex import Duplex
+    from rtaec.live.errors import DeviceError
+    from rtaec.live.stats import DuplexStats
+    from rtaec.offline.arrays import cancel
+    from rtaec.parameters import Epfes, Nlms
+    from rtaec.stats import EchoState, Stats
+
+__version__ = "0.1.0"
 
 __all__ = [
     "DeviceError",
@@ -32,26 +39,29 @@ __all__ = [
 
 # Imported at first use, so that `rtaec --help` does not wait for Numba.
 _HOMES = {
-    "DeviceError": "live.devices",
+    "DeviceError": "live.errors",
     "Duplex": "live.duplex",
-    "DuplexStats": "live.capture",
+    "DuplexStats": "live.stats",
     "EchoCanceller": "canceller",
     "EchoState": "stats",
     "Epfes": "parameters",
     "Nlms": "parameters",
     "Stats": "stats",
     "Summary": "files.summary",
-    "cancel": "offline",
-    "cancel_file": "files.single",
-    "cancel_folder": "files.batch",
+    "cancel": "offline.arrays",
+    "cancel_file": "files.job",
+    "cancel_folder": "files.batch.folder",
 }
+_MODULES = ("scene",)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'rtaec' has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, *_MODULES})

@@ -1,14 +1,17 @@
 """`EchoCanceller`: the streaming interface."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NoReturn, TypeVar, overload
 
 import numpy as np
 from numpy import empty, ndarray
 from numpy.typing import NDArray
 
-from .checks import (
+from rtaec.base.safe_writes import check_apart, check_writable
+from rtaec.base.samples import (
     FLOAT32,
     Pcm,
     Samples,
@@ -19,13 +22,13 @@ from .checks import (
     out_columns,
     to_float32,
 )
-from .engine.base import Engine
-from .engine.playback import PlaybackQueue
-from .engine.warm_start import give_profile, rewind, take_profile
-from .options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
-from .parameters import Epfes, Nlms
-from .profile import read_profile, write_profile
-from .stats import Stats
+from rtaec.engine.abstract import Engine
+from rtaec.engine.options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
+from rtaec.engine.playback import PlaybackQueue
+from rtaec.engine.profile_file import read_profile, write_profile
+from rtaec.engine.warm_start import give_profile, rewind, take_profile
+from rtaec.parameters import Epfes, Nlms
+from rtaec.stats import Stats
 
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
 PIECE_FRAMES = 4096
@@ -38,10 +41,10 @@ Buffer = TypeVar("Buffer", bytearray, memoryview)
 def _new_engine(options: Options) -> Engine:
     # Imported here so that each filter's kernels load only for those who use it.
     if options.nlms is None:
-        from .engine.kalman import KalmanEngine
+        from rtaec.engine.kalman import KalmanEngine
 
         return KalmanEngine(options)
-    from .engine.nlms import NlmsEngine
+    from rtaec.engine.nlms import NlmsEngine
 
     return NlmsEngine(options, options.nlms)
 
@@ -311,3 +314,19 @@ class EchoCanceller:
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The learned curve as input and output samples, each `(points, ref_channels)`."""
         return self._engine.loudspeaker_curve()
+
+
+def resume_profile(
+    canceller: EchoCanceller, path: str | os.PathLike[str] | None
+) -> Callable[[], None]:
+    """What `profile=` and `--profile` mean: load it if it exists, and return what saves it.
+
+    Whatever would fail, fails now.
+    """
+    if path is None:
+        return lambda: None
+    check_apart(name := os.fspath(path), "the profile", [])
+    if os.path.exists(name):
+        canceller.load(name)
+    check_writable(name)
+    return partial(canceller.save, os.path.abspath(name))

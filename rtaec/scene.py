@@ -1,6 +1,7 @@
-"""Simulated calls for the demo, tests and benchmarks: voices, a room, a loudspeaker. Private.
+"""Simulated calls for the demo, tests and benchmarks: voices, a room, a loudspeaker.
 
-Signals are float32 and one-dimensional, and the same arguments give the same samples.
+Only `voice` is public. Signals are float32 and one-dimensional, and the same arguments give the
+same samples.
 """
 
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from rtaec import Epfes, Nlms
-from rtaec.engine.hammerstein import build_hammerstein
+from rtaec.engine.nlms import build_hammerstein
 from rtaec_kernels.nlms.hammerstein import cancel_sample
 
 RATE = 16000

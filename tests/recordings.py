@@ -16,10 +16,10 @@ from click.testing import CliRunner
 
 import rtaec
 from rtaec import scene
+from rtaec.audio_io.recording import open_recordings
+from rtaec.base.lazy_signal import Signal
 from rtaec.cli import main
-from rtaec.files.offset import find_offset
-from rtaec.files.recording import open_recordings
-from rtaec.files.signals import Signal
+from rtaec.offline.align.offset import find_offset
 
 RATE = 16000
 DELAY_S = 0.04

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rtaec import Epfes, Nlms
-from rtaec.engine.hammerstein import build_hammerstein
+from rtaec.engine.nlms import build_hammerstein
 
 OUT_OF_RANGE = {
     Nlms: {"taps": [0, 10**400], "step": [0, 2, math.nan], "regularization": [0, math.inf]},

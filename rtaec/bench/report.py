@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rtaec.bench.measure import Result
     from rtaec.bench.stages import StageTimes
-    from rtaec.live.roundtrip import RoundTrip
+    from rtaec.live.portaudio.round_trip import RoundTrip
 
 
 def machine() -> str:

@@ -1,4 +1,8 @@
-"""The `rtaec` command. Subcommands import Numba only once they run, so `--help` is instant."""
+"""The `rtaec` command: flags and messages only. Private.
+
+Each subcommand has the module of its name; `common` and `file_flags` hold what several share, and
+`meters` is the display of `rtaec live`. They import Numba only as they run, so `--help` is quick.
+"""
 
 import click
 

@@ -44,7 +44,7 @@ def batch(
     one JSON line a pair, and keeps them in results.jsonl. A bad pair stops nothing; run again to
     resume.
     """
-    from rtaec.files.batch import Batch
+    from rtaec.files.batch.folder import Batch
 
     warm_up(options)
     work = Batch(folder, output, pattern, suffix, force, options | reading)

@@ -12,7 +12,7 @@ import click
 from rtaec.bench.engines import DEFAULT_RATES, ENGINES, PAPER, PAPER_RATE
 from rtaec.cli.common import compile_notice
 from rtaec.cli.devices import device_argument
-from rtaec.options import MAX_SAMPLERATE, MIN_SAMPLERATE
+from rtaec.engine.options import MAX_SAMPLERATE, MIN_SAMPLERATE
 
 
 def _list_of(kind: click.ParamType) -> Callable[[Any, Any, str | None], list[Any]]:
@@ -88,7 +88,7 @@ def bench(
         if plot is not None or stages:
             flag = "--stages" if stages else "--plot"
             raise click.UsageError(f"{flag} shows times per block, which --device does not measure")
-        from rtaec.live.roundtrip import measure_round_trip
+        from rtaec.live.portaudio.round_trip import measure_round_trip
 
         mic = None if device == "" else device
         pair = mic, mic if speaker is None else speaker
@@ -125,8 +125,8 @@ def bench(
 
 def _reserve(stack: ExitStack, path: str, force: bool) -> Path:
     """Find out now, not after a minute's work, if the picture cannot be made."""
-    from rtaec.files.destination import check_destination, written_aside
-    from rtaec.files.picture import can_plot
+    from rtaec.base.safe_writes import check_destination, written_aside
+    from rtaec.files.plot.plot_file import can_plot
 
     if not can_plot():
         raise ImportError("--plot needs matplotlib: pip install matplotlib")

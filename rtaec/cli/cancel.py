@@ -31,7 +31,7 @@ def cancel(as_json: bool, **arguments: Any) -> None:
     REF is what the loudspeaker was given. Leave it out where MIC holds both signals, and name
     the tracks or channels. A name of - is standard input or, for raw PCM, standard output.
     """
-    from rtaec.files.single import Job
+    from rtaec.files.job import Job
 
     job = Job(**arguments)
     if "-" in (job.mic, job.ref) and sys.stdin.isatty():

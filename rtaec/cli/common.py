@@ -129,7 +129,7 @@ class OneLineErrors(click.Group):
             tell("interrupted")
             status = EXIT_INTERRUPTED
         except Exception as error:
-            from rtaec.errors import describe
+            from rtaec.base.messages import describe
 
             tell(f"error: {describe(error)}")
             status = 1

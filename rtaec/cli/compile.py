@@ -29,7 +29,7 @@ def _aim_numba_at(family: str) -> None:
 
 def _use_every_kernel(filters: tuple[Any, ...]) -> None:
     from rtaec.canceller import EchoCanceller
-    from rtaec.live.stream import compile_kernels
+    from rtaec.live.portaudio.stream import compile_kernels
 
     for name in filters:
         EchoCanceller(16000, filter=name, ref_samplerate=48000)

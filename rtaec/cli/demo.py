@@ -35,9 +35,9 @@ def demo(output: str | None, force: bool, options: dict[str, Any]) -> None:
     import soundfile
 
     from rtaec import scene
-    from rtaec.files.destination import blamed_on, check_destination, written_aside
-    from rtaec.files.picture import can_plot
-    from rtaec.files.single import Job
+    from rtaec.base.safe_writes import blamed_on, check_destination, written_aside
+    from rtaec.files.job import Job
+    from rtaec.files.plot.plot_file import can_plot
 
     folder, force = Path(output or OWN_FOLDER), force or output is None
     names = ("before.wav", "reference.wav", "after.wav", "demo.png")

@@ -19,8 +19,8 @@ def devices(as_json: bool) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from rtaec.live.devices import list_devices
     from rtaec.live.errors import DeviceError
+    from rtaec.live.portaudio.devices import list_devices
 
     found = list_devices()
     if not found:

@@ -9,8 +9,8 @@ from rtaec.cli.common import compile_notice, engine_options, profile_flag, tell
 from rtaec.cli.devices import device_argument
 
 if TYPE_CHECKING:
-    from rtaec.live.plan import Plan
-    from rtaec.live.run import Run
+    from rtaec.live.command.plan import Plan
+    from rtaec.live.command.run import Run
 
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -61,8 +61,8 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
         flags["speaker"] = flags["device"]
 
     from rtaec.cli.meters import late_reference_warning, meters, status
-    from rtaec.live.plan import Plan
-    from rtaec.live.run import Run
+    from rtaec.live.command.plan import Plan
+    from rtaec.live.command.run import Run
 
     plan = Plan(**flags)
     with ExitStack() as cleanup:

@@ -12,10 +12,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from rtaec.cli.common import tell
-from rtaec.options import MAX_EARLY_MS
+from rtaec.engine.options import MAX_EARLY_MS
 
 if TYPE_CHECKING:
-    from rtaec.live.run import Run
+    from rtaec.live.command.run import Run
 
 REDRAW_S = 0.1  # on a terminal
 LOG_EVERY_S = 5.0  # elsewhere

@@ -1,4 +1,4 @@
-"""The one crossing from Python into a compiled pipeline. Private."""
+"""The one crossing from Python into a compiled pipeline."""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,10 +1,15 @@
-"""Builds the pipeline for `filter="kalman"` and reads what it has learned. Private."""
+"""Builds the pipeline for `filter="kalman"` and reads what it has learned."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaec.engine.abstract import Engine, is_offered
+from rtaec.engine.entry_point import entry_point
+from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
+from rtaec.engine.options import Options
+from rtaec.parameters import Epfes
 from rtaec_kernels.epfes.swarm import Swarm
 from rtaec_kernels.kalman.filter_pair import KalmanPair
 from rtaec_kernels.loudspeaker import block_epfes
@@ -13,12 +18,6 @@ from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
 from rtaec_kernels.loudspeaker.model import Loudspeaker
 from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
 from rtaec_kernels.pipeline.profile_trial import ON_TRIAL
-
-from ..options import Options
-from ..parameters import Epfes
-from .base import Engine, is_offered
-from .entry_point import entry_point
-from .loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
 
 TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
 

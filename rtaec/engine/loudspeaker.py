@@ -1,4 +1,4 @@
-"""What a loudspeaker model has learned, as plain numbers, and starting from them. Private."""
+"""What a loudspeaker model has learned, as plain numbers, and starting from them."""
 
 import math
 from dataclasses import dataclass

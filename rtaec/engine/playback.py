@@ -6,9 +6,8 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaec.base.resampler import Resampler
 from rtaec_kernels.delay.playback_queue import Playback, drop, pull, push, truncate
-
-from ..resampling import Resampler
 
 # Longer than any one answer of a voice agent, which may arrive all at once.
 MAX_QUEUED_S = 120

@@ -1,16 +1,15 @@
-"""Reads a profile from an engine, and starts a new engine from one. Private."""
+"""Reads a profile from an engine, and starts a new engine from one."""
 
 from dataclasses import astuple, fields
 
 import numpy as np
 
+from rtaec.engine.abstract import Engine, is_offered
+from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings, check_settings
+from rtaec.engine.profile_file import BASES, Profile, blank_profile
 from rtaec_kernels.delay import clock_drift
 from rtaec_kernels.pipeline.echo_path import REMEMBER_HOPS
 from rtaec_kernels.pipeline.profile_trial import CERTAIN, OFFERED
-
-from ..profile import BASES, Profile, blank_profile
-from .base import Engine, is_offered
-from .loudspeaker import LimiterSettings, LoudspeakerSettings, check_settings
 
 
 def take_profile(engine: Engine) -> Profile:

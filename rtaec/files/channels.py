@@ -3,10 +3,10 @@
 import numbers
 from collections.abc import Callable, Sequence
 
-from rtaec.files.high_rate import MAX_FILE_SAMPLERATE
-from rtaec.files.recording import Recording
-from rtaec.files.signals import Signal
-from rtaec.options import MAX_CHANNELS, MIN_SAMPLERATE
+from rtaec.audio_io.recording import Recording
+from rtaec.base.lazy_signal import Signal
+from rtaec.engine.options import MAX_CHANNELS, MIN_SAMPLERATE
+from rtaec.offline.high_rate import MAX_FILE_SAMPLERATE
 
 Channels = int | Sequence[int] | None
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtaec.files.signals import padded
-from rtaec.files.stream import STEP_S, Step
+from rtaec.base.lazy_signal import padded
+from rtaec.offline.cancelling_pass import STEP_S, Step
 
 FRAMES = 8  # a step, 31 ms each
 BINS = slice(3, 125)  # 100 to 4000 Hz

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rtaec.files.gaps import Gap
+from rtaec.audio_io.recording import Recording
+from rtaec.base.messages import clock, listed, span
 from rtaec.files.levels import Levels
-from rtaec.files.recording import Recording
-from rtaec.files.stream import STEP_S, Pass
-from rtaec.files.times import clock, listed, span
+from rtaec.offline.align.gaps import Gap
+from rtaec.offline.cancelling_pass import STEP_S, Pass
 
 
 @dataclass(frozen=True)

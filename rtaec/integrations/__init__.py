@@ -1,1 +1,6 @@
-"""Adapters for voice-agent frameworks: `pipecat` and `livekit`. The other modules are private."""
+"""Adapters for voice-agent frameworks: `pipecat` and `livekit`. The other modules are private.
+
+Start with `link`, which keeps an agent's output and its microphone in step for both, and holds in
+`unplayed` what is yet to sound. `builder` compiles off the event loop, and `adapter` has the
+members that all adapters share.
+"""

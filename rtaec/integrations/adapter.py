@@ -3,10 +3,9 @@
 from typing import Any
 
 from rtaec.canceller import EchoCanceller
-from rtaec.options import check_flag
-
-from .builder import Builder
-from .link import Link
+from rtaec.engine.options import check_flag
+from rtaec.integrations.builder import Builder
+from rtaec.integrations.link import Link
 
 
 def missing(package: str, error: ImportError) -> ImportError:

@@ -5,9 +5,9 @@ import inspect
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from rtaec.base.resampler import Resampler
 from rtaec.canceller import EchoCanceller
-from rtaec.options import MAX_SAMPLERATE, MIN_SAMPLERATE, check_options
-from rtaec.resampling import Resampler
+from rtaec.engine.options import MAX_SAMPLERATE, MIN_SAMPLERATE, check_options
 
 
 def _on_event_loop() -> bool:

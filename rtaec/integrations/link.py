@@ -11,13 +11,12 @@ import time
 
 import numpy as np
 
+from rtaec.base.resampler import Resampler
+from rtaec.base.samples import INT16_SCALE, Pcm, pcm_columns
 from rtaec.canceller import EchoCanceller
-from rtaec.checks import INT16_SCALE, Pcm, pcm_columns
-from rtaec.options import check_samplerate
-from rtaec.resampling import Resampler
-
-from .builder import Builder
-from .unplayed import Sound, Unplayed
+from rtaec.engine.options import check_samplerate
+from rtaec.integrations.builder import Builder
+from rtaec.integrations.unplayed import Sound, Unplayed
 
 # A microphone missing for longer has stopped. After a shorter gap its frames may yet come, and if
 # they do not, the canceller's queue finds its place by the echo ...

@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 from typing import Any
 
-from .adapter import Adapter, missing
-from .link import Link
+from rtaec.integrations.adapter import Adapter, missing
+from rtaec.integrations.link import Link
 
 try:
     from pipecat.audio.filters.base_audio_filter import BaseAudioFilter

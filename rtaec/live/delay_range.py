@@ -3,7 +3,7 @@
 from numbers import Real
 from typing import Any
 
-from rtaec.options import DEFAULT_MAX_DELAY_MS, MAX_DELAY_MS
+from rtaec.engine.options import DEFAULT_MAX_DELAY_MS, MAX_DELAY_MS
 
 
 def widened(options: dict[str, Any], buffering_s: float) -> dict[str, Any]:

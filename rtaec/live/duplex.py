@@ -9,19 +9,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtaec.canceller import EchoCanceller
-from rtaec.checks import Pcm
-from rtaec.kept_profile import resume
-from rtaec.live.capture import Capture
+from rtaec.base.samples import Pcm
+from rtaec.canceller import EchoCanceller, resume_profile
+from rtaec.engine.options import check_samplerate
 from rtaec.live.delay_range import widened
-from rtaec.live.devices import Device, Latency, buffering_s, find, split, with_new_devices
-from rtaec.live.reading import POLL_S, Blocks, next_block, shaped
-from rtaec.live.sounds import Sounds, playable
-from rtaec.live.sources import PlayedSource
-from rtaec.live.speaker import Speaker
+from rtaec.live.flow.capture import Capture
+from rtaec.live.flow.lineup import PlayedSource
+from rtaec.live.flow.reading import POLL_S, Blocks, next_block, shaped
+from rtaec.live.flow.sounds import Sounds, playable
+from rtaec.live.flow.speaker import Speaker
+from rtaec.live.portaudio.devices import Device, Latency, buffering_s, find, split, with_new_devices
+from rtaec.live.portaudio.stream import Stream
 from rtaec.live.stats import DuplexStats
-from rtaec.live.stream import Stream
-from rtaec.options import check_samplerate
 
 
 class Duplex:
@@ -59,7 +58,7 @@ class Duplex:
             sides = (mic, "input"), (speaker, "output")  # found before a cold compile, not after
             round_trip_s = sum(buffering_s(find(one, kind), kind, latency) for one, kind in sides)
             canceller = EchoCanceller(samplerate, **widened(options, round_trip_s))
-            self._save_profile = resume(canceller, profile)
+            self._save_profile = resume_profile(canceller, profile)
             channels = canceller.mic_channels, canceller.ref_channels
             return canceller, Stream(canceller.samplerate, device, *channels, latency)
 

@@ -16,7 +16,7 @@ import rtaec
 from rtaec import scene
 from rtaec.bench.report import machine, table
 from rtaec.bench.timing import in_blocks
-from rtaec.options import MAX_TAIL_MS
+from rtaec.engine.options import MAX_TAIL_MS
 
 RATE = 16000
 BLOCK = 160

@@ -14,10 +14,10 @@ import numpy as np
 import soundfile
 import soxr
 
-from rtaec.files.correlate import RATE
-from rtaec.files.offset import Offset, find_offset
-from rtaec.files.pairing import find_pairs
-from rtaec.files.signals import Signal
+from rtaec.base.lazy_signal import Signal
+from rtaec.files.batch.pairing import find_pairs
+from rtaec.offline.align.correlate import RATE
+from rtaec.offline.align.offset import Offset, find_offset
 
 APART_S = 600
 TOLERANCE_S = 0.02

@@ -19,10 +19,10 @@ import soundfile
 import soxr
 
 import rtaec
+from rtaec.base.lazy_signal import padded
+from rtaec.base.messages import describe
 from rtaec.bench.report import machine, table
 from rtaec.bench.timing import LONGEST_LATENCY_S, Step, measure_latency, time_calls
-from rtaec.errors import describe
-from rtaec.files.signals import padded
 from rtaec.scene import ratio_db
 
 CANCELLERS: dict[str, Callable[[int], Step]] = {

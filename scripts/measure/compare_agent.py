@@ -20,9 +20,9 @@ import numpy as np
 import soundfile
 from clips import RATE, far_end_clips
 
+from rtaec.base.messages import describe
 from rtaec.bench.report import table
 from rtaec.bench.timing import Step
-from rtaec.errors import describe
 from rtaec.scene import ratio_db
 
 LEVELS_DB = (0, 0, -10, -10)  # of the sentences added to each recording, against that recording

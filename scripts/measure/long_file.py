@@ -27,9 +27,9 @@ RTAEC = [sys.executable, "-c", "from rtaec.cli import main; main()"]
 CANCEL = [*RTAEC, "cancel", "mic.wav", "ref.wav", "-o", "clean.wav", "--json"]
 SEARCH = """
 import contextlib, json
-from rtaec.files.offset import find_offset
-from rtaec.files.recording import open_recordings
-from rtaec.files.shifts import plan_shifts
+from rtaec.offline.align.offset import find_offset
+from rtaec.audio_io.recording import open_recordings
+from rtaec.offline.align.shifts import plan_shifts
 files = open_recordings([("mic.wav", None), ("ref.wav", None)], contextlib.ExitStack(), print)
 offset = find_offset(*(file.signal([0]) for file in files))
 plan_shifts(offset, 1)

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from clips import RATE, far_end_clips
 
+from rtaec.engine.options import DEFAULT_MAX_DELAY_MS
 from rtaec.engine.playback import PlaybackQueue
-from rtaec.options import DEFAULT_MAX_DELAY_MS
 
 BLOCK = RATE // 50
 LONGEST_DELAY = RATE * DEFAULT_MAX_DELAY_MS // 1000

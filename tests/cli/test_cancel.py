@@ -24,7 +24,7 @@ from recordings import (
     write,
     write_pair,
 )
-from rtaec.files.pcm import Encoding, parse_raw
+from rtaec.audio_io.pcm import Encoding, parse_raw
 
 PAIR = ["cancel", "mic.wav", "ref.wav", "-o", "out.wav"]
 

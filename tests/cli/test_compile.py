@@ -13,7 +13,7 @@ from rtaec.cli import main
 USE = """
 import numpy as np, rtaec
 from numba.core import event
-from rtaec.live.stream import compile_kernels
+from rtaec.live.portaudio.stream import compile_kernels
 
 with event.install_recorder("numba:compile") as compiled:
     aec = rtaec.EchoCanceller(44100, mic_channels=2, suppress=False, ref_samplerate=24000)

@@ -9,7 +9,7 @@ import pytest
 import rtaec
 from recordings import RATE, babble, cancel_files
 from rtaec import scene
-from rtaec.files.times import clock, listed
+from rtaec.base.messages import clock, listed
 
 
 @pytest.mark.parametrize("believed", [False, True])

@@ -9,7 +9,7 @@ import pytest
 from jack_room import Room, serve
 
 import rtaec
-from rtaec.live.stream import compile_kernels
+from rtaec.live.portaudio.stream import compile_kernels
 
 
 @pytest.hookimpl(tryfirst=True)

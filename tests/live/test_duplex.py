@@ -143,7 +143,8 @@ def test_a_lost_device_raises_after_what_was_recorded_and_nothing_hangs(jack, fa
     result = program(
         server,
         f"""
-        from rtaec.live import health, stream
+        from rtaec.live.flow import health
+        from rtaec.live.portaudio import stream
         health.LOST_AFTER_S, stream.CLOSE_WITHIN_S = 1, 0.2
         with rtaec.Duplex(16000) as call:
             call.play(np.zeros(16000))

@@ -5,7 +5,7 @@ from typing import Any
 from livekit.rtc import AudioFrame
 from livekit.rtc import AudioProcessingModule as WebRtcModule
 
-from ..adapter import Adapter
+from rtaec.integrations.adapter import Adapter
 
 USUAL_SAMPLERATE = 48000  # the default of `rtc.MediaDevices`
 

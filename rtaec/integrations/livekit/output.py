@@ -3,7 +3,7 @@
 from livekit import rtc
 from livekit.agents.voice.io import AudioOutput, AudioOutputCapabilities
 
-from ..link import Link
+from rtaec.integrations.link import Link
 
 # Told to pause, a room's output plays on for up to one of its 50 ms frames, and then throws away
 # the 200 ms that its track holds. Too much reference does less harm than too little.

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from livekit import rtc
 
-from ..adapter import Adapter, missing
+from rtaec.integrations.adapter import Adapter, missing
 
 if TYPE_CHECKING:
     from livekit.agents.voice.io import AudioOutput
@@ -25,7 +25,9 @@ class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
     def output(self, sink: "AudioOutput | None") -> "AudioOutput":
         """`sink`, with what it plays taken as the reference. Set it as `session.output.audio`."""
         try:
-            from .output import ReferenceOutput  # the rest serves those who have only `livekit`
+            from rtaec.integrations.livekit.output import (
+                ReferenceOutput,  # the rest serves those who have only `livekit`
+            )
         except ImportError as error:
             raise missing("livekit-agents", error) from error
         if sink is None:

@@ -8,8 +8,8 @@ from ctypes import byref
 import numpy as np
 
 from rtaec.live.errors import DeviceError
-from rtaec.live.health import Watchdog
-from rtaec.live.pacing import Pacer
+from rtaec.live.flow.health import Watchdog
+from rtaec.live.flow.pacing import Pacer
 from rtaec.live.pulse import libpulse
 from rtaec.live.pulse.libpulse import NONE, OPERATION_RUNNING
 from rtaec.live.pulse.server import Server, text

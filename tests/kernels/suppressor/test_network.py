@@ -8,7 +8,7 @@ import pytest
 from recorder import record
 
 from rtaec import scene
-from rtaec.engine.weights import load_weights
+from rtaec.engine.abstract import load_weights
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.suppressor import bands, suppression_gain
 from rtaec_kernels.suppressor.comfort_noise import MOST_COMFORT

@@ -1,0 +1,141 @@
+"""One input, be it a file or a pipe, with a header or raw, whole or cut short."""
+
+import copy
+import numbers
+import stat
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from rtaec.audio_io.contents import Contents, sound_contents, track_contents
+from rtaec.audio_io.pcm import SUBTYPES, Encoding, parse_raw
+from rtaec.audio_io.pyav import Track, media_format, read_tracks
+from rtaec.audio_io.spool import Spool
+from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
+from rtaec.base.safe_writes import PIPE
+
+MOST_STORED_CHANNELS = 1024  # libsndfile's own limit, applied to raw PCM too
+
+
+class Recording:
+    """An input's properties and samples. Made by `open_recordings`."""
+
+    channels: int
+    _frames: int | None
+
+    def __init__(
+        self, path: str, raw: str | None, cleanup: ExitStack, warn: Callable[[str], None]
+    ) -> None:
+        self.name = "standard input" if path == PIPE else path
+        self.label = self.name  # for messages: with the track, where there are several
+        self.tracks: list[Track] = []  # of a container that PyAV reads
+        self._path = Path(path)
+        self._warn = warn
+        self._spool: Spool | None = None
+        if raw is not None:
+            encoding, samplerate, channels = parse_raw(raw)
+            if channels > MOST_STORED_CHANNELS:
+                raise ValueError(f"{self.name}: at most {MOST_STORED_CHANNELS} raw channels")
+            form = "RAW", SUBTYPES[encoding.name], "BIG" if encoding.big_endian else "FILE"
+            self._use(Contents(samplerate, channels, *form, encoding=encoding))
+        self.is_pipe = path == PIPE or _is_pipe(self._path)
+        if self.is_pipe:
+            self._spool = Spool(None if path == PIPE else self._path, self.name)
+            cleanup.callback(self._spool.close)
+            self._path = self._spool.path
+
+    def track(self, number: int) -> "Recording":
+        """The same input at another of its audio tracks, counted from 1."""
+        count = len(self.tracks) or 1
+        if not isinstance(number, numbers.Integral) or not 1 <= number <= count:
+            raise ValueError(f"{self.name} has no audio track {number!r}: it has {count}")
+        if count == 1:
+            return self
+        other = copy.copy(self)
+        other.label = f"track {number} of {self.name}"
+        other._use(track_contents(self._path, other.label, self.tracks[number - 1], self._warn))
+        return other
+
+    def frames(self) -> int:
+        """The length, which only a damaged file gets wrong. Waits for the end of a pipe."""
+        if (encoding := self._contents.encoding) is not None:
+            return (self._size() - self._contents.start) // (encoding.width * self.channels)
+        if self._frames is None:
+            self._frames = sum(map(len, self._blocks()))
+        return self._frames
+
+    def signal(self, channels: Sequence[int]) -> Signal:
+        """The given channels, counted from 0."""
+
+        def blocks() -> Iterator[np.ndarray]:
+            for block in self._blocks():
+                with np.errstate(over="ignore"):
+                    block = block[:, channels].astype(np.float32, copy=False)
+                if not np.isfinite(block).all():
+                    self._warn(f"{self.label} holds NaN or infinity, which was taken as silence")
+                    block[~np.isfinite(block)] = 0
+                yield block
+
+        return Signal(self.samplerate, len(channels), blocks)
+
+    def _use(self, contents: Contents) -> None:
+        self._contents, self._frames, self.tags = contents, contents.frames, contents.tags
+        self.samplerate, self.channels = contents.samplerate, contents.channels
+        self.format, self.subtype, self.endian = contents.format, contents.subtype, contents.endian
+
+    def _size(self, wanted: float = float("inf")) -> int:
+        return self._spool.wait(wanted) if self._spool else self._path.stat().st_size
+
+    def _read_header(self, cleanup: ExitStack) -> None:
+        self._size()  # a pipe must end first
+        if media_format(self._path):
+            self.tracks = read_tracks(self._path, self.name)
+            self._use(track_contents(self._path, self.name, self.tracks[0], self._warn))
+            return
+        contents, fault = sound_contents(self._path, self.name, cleanup, self._warn)
+        self._use(contents)
+        if fault and not self.is_pipe:  # a program that writes to a pipe cannot know the length
+            seconds = self.frames() / self.samplerate
+            self._warn(f"{self.name}: its header {fault}; all {seconds:.2f} s were read")
+
+    def _blocks(self) -> Iterator[np.ndarray]:
+        if self._contents.encoding is not None:
+            return self._pcm_blocks(self._contents.encoding)
+        assert self._contents.blocks is not None
+        return self._contents.blocks()
+
+    def _pcm_blocks(self, encoding: Encoding) -> Iterator[np.ndarray]:
+        frame_bytes = encoding.width * self.channels
+        with self._path.open("rb", buffering=0) as file:
+            file.seek(self._contents.start)
+            while True:
+                position = file.tell()
+                size = self._size(wanted=position + frame_bytes)
+                if (frames := min((size - position) // frame_bytes, BLOCK_FRAMES)) <= 0:
+                    break
+                data = file.read(frames * frame_bytes)
+                yield encoding.decode(data).reshape(-1, self.channels)
+        if size > position and self.format == "RAW":
+            self._warn(f"{self.name} ends within a frame: check the raw form given for it")
+
+
+def open_recordings(
+    inputs: Sequence[tuple[str, str | None]], cleanup: ExitStack, warn: Callable[[str], None]
+) -> list[Recording]:
+    """Open each path with its raw form, if any. `cleanup` gets the temporary files to delete."""
+    # Every pipe is being drained before any is waited for: one program may feed them in turn.
+    recordings = [Recording(path, raw, cleanup, warn) for path, raw in inputs]
+    for recording, (_, raw) in zip(recordings, inputs, strict=True):
+        if raw is None:
+            recording._read_header(cleanup)
+    return recordings
+
+
+def _is_pipe(path: Path) -> bool:
+    mode = path.stat().st_mode
+    if not stat.S_ISREG(mode) and not stat.S_ISFIFO(mode):
+        kind = "a folder" if stat.S_ISDIR(mode) else "a device"
+        raise ValueError(f"{path} is {kind}, not a recording")
+    return stat.S_ISFIFO(mode)

@@ -1,0 +1,6 @@
+"""What every layer stands on. It knows nothing of echoes, sound files or devices. Private.
+
+`samples` checks and converts one block, `resampler` changes the rate of a stream of them, and
+`lazy_signal` stands for audio too long to hold. Whatever writes a file goes through
+`safe_writes`, and `messages` words errors and times.
+"""

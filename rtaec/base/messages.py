@@ -1,0 +1,30 @@
+"""Errors, times and lists, as a person reads them in one line."""
+
+_EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
+MOST_LISTED = 8  # in one warning
+
+
+def describe(error: BaseException) -> str:
+    """The error's message, with its type where that was not raised on purpose."""
+    text = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    elif not text or not isinstance(error, _EXPECTED):
+        text = f"{type(error).__name__}: {text}".removesuffix(": ")
+    return " ".join(text.splitlines())
+
+
+def clock(seconds: float) -> str:
+    """A time as a player shows it: 1:02.5, or 1:00:02.5."""
+    minutes, tenths = divmod(round(10 * max(seconds, 0)), 600)
+    head = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else str(minutes)
+    return f"{head}:{tenths / 10:04.1f}"
+
+
+def span(start_s: float, end_s: float) -> str:
+    return f"{clock(start_s)} to {clock(end_s)}"
+
+
+def listed(items: list[str]) -> str:
+    more = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
+    return ", ".join(items[:MOST_LISTED]) + more

@@ -1,0 +1,116 @@
+"""Writing that cannot lose anything: check first, write aside, then move into place."""
+
+import os
+import secrets
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+PIPE = "-"  # as a file's name: standard input or output
+NAME_CHARACTERS = 40  # kept in a temporary name, which must stay under 255 bytes
+
+_unfinished: set[Path] = set()
+
+
+def is_stream(path: str) -> bool:
+    """Whether `path` is standard output, a pipe or a device: to be written to, never replaced."""
+    try:
+        mode = stat.S_IFIFO if path == PIPE else os.stat(path).st_mode
+    except OSError:
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode)
+
+
+def check_destination(path: str, inputs: Iterable[str], force: bool) -> None:
+    """Refuse a destination that is an input, or that exists unless `force`."""
+    try:
+        existing = os.stat(1 if path == PIPE else path)
+    except FileNotFoundError:
+        if path.endswith((os.sep, "/")) or not path:
+            raise IsADirectoryError(f"{path!r} is not a file's name") from None
+        return
+    for name in inputs:
+        same = os.path.samestat(existing, os.stat(0 if name == PIPE else name))
+        if same and (stat.S_ISREG(existing.st_mode) or path != PIPE):
+            raise ValueError(f"{path} is the input {name}, and an input is never overwritten")
+    if is_stream(path):
+        return
+    if not stat.S_ISREG(existing.st_mode):
+        raise IsADirectoryError(f"{path} is a folder or a device; give a file's name")
+    if not force:
+        raise _exists(path)
+
+
+def check_apart(path: str | None, what: str, others: Iterable[str | None]) -> None:
+    """Refuse a second destination that is a stream or one of `others`, which need not exist."""
+    taken = [os.path.realpath(other) for other in others if other]
+    if path is not None and (is_stream(path) or os.path.realpath(path) in taken):
+        raise ValueError(f"{path}: {what} needs a file of its own")
+
+
+def check_writable(path: str) -> None:
+    """Refuse a file that `written_aside` could not make."""
+    check_destination(path, [], force=True)
+    with blamed_on(path):
+        tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+
+
+@contextmanager
+def written_aside(path: str, force: bool) -> Iterator[Path]:
+    """An empty file beside `path`, which takes that name only if the block completes."""
+    final = Path(os.path.realpath(path))
+    aside = final.with_name(f".{final.name[:NAME_CHARACTERS]}.{secrets.token_hex(4)}.part")
+    _unfinished.add(aside)
+    try:
+        with blamed_on(path):
+            aside.touch(exist_ok=False)
+        yield aside
+        with blamed_on(path):
+            with aside.open("rb+") as file:
+                os.fsync(file.fileno())
+            if force:
+                with suppress(OSError):
+                    shutil.copymode(final, aside)
+            moved = _move(aside, final, force)
+        if not moved:
+            raise _exists(path)
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+        _unfinished.discard(aside)
+
+
+def discard_unfinished() -> None:
+    """Delete this process's temporary outputs, for when it must exit without unwinding."""
+    for aside in list(_unfinished):
+        with suppress(OSError):
+            aside.unlink()
+
+
+@contextmanager
+def blamed_on(path: str) -> Iterator[None]:
+    """Make a system error name `path`, not the temporary file that stands in for it."""
+    try:
+        yield
+    except OSError as error:
+        missing = isinstance(error, FileNotFoundError)
+        cause = "its folder does not exist" if missing else error.strerror or error
+        raise OSError(error.errno, f"cannot be written: {cause}", path) from None
+
+
+def _move(aside: Path, final: Path, force: bool) -> bool:
+    if not force:
+        with suppress(OSError):  # some file systems have no links
+            os.link(aside, final)  # unlike a rename, refuses a file that has appeared meanwhile
+            return True
+        if final.exists():
+            return False
+    os.replace(aside, final)
+    return True
+
+
+def _exists(path: str) -> FileExistsError:
+    return FileExistsError(f"{path} exists; use --force (force=True) to replace it")

@@ -1,0 +1,122 @@
+"""What both filters' pipelines have in common, seen from Python."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings
+from rtaec.engine.options import Options
+from rtaec.stats import EchoState, Stats
+from rtaec_kernels.base.framing import Framing
+from rtaec_kernels.delay.late_reference import SCANS_NEEDED
+from rtaec_kernels.loudspeaker.curve import Curve, evaluate
+from rtaec_kernels.pipeline.channel import Channel
+from rtaec_kernels.pipeline.echo_path import EchoPath
+from rtaec_kernels.pipeline.profile_trial import OFFERED
+from rtaec_kernels.suppressor.network import Weights
+from rtaec_kernels.suppressor.suppressor import Suppressor
+
+CURVE_POINTS = 201
+LEAST_DISTORTION = 1e-5  # -50 dB of the echo's power; less is reported as none
+_STATES = tuple(EchoState)  # in the order of the kernels' numbers
+
+
+@cache
+def load_weights(denoise: bool) -> Weights:
+    with (resources.files("rtaec") / "data" / "suppressor.npz").open("rb") as file:
+        return Weights(dict(np.load(file)), "denoise_head" if denoise else "head")
+
+
+def is_offered(own: Any) -> bool:
+    """Whether this microphone has a profile that it has yet to recognise."""
+    return own.channel.path.profile.step == OFFERED
+
+
+class Engine(ABC):
+    """A pipeline's state, with its kernel in `process(pipeline, mic, ref, out)`."""
+
+    pipeline: Any
+    process: Callable[..., None]
+    latency: int
+    taps: int
+    basis: int  # of the curves
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.framing = options, Framing(options.samplerate)
+        self.early = round(options.early_ms * options.samplerate / 1000)
+
+    def new_channel(self, tail: int) -> Channel:
+        options, framing = self.options, self.framing
+        longest = round(options.max_delay_ms * options.samplerate / 1000) + self.early
+        path = EchoPath(framing, options.ref_channels, tail, longest)
+        latest = path.search.lags * path.search.factor
+        suppressor = Suppressor(framing, latest, load_weights(options.denoise), options.denoise)
+        return Channel(framing, path, self.early, suppressor, options.suppress)
+
+    @abstractmethod
+    def room_response(self) -> NDArray[np.float32]: ...
+
+    @abstractmethod
+    def curves(self) -> list[Curve]:
+        """The first microphone's, one for each loudspeaker; none for a linear canceller."""
+
+    @abstractmethod
+    def distortion(self) -> float:
+        """The distortion's power as a share of the echo's."""
+
+    def limiters(self) -> list[LimiterSettings]:
+        """Those that were found among the first microphone's loudspeakers."""
+        return []
+
+    def compression(self) -> float | None:
+        """The gain reduction in dB of the limiter that was found, if any."""
+        return None
+
+    @abstractmethod
+    def room(self, own: Any, kept: bool) -> NDArray[np.float32]:
+        """One microphone's response, `(loudspeakers, taps)`: as last kept, or as it is now."""
+
+    @abstractmethod
+    def loudspeakers(self, own: Any) -> list[LoudspeakerSettings]:
+        """The models that go with that room."""
+
+    @abstractmethod
+    def expect(
+        self, own: Any, room: NDArray[np.float32], settings: list[LoudspeakerSettings]
+    ) -> None:
+        """Keep this room, and these models if any, for when the room is recognised."""
+
+    def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        x = np.tile(np.linspace(-1, 1, CURVE_POINTS, dtype="f"), (self.options.ref_channels, 1))
+        y = x.copy()
+        for curve, played, heard in zip(self.curves(), x, y, strict=False):
+            played *= curve.scale
+            heard[:] = evaluate(curve, played)
+        return x.T, y.T
+
+    def stats(self) -> Stats:
+        channels = [own.channel for own in self.pipeline.microphones]
+        first, distortion = channels[0], self.distortion()
+        guard, path, ms = first.guard, first.path, 1000 / self.options.samplerate
+        delay = path.delay_line.delay + path.choice.peak_tap - self.early
+        late = (path.late.lag + self.early) * ms if path.late.scans >= SCANS_NEEDED else None
+        suppressors = [channel.suppressor for channel in channels]
+        return Stats(
+            erle_db=max(guard.erle_db, 0.0),
+            delay_ms=delay * ms if path.choice.found else None,
+            drift_ppm=1e6 * path.drift.rate,
+            converged=guard.converged,
+            distortion_db=10 * math.log10(distortion) if distortion > LEAST_DISTORTION else None,
+            near_end_active=any(one.near_end.active for one in suppressors),
+            nonfinite_samples=first.bad_ref + sum(channel.bad_mic for channel in channels),
+            compression_db=self.compression(),
+            echo_state=_STATES[first.state.now],
+            reference_late_ms=late,
+            near_end_probability=max(one.network.near_end for one in suppressors),
+        )

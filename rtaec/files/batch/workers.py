@@ -1,0 +1,144 @@
+"""Run a function over many items: on any executor, or on processes of our own."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent import futures
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from rtaec.base.safe_writes import discard_unfinished
+
+# A worker is a fresh interpreter that imports only rtaec. Those of `multiprocessing` would run the
+# caller's script again, and forking a process with threads can deadlock. Ctrl-C is the parent's.
+_WORKER = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from rtaec.files.batch.workers import serve; serve()"
+)
+
+Item = TypeVar("Item")
+Outcomes = Generator[tuple[Item, futures.Future[Any]], None, None]
+
+
+def on_executor(
+    work: Callable[[Item], Any], items: Sequence[Item], executor: futures.Executor
+) -> Outcomes[Item]:
+    """Each item with its finished future, as they finish."""
+    submitted = {}
+    try:
+        for item in items:
+            submitted[executor.submit(work, item)] = item
+        for future in futures.as_completed(submitted):
+            yield submitted[future], future
+    finally:
+        for future in submitted:
+            future.cancel()
+
+
+def on_processes(work: Callable[[Item], Any], items: Sequence[Item], jobs: int) -> Outcomes[Item]:
+    """The same on `jobs` processes. An item that kills its process fails alone."""
+    workers = [Worker() for _ in range(jobs)]
+    idle = workers.copy()
+
+    def on_worker(item: Item) -> Any:
+        worker = idle.pop()
+        try:
+            return worker.run(work, item)
+        finally:
+            idle.append(worker)
+
+    frozen = getattr(sys, "frozen", False)  # a bundled program has no interpreter to start
+    with futures.ThreadPoolExecutor(jobs) as threads:
+        try:
+            yield from on_executor(work if frozen else on_worker, items, threads)
+        finally:
+            for worker in workers:
+                worker.close()
+
+
+class Worker:
+    """A process, started when first needed and again after it has died."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def run(self, work: Callable[[Item], Any], item: Item) -> Any:
+        request = pickle.dumps((work, item))
+        try:
+            with self._lock:
+                if self._closed:
+                    raise futures.CancelledError
+                if self._process is None:
+                    command, pipe = (
+                        [sys.executable, "-P", "-c", _WORKER, *map(str, sys.path)],
+                        subprocess.PIPE,
+                    )
+                    self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe)
+                requests, replies = self._process.stdin, self._process.stdout
+                assert requests and replies
+                pickle.dump(request, requests)
+                requests.flush()
+            result, error = pickle.load(replies)
+        except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+            status = self._stop()
+            cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            raise futures.BrokenExecutor(cause) from None
+        if error is not None:
+            raise error
+        return result
+
+    def close(self) -> None:
+        """End the process, which deletes what it has half written."""
+        self._closed = True
+        self._stop()
+
+    def _stop(self) -> int:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is None or process.stdin is None:
+            return 0
+        with suppress(OSError), process:  # closes the pipes, and waits
+            process.stdin.close()
+            process.wait()
+        return process.wait()
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def serve() -> None:
+    """A worker's life. It ends with its standard input, and so with a parent that dies."""
+    requests: SimpleQueue[bytes] = SimpleQueue()
+
+    def stop(*_: object) -> None:
+        discard_unfinished()
+        os._exit(1)
+
+    def listen() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        stop()
+
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not land among them
+    signal.signal(signal.SIGTERM, stop)
+    threading.Thread(target=listen, daemon=True).start()
+    reply: tuple[Any, Exception | None]
+    while True:
+        try:
+            work, item = pickle.loads(requests.get())
+            reply = work(item), None
+        except Exception as error:
+            reply = None, error
+        pickle.dump(reply, replies)
+        replies.flush()

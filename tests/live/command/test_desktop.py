@@ -1,0 +1,173 @@
+"""`rtaec live --virtual-mic` on private PulseAudio and PipeWire servers."""
+
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+from dataclasses import fields
+
+import meeting
+import psutil
+import pytest
+from click.testing import CliRunner
+
+from live_rig import LIMIT_S, wait_until
+from rtaec import DeviceError
+from rtaec.cli import main
+from rtaec.live.command import listening
+from rtaec.live.command.plan import Plan
+from rtaec.live.command.run import Run
+from rtaec.live.pulse import server as connection
+from rtaec.live.pulse import virtual_mic
+
+both_servers = pytest.mark.parametrize("kind", ["pulseaudio", "pipewire"])
+
+OWNER = """
+import time
+from rtaec.live.pulse import server, virtual_mic
+with virtual_mic.virtual_mic(server.Server(virtual_mic.CLIENT), 16000, 1, "mic", "speaker"):
+    time.sleep(60)
+"""
+
+
+def state(server):
+    lists = [server.names(kind) for kind in ("sinks", "sources", "modules")]
+    return *lists, server.pactl("get-default-sink"), server.pactl("get-default-source")
+
+
+def eventually(condition, meanwhile=lambda: None):
+    deadline = time.monotonic() + LIMIT_S
+    while not condition():
+        assert time.monotonic() < deadline
+        meanwhile()
+        time.sleep(0.02)
+
+
+def started(cleanup, warn=print, **flags):
+    """The command's work, in this process."""
+    plan = dict.fromkeys(field.name for field in fields(Plan))
+    plan |= {"virtual_mic": True, "mic_channels": 1, "samplerate": 16000} | flags
+    run = Run(Plan(**plan), cleanup, warn)
+    run.build({})
+    run.start()
+    return run
+
+
+def refusal(*flags):
+    done = CliRunner().invoke(main, ["live", "--virtual-mic", "--duration", "1", *flags])
+    assert done.exit_code != 0 and done.stderr.count("\n") == 1
+    return done.stderr
+
+
+@both_servers
+def test_a_meeting_is_cleaned_and_nothing_is_left_behind(desktop, kind):
+    server = desktop(kind)
+    before = state(server)
+    with meeting.virtual_mic(server, "--latency-ms", "100", "--samplerate", "16000") as process:
+        assert "Description: rtaec clean microphone" in server.pactl("list", "sources")
+        server.pactl("set-default-source", "rtaec_mic")  # which must not loop rtaec onto itself
+        result = meeting.hold(server, 9)
+        children = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(LIMIT_S) == 0
+    said = (server.folder / "said").read_text()
+    assert result.removed_db >= 25 and abs(result.talker_db) < 2 and result.likeness > 0.9, said
+    assert "from mic, less the echo of speaker" in said and "warning" not in said
+    assert not any(child.is_running() for child in children)
+    eventually(lambda: state(server) == before)
+
+
+@both_servers
+def test_a_second_run_is_refused_and_a_killed_one_leaves_nothing(desktop, kind):
+    server = desktop(kind)
+    before = state(server)
+    with subprocess.Popen([sys.executable, "-c", OWNER]) as owner:
+        try:
+            wait_until(lambda: "rtaec_mic" in server.names("sources"), owner)
+            server.pactl("set-default-source", "rtaec_mic")
+            assert "another `rtaec live --virtual-mic` is running" in refusal()
+            assert "rtaec_mic" in server.names("sources")
+        finally:
+            owner.kill()
+    eventually(lambda: state(server) == before)
+
+
+@both_servers
+def test_what_a_dead_run_left_is_replaced_and_never_taken_for_the_microphone(desktop, kind):
+    server = desktop(kind)
+    before = state(server)
+    server.pactl("load-module", "module-null-sink", "sink_name=rtaec_feed")
+    server.add_microphone("rtaec_mic")
+    eventually(lambda: "rtaec_mic" in server.names("sources"))
+    server.pactl("set-default-source", "rtaec_mic")
+    with ExitStack() as cleanup:
+        assert started(cleanup).session.notes[0] == "from mic, less the echo of speaker"
+        assert server.names("sources").count("rtaec_mic") == 1
+    eventually(lambda: state(server)[:3] == before[:3])
+
+
+@both_servers
+def test_an_unplugged_microphone_ends_it_though_there_is_another(desktop, kind):
+    server = desktop(kind)
+    before, plug = state(server), [server.add_microphone("headset")]
+    eventually(lambda: "headset" in server.names("sources"))
+    with pytest.raises(DeviceError, match="lost the sound device headset"), ExitStack() as cleanup:
+        run = started(cleanup, device="HEADS", duration=20)
+        run.record(lambda: plug and run.frames and server.pactl("unload-module", plug.pop()))
+    eventually(lambda: state(server) == before)
+
+
+@both_servers
+def test_a_change_of_the_default_output_is_told_or_undone(desktop, kind, monkeypatch):
+    monkeypatch.setattr(listening, "INSPECT_EVERY_S", 0)
+    server, warnings = desktop(kind), []
+    with ExitStack() as cleanup:
+        run = started(cleanup, warnings.append)
+        server.pactl("set-default-sink", "rtaec_feed")
+        eventually(lambda: warnings, run.session.turn)
+        eventually(lambda: server.pactl("get-default-sink") == "speaker")
+        server.pactl("set-default-sink", "air")
+        eventually(lambda: "is now air" in warnings[-1], run.session.turn)
+    assert "send the meeting to itself" in warnings[0] and "that of speaker" in warnings[-1]
+
+
+@both_servers
+def test_a_server_that_dies_ends_it_with_the_cause(desktop, kind):
+    server = desktop(kind)
+    with pytest.raises(DeviceError, match="lost the sound"), ExitStack() as cleanup:
+        run = started(cleanup, duration=20)
+        run.record(lambda: run.frames and server.processes[-1].kill())
+
+
+def test_mistakes_get_one_line_with_the_choices(desktop):
+    server = desktop("pulseaudio")
+    server.add_microphone("webcam_mic")
+    server.pactl("set-default-source", "speaker.monitor")
+    before = state(server)
+    for flags, words in [
+        ("", "the default, speaker.monitor, is no real microphone; give --device one of: mic ("),
+        ("--device nonesuch", "matches no microphone"),
+        ("--device ic", "matches more than one microphone"),
+        ("--device 3", "the sound server's names"),
+        ("--device mic --speaker nonesuch", "give --speaker one of: air ("),
+        ("--device mic --ref-device mic", "both the microphone and the reference"),
+        ("--device mic --mic-channels 2", "1 channel(s), not 2"),
+        ("--output-device 1", "excludes --play and --output-device"),
+        ("--latency-ms 9000", "2000 at most"),
+    ]:
+        assert words in refusal(*flags.split())
+    assert state(server) == before
+
+
+def test_a_server_that_is_silent_or_absent_is_named(desktop, monkeypatch):
+    monkeypatch.setattr(connection, "ANSWER_WITHIN_S", 0.2)
+    server = desktop("pulseaudio")
+    with closing(connection.Server(virtual_mic.CLIENT)) as open_before:
+        server.processes[0].send_signal(signal.SIGSTOP)
+        assert "did not answer in 0.2 s" in refusal()
+        with pytest.raises(DeviceError, match="did not answer"):
+            open_before.defaults()
+    server.processes[0].kill()
+    server.processes[0].wait()
+    assert "no PulseAudio or PipeWire server answers" in refusal()

@@ -1,0 +1,37 @@
+"""Telling a reference that is the microphone from one that has an echo in it."""
+
+import numpy as np
+import pytest
+import soxr
+
+from rtaec import scene
+from rtaec.live.flow.same_signal import is_copy
+
+RATE = 16000
+
+
+def verdicts(mic, ref):
+    quarter = RATE // 4
+    starts = range(quarter, len(mic) - 2 * quarter, quarter)
+    return [is_copy(mic[n:][:quarter], ref[n - quarter :][: 3 * quarter], RATE) for n in starts]
+
+
+@pytest.mark.parametrize(("shift", "gain"), [(0, 1), (1, 0.5), (2402, -2)])
+def test_a_copy_is_noticed_whatever_its_gain_and_its_delay_in_fractions_of_a_sample(shift, gain):
+    source = scene.voice("near", 48000, 5) + scene.noise(5 * 48000, -60)
+    mic, ref = (soxr.resample(x, 48000, RATE) for x in (source, gain * np.roll(source, shift)))
+    assert np.mean(verdicts(mic, np.round(ref * 32768) / 32768)) > 0.9
+
+
+@pytest.mark.parametrize("direct_db", [0, 15])
+def test_an_echo_is_no_copy_even_with_no_noise_and_little_room(direct_db):
+    ref = scene.voice("far", RATE, 15)
+    assert not any(verdicts(scene.convolve(ref, scene.room(RATE, direct_db=direct_db)), ref))
+
+
+def test_nor_is_silence_a_tone_or_another_voice():
+    silence, voice = np.zeros(3 * RATE, np.float32), scene.voice("far", RATE, 3)
+    tone = np.sin(np.arange(3 * RATE) * 0.2).astype(np.float32)
+    pairs = [(silence, silence), (voice, silence), (silence, voice)]
+    pairs += [(tone + scene.noise(3 * RATE, -80), tone), (scene.voice("near", RATE, 3), voice)]
+    assert not any(any(verdicts(*pair)) for pair in pairs)
