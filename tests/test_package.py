@@ -34,6 +34,6 @@ def test_the_streaming_object_loads_nothing_of_files_or_devices():
 
 def test_no_folder_outgrows_a_glance():
     roots = [Path(package.__file__).parent for package in (rtaec, rtaec_kernels)]
-    files = [path for root in roots for path in root.rglob("*.py") if path.stem != "__init__"]
+    files = [path for root in roots for path in root.rglob("*.py")]
     counts = Counter(path.parent for path in files)
     assert [folder for folder, count in counts.items() if count > MOST_MODULES] == []

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rtaec.cli.common import compile_notice
-from rtaec_kernels.base.processors import FAMILIES, families_of
+from rtaec_kernels.base.compiling.processors import FAMILIES, families_of
 
 
 def _aim_numba_at(family: str) -> None:
@@ -58,8 +58,10 @@ def compile_ahead(cpu: str | None, filters: tuple[str, ...]) -> None:
     """
     if cpu:
         _aim_numba_at(cpu)
-    from rtaec_kernels.base import cache, cache_files
+    from rtaec_kernels.base.compiling import cache, cache_files
+    from rtaec_kernels.base.jit import require_compiler
 
+    require_compiler("`rtaec compile`")
     folder = cache_files.writable_folder()
     with cache.compiling_ahead(cpu or cache.HOST), compile_notice("compiling"):
         _use_every_kernel(filters)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaec.engine.abstract import Engine, is_offered
-from rtaec.engine.entry_point import entry_point
 from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings, read_settings, start_from
 from rtaec.engine.options import Options
 from rtaec.parameters import Epfes
+from rtaec_kernels.base.entry_point import entry_point
 from rtaec_kernels.epfes.swarm import Swarm
 from rtaec_kernels.kalman.filter_pair import KalmanPair
 from rtaec_kernels.loudspeaker import block_epfes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtaec_kernels.base.jit import plain
 from rtaec_kernels.loudspeaker import compressor
 from rtaec_kernels.loudspeaker.block_epfes import HEADROOM
 from rtaec_kernels.loudspeaker.limiter_control import LEAST_ENERGY, MAKEUP_RANGE
@@ -94,7 +95,7 @@ def start_from(model: Loudspeaker, settings: LoudspeakerSettings) -> None:
         control.search.best[:] = _in_steps(settings.limiter, 1000 * limiter.step_s)
         control.search.generations, control.saved = 1, LEAST_ENERGY
         for bank, index in ((limiter.bank, 0), (control.trial.bank, BEST)):
-            compressor.tune.py_func(bank, index, control.search.best)  # type: ignore[attr-defined]
+            plain(compressor.tune)(bank, index, control.search.best)
         swarms.append((control.search.swarm, control.search.best))
     for swarm, mean in swarms:
         spread = np.resize(swarm.generator.pool, swarm.particles.shape)

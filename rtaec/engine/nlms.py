@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaec.engine.abstract import Engine, is_offered
-from rtaec.engine.entry_point import entry_point
 from rtaec.engine.loudspeaker import LoudspeakerSettings
 from rtaec.engine.options import Options
 from rtaec.parameters import Epfes, Nlms
+from rtaec_kernels.base.entry_point import entry_point
 from rtaec_kernels.base.lanes import padded
 from rtaec_kernels.epfes.swarm import Swarm
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, LEGENDRE, PIECEWISE, Curve, evaluate

@@ -35,7 +35,6 @@ def lead(mic: np.ndarray, ref: np.ndarray, burst: bool, lost: range = range(0)) 
     queue, out = PlaybackQueue(RATE, 1, DEFAULT_MAX_DELAY_MS), np.empty((BLOCK, 1), np.float32)
     leads, mic, ref = [], mic[:, None].copy(), ref[:, None].copy()
     queue.push(ref if burst else ref[:0])
-    assert queue._queue is not None
     for start in range(0, len(mic), BLOCK):
         if not burst:
             queue.push(ref[start : start + BLOCK])

@@ -24,9 +24,9 @@ from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.base.jit import disjoint_kernel
 from rtaec_kernels.base.state import Floats, Floats2, Floats3, State, zeros
 from rtaec_kernels.base.vectors import blur, fill
+from rtaec_kernels.suppressor.background_noise import NOISE_REACH
 from rtaec_kernels.suppressor.bands import BINS, pool, spread
 from rtaec_kernels.suppressor.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE
-from rtaec_kernels.suppressor.comfort_noise import NOISE_REACH
 from rtaec_kernels.suppressor.spectra import Spectra
 from rtaec_kernels.suppressor.suppression_gain import GAIN_BLUR, LOGIT_SCALE, Gain, keep_near_end
 

@@ -8,9 +8,9 @@ from quick_layers import linear, lstm
 from torch import Tensor, nn
 
 from rtaec_kernels.suppressor import bands
+from rtaec_kernels.suppressor.background_noise import MOST_COMFORT
 from rtaec_kernels.suppressor.bands import BANDS
 from rtaec_kernels.suppressor.bin_features import BIN_FEATURES
-from rtaec_kernels.suppressor.comfort_noise import MOST_COMFORT
 from rtaec_kernels.suppressor.features import BAND_FEATURES, OWN_FIGURES, SITUATION
 from rtaec_kernels.suppressor.network import BAND_HIDDEN, CODE, CONTEXT, HIDDEN, SUMMARY
 

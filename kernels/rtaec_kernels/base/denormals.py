@@ -10,7 +10,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from .compiling.twins import intrinsic
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_BITS = 0x8040  # MXCSR: flush to zero, and denormals are zero
@@ -27,7 +28,13 @@ def _access(builder: Any, name: str, mode: Any) -> Any:
 
 
 @intrinsic
-def _flush(typing: Any) -> Any:
+def flush_denormals() -> int:
+    """Returns the caller's mode. Plain Python leaves it as it is."""
+    return 0
+
+
+@flush_denormals.compiled
+def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mode = _access(builder, "llvm.x86.sse.stmxcsr", _MODE(0))
         _access(builder, "llvm.x86.sse.ldmxcsr", builder.or_(mode, _MODE(_FLUSH_BITS)))
@@ -37,12 +44,14 @@ def _flush(typing: Any) -> Any:
 
 
 @intrinsic
-def _restore(typing: Any, mode: Any) -> Any:
+def restore_denormals(mode: int) -> int:
+    """Go back to the mode that `flush_denormals` returned."""
+    return mode
+
+
+@restore_denormals.compiled
+def _(typing: Any, mode: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _access(builder, "llvm.x86.sse.ldmxcsr", args[0])
 
     return types.int32(types.int32), generate
-
-
-flush_denormals: Any = _flush  # () -> the caller's mode
-restore_denormals: Any = _restore  # (that mode)

@@ -2,19 +2,28 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from .lanes import _LANES, _VECTOR, WIDTH, _address, _is_floats
+from .compiling.twins import intrinsic
+from .lanes import _LANES, _VECTOR, WIDTH, Lanes, _address, _is_floats, as_lanes, load
+from .state import Floats
 
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 @intrinsic
-def load_halves(typing: Any, array: Any, start: Any) -> Any:
+def load_halves(array: Floats, start: int) -> tuple[Lanes, Lanes]:
     """`load`, with each word taken as two bfloat16: the lanes of low halves, and of high ones."""
+    words = load(array, start).view(np.int32)
+    low, high = words << 16, words & -(1 << 16)
+    return as_lanes(low.view(np.float32)), as_lanes(high.view(np.float32))
+
+
+@load_halves.compiled
+def _(typing: Any, array: Any, start: Any) -> Any:
     pair = types.UniTuple(_LANES, 2)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -28,8 +37,13 @@ def load_halves(typing: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def flat(typing: Any, array: Any) -> Any:
+def flat(array: Floats) -> Floats:
     """A contiguous array as one dimension; `reshape` would need Numba's runtime."""
+    return array.reshape(-1)
+
+
+@flat.compiled
+def _(typing: Any, array: Any) -> Any:
     row = types.float32[::1]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

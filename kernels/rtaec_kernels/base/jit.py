@@ -1,16 +1,27 @@
-"""How every kernel is compiled. Only this folder leans on Numba's internals."""
+"""How every kernel is compiled. Only this folder leans on Numba's internals.
+
+With NUMBA_DISABLE_JIT=1 none is: a kernel stays the plain function that a debugger can enter.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import types
-from numba.core import ccallback, registry
+from numba.core import ccallback, config, registry
 from numba.core.compiler_lock import global_compiler_lock
 
-from .cache import KernelCache
-from .compiler import CalleeCompiler, DisjointCompiler, EntryCompiler, OutlinedCompiler, hurried
+from .compiling.cache import KernelCache
+from .compiling.compiler import (
+    CalleeCompiler,
+    DisjointCompiler,
+    EntryCompiler,
+    OutlinedCompiler,
+    hurried,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+INTERPRETED = bool(config.DISABLE_JIT)
 
 # Everything that lets a loop vectorise, and nothing that assumes NaN or infinity away.
 FASTMATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -37,6 +48,8 @@ class Kernel(registry.CPUDispatcher):
 
 
 def _compile(function: Function, callee_compiler: type) -> Function:
+    if INTERPRETED:
+        return function
     options = {
         "fastmath": FASTMATH,
         "error_model": "numpy",
@@ -67,6 +80,16 @@ def disjoint_kernel(function: Function) -> Function:
 def outlined_kernel(function: Function) -> Function:
     """A loop with many callers: built once and called, where `kernel` would copy it into each."""
     return _compile(function, OutlinedCompiler)
+
+
+def plain(function: Function) -> Function:
+    """A kernel's own Python, for a rare call from Python that is not worth compiling."""
+    return getattr(function, "py_func", function)
+
+
+def require_compiler(purpose: str) -> None:
+    if INTERPRETED:
+        raise RuntimeError(f"{purpose} needs compiled kernels: unset NUMBA_DISABLE_JIT")
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:

@@ -8,12 +8,16 @@ import operator
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.lib.stride_tricks import as_strided
 
+from .compiling.twins import intrinsic
 from .jit import FASTMATH
+from .state import Floats
 
 WIDTH = 16
 
@@ -26,6 +30,25 @@ _FLAGS = tuple(sorted(FASTMATH))
 def padded(count: int) -> int:
     """The next multiple of WIDTH."""
     return -(-count // WIDTH) * WIDTH
+
+
+class Lanes(np.ndarray[Any, Any]):
+    """What plain Python has in place of a register."""
+
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self + other  # a value, as a number is: another name for it keeps the old one
+
+
+def as_lanes(values: Any) -> Lanes:
+    return np.array(values, np.float32).view(Lanes)
+
+
+def _cells(array: Floats, start: int) -> Floats:
+    """The lanes may run on past the array's end, where its owner must have left room for them."""
+    if not 0 <= start < array.size:
+        raise IndexError(f"lanes start at {start} in an array of {array.size}")
+    rest = array.reshape(-1)[start:]
+    return rest[:WIDTH] if len(rest) >= WIDTH else as_strided(rest, (WIDTH,))
 
 
 class _LanesType(types.Type):
@@ -70,15 +93,23 @@ def _is_floats(array: Any) -> bool:
 
 
 @intrinsic
-def splat(typing: Any, value: Any) -> Any:
+def splat(value: float) -> Lanes:
     """The same number in every lane."""
+    return as_lanes(np.full(WIDTH, value, np.float32))
+
+
+@splat.compiled
+def _(typing: Any, value: Any) -> Any:
     return _LANES(types.float32), lambda context, builder, _, args: _broadcast(builder, args[0])
 
 
 @intrinsic
-def load(typing: Any, array: Any, start: Any) -> Any:
-    """array.flat[start : start + WIDTH], all of which must exist."""
+def load(array: Floats, start: int) -> Lanes:
+    return as_lanes(_cells(array, start))
 
+
+@load.compiled
+def _(typing: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
@@ -86,9 +117,12 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
-    """array.flat[start : start + WIDTH] = value"""
+def store(array: Floats, start: int, value: Lanes) -> None:
+    _cells(array, start)[:] = value
 
+
+@store.compiled
+def _(typing: Any, array: Any, start: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
 
@@ -96,9 +130,12 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
-def where_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """np.where(a > b, then, otherwise)"""
+def where_above(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    return as_lanes(np.where(a > b, then, otherwise))
 
+
+@where_above.compiled
+def _(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
@@ -110,9 +147,14 @@ def _pick(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
 
 
 @intrinsic
-def pair_sums(typing: Any, a: Any, b: Any) -> Any:
+def pair_sums(a: Lanes, b: Lanes) -> Lanes:
     """The sum of each two neighbouring lanes: those of `a`, then those of `b`."""
+    both = np.concatenate([a, b])
+    return as_lanes(both[::2] + both[1::2])
 
+
+@pair_sums.compiled
+def _(typing: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         even, odd = (_pick(builder, args[0], args[1], range(i, 2 * WIDTH, 2)) for i in (0, 1))
         return builder.fadd(even, odd, flags=_FLAGS)
@@ -121,9 +163,14 @@ def pair_sums(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def doubled(typing: Any, a: Any) -> Any:
+def doubled(a: Lanes) -> tuple[Lanes, Lanes]:
     """Each lane twice, as two `Lanes`."""
+    twice = np.repeat(a, 2)
+    return as_lanes(twice[:WIDTH]), as_lanes(twice[WIDTH:])
 
+
+@doubled.compiled
+def _(typing: Any, a: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = [n // 2 for n in range(2 * WIDTH)]
         parts = [_pick(builder, args[0], args[0], lanes[at : at + WIDTH]) for at in (0, WIDTH)]
@@ -133,9 +180,13 @@ def doubled(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
+def total(value: Lanes) -> np.float32:
     """The sum of the lanes."""
+    return np.asarray(value).sum()
 
+
+@total.compiled
+def _(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])
         name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"

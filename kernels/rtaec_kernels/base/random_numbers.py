@@ -35,7 +35,7 @@ class Generator(State):
 @kernel
 def below(generator: Generator, limit: int) -> int:
     """A uniform whole number from 0 to limit - 1, for a limit under 2³¹."""
-    word = np.uint64(generator.word) * np.uint64(_MULTIPLIER) + np.uint64(_INCREMENT)
+    word = np.uint64(np.int64(generator.word)) * np.uint64(_MULTIPLIER) + np.uint64(_INCREMENT)
     generator.word = int(np.int64(word))
     return int(np.int64(((word >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32)))
 
@@ -51,8 +51,8 @@ def run_starts(generator: Generator, out: Ints) -> None:
     """Many `run_start`s from one step, each hashed from it so that none waits for another."""
     u = np.uint64
     below(generator, 1)
-    word, size = u(generator.word), u(generator.size)
+    word, size = u(np.int64(generator.word)), u(generator.size)
     for i in range(len(out)):
-        mixed = word + u(i) * u(_GOLDEN)
+        mixed = word + u(i) * u(np.int64(_GOLDEN))
         mixed = (mixed ^ (mixed >> u(31))) * u(_MULTIPLIER)
         out[i] = ((mixed >> u(32)) * size) >> u(32)

@@ -8,6 +8,7 @@ Passing a whole pipeline therefore costs as much as passing one integer, where a
 unboxed array by array at every call. Kernels can assign numbers and array elements, not arrays.
 """
 
+import mmap
 import operator
 import zlib
 from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
@@ -18,11 +19,13 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
+from numba.extending import NativeValue, models, overload, register_model, unbox
 from numba.np.numpy_support import as_dtype
 from numpy.typing import DTypeLike, NDArray
 
-from .indexing import contiguous_array
+from .compiling.indexing import contiguous_array
+from .compiling.twins import intrinsic
+from .jit import INTERPRETED
 
 Floats = Annotated[NDArray[np.float32], types.float32[::1]]
 Floats2 = Annotated[NDArray[np.float32], types.float32[:, ::1]]
@@ -47,6 +50,12 @@ def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArra
     raw = np.full(room, 0, np.uint8)  # touched now, not in a callback
     start = _MARGIN_BYTES + -raw.ctypes.data % _CACHE_LINE_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def reserved(shape: int | tuple[int, ...]) -> NDArray[np.float32]:
+    """Zeros for a large store that may never be used: only the pages written to take memory."""
+    pages = mmap.mmap(-1, 4 * int(np.prod(shape)), access=mmap.ACCESS_COPY)  # private after a fork
+    return np.frombuffer(pages, np.float32).reshape(shape)
 
 
 class _StateType(types.Type):
@@ -79,7 +88,8 @@ class _Field:
 
     def __get__(self, state: "State", owner: type) -> Any:
         if self.kind is types.float64:
-            return state._reals.item(self.word)
+            # NumPy's float divides by zero as compiled code does, where Python's raises.
+            return state._reals[self.word] if INTERPRETED else state._reals.item(self.word)
         if self.kind is types.int64:
             return state._words.item(self.word)
         if self.kind is types.boolean:
@@ -119,7 +129,7 @@ class State:
     _address: int
 
     def __init_subclass__(cls) -> None:
-        fields, word = {}, 1  # word 0 is set while a thread works on the state: see gil.py
+        fields, word = {}, 1  # word 0 is set while a thread works on the state: see entry_point.py
         for name, hint in get_type_hints(cls, include_extras=True).items():
             if not name.startswith("_"):
                 kind = _field_type(hint)
@@ -205,7 +215,12 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
 
 
 @intrinsic
-def _item(typing: Any, states: Any, index: Any) -> Any:
+def _item(states: list[State], index: int) -> State:
+    return states[index]
+
+
+@_item.compiled
+def _(typing: Any, states: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _load_fixed(builder, args[0], builder.add(args[1], _WORD(1)), _WORD.as_pointer())
 
@@ -213,7 +228,12 @@ def _item(typing: Any, states: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _count(typing: Any, states: Any) -> Any:
+def _count(states: list[State]) -> int:
+    return len(states)
+
+
+@_count.compiled
+def _(typing: Any, states: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _load_fixed(builder, args[0], 0, _WORD)
 

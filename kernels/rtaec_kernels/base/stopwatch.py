@@ -1,13 +1,14 @@
 """Shares out the time of a call among the stages, for `rtaec bench --stages`."""
 
 import platform
+import time
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .compiling.twins import intrinsic
 from .jit import kernel
 from .state import Ints, State, zeros
 
@@ -37,7 +38,13 @@ class Stopwatch(State):
 
 
 @intrinsic
-def _now(typing: Any) -> Any:
+def now() -> int:
+    """A count that rises steadily, in a unit of its own."""
+    return time.perf_counter_ns()
+
+
+@now.compiled
+def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if platform.machine().lower() in ("aarch64", "arm64"):  # its cycle counter is privileged
             return builder.asm(_TICKS, "mrs $0, cntvct_el0", "=r", [], True)
@@ -45,9 +52,6 @@ def _now(typing: Any) -> Any:
         return builder.call(counter, [])
 
     return types.int64(), generate
-
-
-now: Any = _now
 
 
 @kernel

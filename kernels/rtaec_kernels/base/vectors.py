@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from .compiling.twins import intrinsic
 from .jit import kernel, outlined_kernel
 from .state import Floats
 
@@ -14,7 +15,12 @@ TINY = 1e-20  # a power far below any signal's, to keep divisions finite
 
 
 @intrinsic
-def _move(typing: Any, source: Any, target: Any) -> Any:
+def _move(source: Floats, target: Floats) -> None:
+    target.reshape(-1)[:] = source.reshape(-1)[: target.size]
+
+
+@_move.compiled
+def _(typing: Any, source: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         start, goal = map(context.make_array, signature.args)
         start, goal = start(context, builder, args[0]), goal(context, builder, args[1])
@@ -24,9 +30,23 @@ def _move(typing: Any, source: Any, target: Any) -> Any:
 
 
 @intrinsic
-def _contiguous(typing: Any, array: Any) -> Any:
+def _contiguous(array: Floats) -> Floats:
     """The array itself; it is a compile error unless its type says that it is contiguous."""
+    return array
+
+
+@_contiguous.compiled
+def _(typing: Any, array: Any) -> Any:
     return (array(array), lambda c, b, s, args: args[0]) if array.layout == "C" else None
+
+
+@intrinsic
+def as_tuple(array: Any, length: int) -> tuple[Any, ...]:
+    """The first elements, as values that stay in registers. `length` must be a constant."""
+    return tuple(array[:length])
+
+
+as_tuple.compiled(to_fixed_tuple.__wrapped__)
 
 
 @kernel

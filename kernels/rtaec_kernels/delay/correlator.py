@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..base.fft import Fft, forward, inverse_pair
+from ..base.fft import Fft, forward, inverse
 from ..base.framing import LANES, SEARCH_HOP, Framing
 from ..base.jit import disjoint_kernel, kernel
 from ..base.state import Doubles, Floats, Floats2, State, zeros
@@ -20,7 +20,7 @@ MEMORY_S = 0.9  # of signal, not of silence; 300 ppm of drift moves the peak by 
 FORGETTING_KEEP = 0.1  # of the past, once the echo is lost: the old peak must not hide a new one
 QUIET_WEIGHT = 0.4  # of a full bin: silence while the reference plays speaks against an echo
 FAINT_ENERGY = 1.0  # of about 256 in a full block: a near-silent block is no evidence
-SHARED_ROUNDING = 1e-6  # of power: hides what a transformed pair leaks into an empty partition
+CHANCE_FLOOR = 1e-6  # of two neighbours' variance: a partition that is all but empty scores low
 SCAN_HOPS = 5  # share one scan; the peak is known that long after its block
 REST_BLOCKS = 4  # between scans while the filter is known to fit
 
@@ -32,7 +32,7 @@ class Correlator(State):
     ref: Decimator
     taper: Floats
     fft: Fft
-    pair: Floats2  # scratch: two blocks
+    scratch: Floats  # one block
     mic_re: Floats
     mic_im: Floats
     ref_re: Floats2  # a ring of blocks
@@ -61,7 +61,7 @@ class Correlator(State):
         self.taper = np.sin(np.pi / 2 * np.minimum(edge / SEARCH_HOP, 1), dtype=np.float32) ** 2
         self.lags = longest_delay // self.factor + 2
         self.done = count = 2 * math.ceil(self.lags / (2 * BLOCK))
-        self.fft, self.pair = Fft(2 * BLOCK), zeros((2, BLOCK))
+        self.fft, self.scratch = Fft(2 * BLOCK), zeros(BLOCK)
         self.mic_re, self.mic_im = zeros(BLOCK), zeros(BLOCK)
         self.ref_re, self.ref_im = zeros((count, BLOCK)), zeros((count, BLOCK))
         self.cross_re, self.cross_im = (zeros((count, BLOCK + LANES)) for _ in range(2))
@@ -71,13 +71,12 @@ class Correlator(State):
 
 @kernel
 def _take_block(search: Correlator, resting: bool) -> None:
-    tapered, mic = search.pair[0], search.mic.low[BLOCK:]
+    tapered, mic = search.scratch, search.mic.low[BLOCK:]
     for i in range(BLOCK):
         tapered[i] = mic[i] * search.taper[i]
     search.blocks += 1
     slot = search.blocks % len(search.ref_re)
     of_mic, of_ref = (search.mic_re, search.mic_im), (search.ref_re[slot], search.ref_im[slot])
-    # Not as a pair: whitening would make a silent reference's share of the rounding an echo.
     forward(search.fft, tapered, BLOCK, of_mic)
     forward(search.fft, search.ref.low, 0, of_ref)
     whiten(search.mic, of_mic)
@@ -118,15 +117,12 @@ def _update(search: Correlator, p: int) -> None:
 @kernel
 def _scan(search: Correlator, first: int) -> None:
     """Score the lags of two partitions."""
-    re, im, pair = search.cross_re, search.cross_im, search.pair
-    inverse_pair(
-        search.fft, (re[first], im[first]), (re[first + 1], im[first + 1]), 0, pair[0], pair[1]
-    )
-    shared = SHARED_ROUNDING * (search.chance[first] + search.chance[first + 1])
+    re, im, correlation = search.cross_re, search.cross_im, search.scratch
+    floor = CHANCE_FLOOR * (search.chance[first] + search.chance[first + 1])
     for p in range(first, first + 2):
-        correlation = pair[p - first]
+        inverse(search.fft, (re[p], im[p]), 0, correlation)
         # Tones and music correlate at every lag, far above chance; only a lone peak counts.
-        variance = max(search.chance[p] + shared, dot(correlation, correlation) / BLOCK)
+        variance = max(search.chance[p] + floor, dot(correlation, correlation) / BLOCK)
         scale, scores = (
             np.float32(1 / (variance + TINY)),
             search.scores[: search.lags][p * BLOCK :][:BLOCK],

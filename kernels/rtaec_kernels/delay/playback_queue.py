@@ -7,10 +7,8 @@ handed over early. Only the signals do: see `playback_search`.
 The kernels keep the GIL, which is what makes them safe across threads.
 """
 
-import numpy as np
-
 from ..base.jit import kernel
-from ..base.state import Floats2, State
+from ..base.state import Floats2, State, reserved
 from .playback_search import PAST, RATE_HZ, SIZE, WINDOW, Search, begin, scan
 from .playback_whitener import HOP, Whitener, whiten
 
@@ -45,8 +43,7 @@ class Playback(State):
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
         self.step = -(-samplerate // RATE_HZ)
         coarse = (frames // self.step + PAST + SIZE) // HOP * HOP
-        # Left untouched, so that making it is quick and only the part in use takes memory.
-        self.samples = np.zeros((coarse * self.step, channels), np.float32)
+        self.samples = reserved((coarse * self.step, channels))
         self.search = Search(coarse, round(reach_s * samplerate / self.step))
         self.search.good_delay = min(round(FIRST_DELAY_S * RATE_HZ), self.search.reach // 2)
         self.ref_whitener, self.mic_whitener, self.segment = Whitener(), Whitener(), -1

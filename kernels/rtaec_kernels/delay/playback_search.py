@@ -12,13 +12,14 @@ bears out: it gathers over a second or two, and is gone soon after the echo has 
 sum says whether several windows agree: two voices, synthetic ones above all, can share a syllable.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from ..base.fft import Fft, forward, inverse
 from ..base.jit import disjoint_kernel, kernel
-from ..base.state import Floats, Floats2, State, zeros
+from ..base.state import Floats, Floats2, State, reserved, zeros
 from ..base.vectors import fill
 
 RATE_HZ = 8000  # at most; a talker masks the echo least above 2 kHz
@@ -37,6 +38,12 @@ NOTABLE = np.float32(3)  # less evidence than this decides nothing, and most gro
 # Loops and jingles repeat, and long stalls are rare: each second from where the echo was discounts
 # the evidence by this much, down to half.
 DOUBT_PER_S = 0.06
+
+
+@functools.cache
+def _shared_fft() -> Fft:
+    """Its tables are large. No two searches use it at once, since these kernels keep the GIL."""
+    return Fft(SIZE)
 
 
 class Search(State):
@@ -59,9 +66,9 @@ class Search(State):
     outside_delay: int
 
     def __init__(self, frames: int, reach: int) -> None:
-        self.ref = np.zeros(frames, np.float32)
-        self.slow, self.quick, self.capped = np.zeros((3, frames // LAGS + 1, LAGS), np.float32)
-        self.mic, self.work, self.fft = zeros(WINDOW), zeros(SIZE), Fft(SIZE)
+        self.ref = reserved(frames)
+        self.slow, self.quick, self.capped = reserved((3, frames // LAGS + 1, LAGS))
+        self.mic, self.work, self.fft = zeros(WINDOW), zeros(SIZE), _shared_fft()
         self.mic_spectrum, self.spectrum = zeros((2, SIZE // 2 + 1)), zeros((2, SIZE // 2 + 1))
         self.reach = reach
 

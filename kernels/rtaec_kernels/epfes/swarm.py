@@ -10,12 +10,12 @@ One step: the caller writes `swarm.likelihood`, then `weigh`, `select`, `estimat
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, padded, splat, store, total
 from ..base.random_numbers import Generator, below, run_start, run_starts
 from ..base.state import Floats, Floats2, Ints, State, zeros
+from ..base.vectors import as_tuple
 
 PARENTS = 8  # deviations mixed into a new particle: near enough to a Gaussian, at a linear cost
 LOWEST_FITNESS = -1e30  # stands in for NaN and -inf, and leaves float32 room to add
@@ -205,7 +205,7 @@ def refill(swarm: Swarm) -> None:
         dropped = load(swarm.dropped, i)
         # Tuples stay in registers; arrays would be read again for each dimension.
         n = _four_gaussians(generator, dropped) + _four_gaussians(generator, dropped)
-        own = to_fixed_tuple(parents[i // WIDTH * PARENTS :], PARENTS)
+        own = as_tuple(parents[i // WIDTH * PARENTS :], PARENTS)
         kept, of_mean = splat(1) - dropped, dropped
         for k in range(PARENTS):
             of_mean = of_mean - n[k]

@@ -38,7 +38,6 @@ class Kalman(State):
     hop_s: float
     each: int  # partitions of a loudspeaker
     depths: Ints  # how many of them each WIDTH bins have
-    widths: Ints  # the bins that each partition has
     thrifty: bool  # the late partitions learn by turns
     odd: bool
     re: Floats2  # W: [loudspeaker · partition, bin]
@@ -63,7 +62,6 @@ class Kalman(State):
             each,
             np.array([each, shorter, min(shorter // 2 + 1, each)])[regions],
         )
-        self.widths = WIDTH * np.sum(self.depths > np.arange(partitions)[:, None] % each, axis=1)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
@@ -190,6 +188,15 @@ def correct(
             _correct_lanes(kalman, history, k, (first + early + kalman.odd, first + depth, 2), q)
 
 
+@outlined_kernel
+def _bins_of(kalman: Kalman, p: int) -> int:
+    """How many bins reach as deep as partition `p`."""
+    bins = 0
+    for depth in kalman.depths:
+        bins += WIDTH if depth > p % kalman.each else 0
+    return bins
+
+
 @kernel
 def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     """Move W part of the way to another filter's, and add `surprise`·|difference|² to U."""
@@ -197,7 +204,7 @@ def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     for p in range(len(kalman.re)):
         re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
         other_re, other_im = toward.re[p], toward.im[p]
-        for k in range(kalman.widths[p]):
+        for k in range(_bins_of(kalman, p)):
             a, b = other_re[k] - re[k], other_im[k] - im[k]
             re[k] += f(share) * a
             im[k] += f(share) * b

@@ -5,7 +5,7 @@ While the quick one is the better, the steady one is drawn toward it; otherwise 
 
 import numpy as np
 
-from ..base.fft import Fft, forward, forward_pair, inverse_pair
+from ..base.fft import Fft, forward, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
@@ -76,9 +76,8 @@ def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> 
             fill(signal, 0.0)
         return
     predict(steady, quick, pair.history)
-    spectra = (steady.echo_re, steady.echo_im), (quick.echo_re, quick.echo_im)
-    inverse_pair(pair.fft, spectra[0], spectra[1], 2 * hop, steady_error, quick_error)
-    for error in (steady_error, quick_error):
+    for kalman, error in ((steady, steady_error), (quick, quick_error)):
+        inverse(pair.fft, (kalman.echo_re, kalman.echo_im), 2 * hop, error)
         for n in range(len(error)):
             error[n] = mics[n] - error[n]
     mix(pair.blend, mic, steady_error[hop:], quick_error[hop:], echo)
@@ -128,8 +127,8 @@ def _constrain(pair: KalmanPair, kalman: Kalman, turn: int) -> None:
 def learn_room(pair: KalmanPair) -> None:
     """Adapt both filters to the hop that `estimate_echo` has just taken."""
     steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
-    errors = (steady.error_re, steady.error_im), (quick.error_re, quick.error_im)
-    forward_pair(pair.fft, pair.windows[0], pair.windows[1], pair.fft.size // 2, *errors)
+    forward(pair.fft, pair.windows[0], pair.fft.size // 2, (steady.error_re, steady.error_im))
+    forward(pair.fft, pair.windows[1], pair.fft.size // 2, (quick.error_re, quick.error_im))
     pair.hops += 1
     if pair.hops % 2:
         _follow_levels(pair)

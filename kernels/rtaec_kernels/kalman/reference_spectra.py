@@ -4,7 +4,7 @@ A partition is two hops long and its transform four, and a new spectrum is taken
 partition p meets the spectrum that is 2p hops old.
 """
 
-from ..base.fft import Fft, forward, forward_pair
+from ..base.fft import Fft, forward
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, Ints, State, zeros
@@ -70,15 +70,9 @@ def rewrite(history: ReferenceSpectra, speaker: int, past: Floats) -> None:
     slots, size, re, im = history.slots, history.fft.size, history.re, history.im
     copy(past[len(past) - size :], history.recent[speaker])
     stop = min(history.valid + REWRITE_SLOTS, slots)
-    for age in range(stop - 1, history.valid, -2):
-        x = past[(stop - 1 - age) * (size // 4) :]
-        a = speaker * slots + (history.newest - age) % slots
-        b = speaker * slots + (history.newest - age + 1) % slots
-        forward_pair(history.fft, x[:size], x[size // 4 :], 0, (re[a], im[a]), (re[b], im[b]))
-    if (stop - history.valid) % 2:
-        a = speaker * slots + (history.newest - history.valid) % slots
-        x = past[(stop - 1 - history.valid) * (size // 4) :]
-        forward(history.fft, x[:size], 0, (re[a], im[a]))
+    for age in range(history.valid, stop):
+        row = speaker * slots + (history.newest - age) % slots
+        forward(history.fft, past[(stop - 1 - age) * (size // 4) :][:size], 0, (re[row], im[row]))
     history.silent_hops = 0
     if speaker == len(history.recent) - 1:
         history.valid = stop

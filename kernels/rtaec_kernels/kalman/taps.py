@@ -1,6 +1,6 @@
 """A Kalman filter's response as taps: reading it, moving it, and keeping partitions apart."""
 
-from ..base.fft import Fft, forward, forward_pair, inverse, inverse_pair
+from ..base.fft import Fft, forward, inverse
 from ..base.jit import kernel
 from ..base.state import Floats
 from ..base.vectors import copy, fill
@@ -11,23 +11,15 @@ from .filter import Kalman
 def read_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
     """Fill `taps`, a whole number of partitions long, from partition `first` on."""
     length, re, im = fft.size // 2, kalman.re[first:], kalman.im[first:]
-    count = len(taps) // length
-    for p in range(0, count - 1, 2):
-        x, y = taps[p * length :][:length], taps[(p + 1) * length :]
-        inverse_pair(fft, (re[p], im[p]), (re[p + 1], im[p + 1]), 0, x, y)
-    if count % 2:
-        inverse(fft, (re[count - 1], im[count - 1]), 0, taps[len(taps) - length :])
+    for p in range(len(taps) // length):
+        inverse(fft, (re[p], im[p]), 0, taps[p * length :][:length])
 
 
 @kernel
 def write_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
     length, re, im = fft.size // 2, kalman.re[first:], kalman.im[first:]
-    count = len(taps) // length
-    for p in range(0, count - 1, 2):
-        x, y = taps[p * length :][:length], taps[(p + 1) * length :]
-        forward_pair(fft, x, y, 0, (re[p], im[p]), (re[p + 1], im[p + 1]))
-    if count % 2:
-        forward(fft, taps[len(taps) - length :], 0, (re[count - 1], im[count - 1]))
+    for p in range(len(taps) // length):
+        forward(fft, taps[p * length :][:length], 0, (re[p], im[p]))
 
 
 @kernel

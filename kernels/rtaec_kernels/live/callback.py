@@ -11,7 +11,7 @@ from typing import Any
 
 from numba import carray, types
 
-from ..base.jit import c_function, kernel
+from ..base.jit import c_function, kernel, require_compiler
 from ..base.state import Floats2, State
 from .rate_converter import RateConverter, convert, frames_needed
 from .ring import Ring, append, fence, fetch
@@ -87,6 +87,7 @@ def _callback(indata: Any, outdata: Any, frames: int, time: Any, flags: int, sta
 @functools.cache
 def compiled_callback() -> Any:
     """The `PaStreamCallback`, at `.address`; its user data is an `Exchange`'s address."""
+    require_compiler("live audio")
     samples = types.CPointer(types.float32)
     arguments = samples, samples, types.ulong, types.voidptr, types.ulong, Exchange._numba_type_
     return c_function(_callback, types.intc(*arguments))

@@ -7,8 +7,8 @@ count second, with a `fence` between; a reader loads the count first and the sam
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
 
+from ..base.compiling.twins import intrinsic
 from ..base.jit import kernel
 from ..base.state import Floats2, State, zeros
 
@@ -24,9 +24,12 @@ class Ring(State):
 
 
 @intrinsic
-def fence(typing: Any) -> Any:
+def fence() -> None:
     """Keep the compiler and the processor from moving loads and stores across this point."""
 
+
+@fence.compiled
+def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.fence("seq_cst")
         return context.get_dummy_value()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.fft import Fft, forward_pair
+from ..base.fft import Fft, forward
 from ..base.framing import Framing
 from ..base.jit import disjoint_kernel, kernel
 from ..base.pre_emphasis import Emphasis, emphasise
@@ -42,7 +42,7 @@ class CurveFit(State):
     tilts: list[Emphasis]
     ref: Floats
     plain: Floats
-    terms: Floats2  # the last two blocks of each basis signal, and a spare to make them even
+    terms: Floats2  # the last two blocks of each basis signal
     re: Floats3  # [age in a ring, term, bin]
     im: Floats3
     newest: int
@@ -58,11 +58,11 @@ class CurveFit(State):
         self.block_s, bins = 2 * framing.hop_s, framing.bin_at(TOP_HZ)
         most = max(framing.samplerate // LOWEST_RATE, 1)
         self.stride = max(n for n in range(1, most + 1) if framing.hop % n == 0)
-        size, rows = framing.size // self.stride, terms + terms % 2
-        self.fft, self.terms = Fft(size), zeros((rows, size))
+        size = framing.size // self.stride
+        self.fft, self.terms = Fft(size), zeros((terms, size))
         self.tilts = [Emphasis(framing.samplerate // self.stride) for _ in range(terms)]
         self.ref, self.plain = zeros(size // 2), zeros(size // 2)
-        shape = min(EARLY_PARTITIONS, partitions), rows, bins
+        shape = min(EARLY_PARTITIONS, partitions), terms, bins
         self.re, self.im = zeros(shape), zeros(shape)
         self.root, self.signals = zeros(bins), zeros((terms + 2, 2 * bins))
         self.products = zeros((terms + 2, terms + 2), np.float64)
@@ -82,8 +82,8 @@ def take_block(fit: CurveFit, curve: Curve, gain: float, ref: Floats) -> None:
         emphasise(fit.tilts[k], fit.plain, fit.terms[k][len(fit.plain) :])
     fit.newest = (fit.newest + 1) % len(fit.re)
     re, im, terms = fit.re[fit.newest], fit.im[fit.newest], fit.terms
-    for k in range(0, len(terms), 2):
-        forward_pair(fit.fft, terms[k], terms[k + 1], 0, (re[k], im[k]), (re[k + 1], im[k + 1]))
+    for k in range(len(terms)):
+        forward(fit.fft, terms[k], 0, (re[k], im[k]))
 
 
 @disjoint_kernel

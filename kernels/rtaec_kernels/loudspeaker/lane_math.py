@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
+from ..base.compiling.twins import intrinsic
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, splat
+from ..base.lanes import WIDTH, Lanes, as_lanes, splat
 
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS, _BIAS = 23, 127  # of a float32
@@ -19,9 +20,15 @@ def _all(value: int) -> Any:
 
 
 @intrinsic
-def _split(typing: Any, x: Any) -> Any:
+def _split(x: Lanes) -> tuple[Lanes, Lanes]:
     """A positive x as (e, m), with x = m·2ᵉ and 1 ≤ m < 2."""
+    bits = x.view(np.uint32)
+    mantissa = bits & (2**_MANTISSA_BITS - 1) | _ONE
+    return as_lanes(bits >> _MANTISSA_BITS) - splat(_BIAS), as_lanes(mantissa.view(np.float32))
 
+
+@_split.compiled
+def _(typing: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits, floats = builder.bitcast(args[0], _INTEGERS), args[0].type
         exponent = builder.sub(builder.lshr(bits, _all(_MANTISSA_BITS)), _all(_BIAS))
@@ -33,9 +40,14 @@ def _split(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def _whole_power(typing: Any, x: Any) -> Any:
+def _whole_power(x: Lanes) -> tuple[Lanes, Lanes]:
     """(n, 2ⁿ), for x rounded toward zero to n."""
+    whole = np.trunc(x)
+    return as_lanes(whole), as_lanes(np.exp2(whole))
 
+
+@_whole_power.compiled
+def _(typing: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         whole, floats = builder.fptosi(args[0], _INTEGERS), args[0].type
         power = builder.shl(builder.add(whole, _all(_BIAS)), _all(_MANTISSA_BITS))

@@ -14,7 +14,7 @@ from ..microphone.dc_blocker import DcBlocker, track_dc
 from ..microphone.divergence_guard import DivergenceGuard, is_dead, subtract, trust, update_guard
 from ..microphone.hold_back import HoldBack, hold_back
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
-from ..suppressor.noise_estimator import keep_noise, recall_noise
+from ..suppressor.background_noise import keep_noise, recall_noise
 from ..suppressor.residual_echo_estimator import reset_weights
 from ..suppressor.spectra import REF
 from ..suppressor.suppressor import Suppressor, assess, suppress

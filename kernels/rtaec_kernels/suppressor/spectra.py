@@ -6,7 +6,7 @@ hop is turned back into sound (the asymmetric windows of Mauler and Martin).
 
 import numpy as np
 
-from ..base.fft import Fft, forward_pair, inverse, power
+from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
@@ -21,7 +21,7 @@ class Spectra(State):
     fade_in: Floats
     recent: Floats2  # [signal, sample]
     powers: Floats2  # [signal, bin]
-    frames: Floats2
+    frame: Floats  # scratch
     re: Floats2  # [signal, bin]
     im: Floats2
     pending: Floats  # the fading end of the last frame
@@ -35,31 +35,28 @@ class Spectra(State):
         self.window, self.fade_in = window.astype(np.float32), fade.astype(np.float32)
         self.recent, self.powers = zeros((4, size)), zeros((4, framing.bins))
         self.re, self.im = zeros((4, framing.bins)), zeros((4, framing.bins))
-        self.frames, self.pending = zeros((2, size)), zeros(overlap)
+        self.frame, self.pending = zeros(size), zeros(overlap)
         self.fft = Fft(size)
 
 
 @kernel
 def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
     """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
-    frames, re, im = spectra.frames, spectra.re, spectra.im
+    frame, re, im = spectra.frame, spectra.re, spectra.im
     for row in range(4):
-        recent, frame = spectra.recent[row], frames[row % 2]
+        recent = spectra.recent[row]
         slide(recent, hops[row])
         for i in range(len(frame)):
             frame[i] = recent[i] * spectra.window[i]
-        if row % 2:
-            one, other = (re[row - 1], im[row - 1]), (re[row], im[row])
-            forward_pair(spectra.fft, frames[0], frames[1], 0, one, other)
-            power(one, spectra.powers[row - 1])
-            power(other, spectra.powers[row])
+        forward(spectra.fft, frame, 0, (re[row], im[row]))
+        power((re[row], im[row]), spectra.powers[row])
 
 
 @kernel
 def synthesise(spectra: Spectra, out: Floats) -> None:
     """Turn the error's spectrum into one hop, `overlap` samples later than the one analysed."""
     fade, pending, size = spectra.fade_in, spectra.pending, len(spectra.window)
-    frame = spectra.frames[0][: len(out) + len(fade)]
+    frame = spectra.frame[: len(out) + len(fade)]
     inverse(spectra.fft, (spectra.re[ERROR], spectra.im[ERROR]), size - len(frame), frame)
     end, fade_out = frame[len(out) :], spectra.window[size - len(fade) :]
     for i in range(len(out)):

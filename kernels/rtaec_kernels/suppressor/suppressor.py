@@ -8,15 +8,14 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
 from ..base.vectors import copy, total
+from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
 from .bin_features import BIN_FEATURES
-from .comfort_noise import add_comfort_noise
 from .double_talk_detector import DoubleTalkDetector, detect_double_talk
 from .engagement import Engagement, engage
 from .features import BAND_FEATURES, Features, extract
 from .near_end_detector import NearEndDetector, detect_near_end
 from .network import Network, Weights, decide, understand
-from .noise_estimator import NoiseEstimator, estimate_noise
 from .residual_echo_estimator import Residual, learn_residual, predict_residual
 from .residual_terms import MISFIT, ResidualTerms, update_terms
 from .spectra import ERROR, REF, Spectra, analyse, synthesise

@@ -57,18 +57,11 @@ def test_nothing_of_a_loud_signal_leaks_into_its_pair():
     state, signals = fft.Fft(512), np.random.default_rng(0).standard_normal((2, 256), np.float32)
     levels = np.float32([[1e6], [1e-6]])
     spectra, back = [tuple(np.zeros((2, 257), np.float32)) for _ in signals], np.zeros_like(signals)
-    fft.forward_pair(state, *(signals * levels), 256, *spectra)
-    fft.inverse_pair(state, *spectra, 256, *back)
+    for signal, spectrum in zip(signals * levels, spectra, strict=True):
+        fft.forward(state, signal, 256, spectrum)
+    for spectrum, signal in zip(spectra, back, strict=True):
+        fft.inverse(state, spectrum, 256, signal)
     np.testing.assert_allclose(back / levels, signals, atol=1e-5)
-
-
-def test_the_first_of_a_pair_gives_the_length():
-    state, signal = fft.Fft(512), np.random.default_rng(0).standard_normal(2000, np.float32)
-    spectra, back = [tuple(np.zeros((2, 257), np.float32)) for _ in range(2)], np.zeros_like(signal)
-    fft.forward_pair(state, signal[:256], signal[256:], 0, *spectra)
-    np.testing.assert_allclose(spectra[1][0], np.fft.rfft(signal[256:512], 512).real, atol=1e-4)
-    fft.inverse_pair(state, *spectra, 0, back[:256], back[256:])
-    np.testing.assert_allclose(back, np.pad(signal[:512], (0, 1488)), atol=1e-5)
 
 
 @pytest.mark.parametrize("size", [0, 8, 100, 16 * 7])

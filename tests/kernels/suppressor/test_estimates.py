@@ -5,7 +5,7 @@ import pytest
 
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
-from rtaec_kernels.suppressor import noise_estimator, spectra
+from rtaec_kernels.suppressor import background_noise, spectra
 
 FRAMING = Framing(16000)
 HOP = FRAMING.hop
@@ -25,10 +25,10 @@ def test_frames_are_windowed_transforms_and_add_up_again():
 
 
 def test_the_background_is_found_beneath_speech():
-    frames, state = spectra.Spectra(FRAMING), noise_estimator.NoiseEstimator(FRAMING)
+    frames, state = spectra.Spectra(FRAMING), background_noise.NoiseEstimator(FRAMING)
     signal = scene.voice("near", 16000, 8) + scene.noise(8 * 16000, -50)
     for hop in signal.reshape(-1, HOP):
         spectra.analyse(frames, (hop, hop, hop, hop))
-        noise_estimator.estimate_noise(state, frames.powers[0], np.zeros_like(state.power), 0.0)
+        background_noise.estimate_noise(state, frames.powers[0], np.zeros_like(state.power), 0.0)
     found = 10 * np.log10(np.median(state.power) / np.sum(frames.window**2))
     assert found == pytest.approx(-50, abs=3)

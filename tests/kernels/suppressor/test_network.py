@@ -11,7 +11,7 @@ from rtaec import scene
 from rtaec.engine.abstract import load_weights
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.suppressor import bands, suppression_gain
-from rtaec_kernels.suppressor.comfort_noise import MOST_COMFORT
+from rtaec_kernels.suppressor.background_noise import MOST_COMFORT
 from rtaec_kernels.suppressor.network import Network, decide, understand
 
 WITNESS = np.load(Path(__file__).with_name("witness.npz"))

@@ -1,4 +1,9 @@
-"""The steady noise in the microphone, bin by bin, from minimum statistics."""
+"""The steady noise in the microphone: its estimate, and comfort noise made of it.
+
+It is estimated bin by bin, from minimum statistics. Where the gain would leave no background,
+nothing is added. Each bin is let through at the level of that noise, lowered: the noise itself
+where it is alone, and what is left of the echo, flattened to that level, elsewhere.
+"""
 
 import numpy as np
 
@@ -6,6 +11,8 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy, total
+from .bands import spread
+from .layers import sigmoid
 
 SMOOTHING_S = 0.05  # short enough to reach the floor between two words
 WINDOW_S = 1.3  # three of them span a sentence
@@ -17,6 +24,8 @@ FALL_S = 0.1  # an estimate that is too high passes echo as noise
 RISE_S = 0.5  # slower, as one that is too low does little harm
 ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
 START_HOPS = 6  # before the first frames are full
+MOST_COMFORT = 0.6  # of amplitude; the network takes about half of it, for a background 11 dB down
+NOISE_REACH = 2.0  # times the noise's power: up to here a bin keeps its own ups and downs
 
 
 class NoiseEstimator(State):
@@ -84,3 +93,17 @@ def recall_noise(estimator: NoiseEstimator) -> None:
         low = estimator.lows[row]
         for k in range(len(low)):
             low[k] = max(low[k], kept[k] * np.float32(1 / BIAS))
+
+
+@kernel
+def add_comfort_noise(
+    logits: Floats, error: Floats, noise: Floats, scratch: Floats, gain: Floats
+) -> None:
+    """Raise `gain`. `logits`, the network's for each band, are used up."""
+    f = np.float32
+    for b in range(len(logits)):
+        logits[b] = f(MOST_COMFORT) * sigmoid(logits[b])
+    spread(logits, scratch)
+    for k in range(len(gain)):
+        reach = f(NOISE_REACH) * noise[k] + f(TINY)
+        gain[k] += (f(1) - gain[k]) * scratch[k] * np.sqrt(reach / (error[k] + reach))

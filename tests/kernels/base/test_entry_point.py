@@ -9,8 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rtaec.engine.entry_point import entry_point
-from rtaec_kernels.base.gil import LONG_BLOCK_FRAMES
+from rtaec_kernels.base.entry_point import LONG_BLOCK_FRAMES, entry_point
 from rtaec_kernels.base.jit import kernel
 from rtaec_kernels.base.state import State
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .fft_passes import ROW, across, back_across, mirror, reading, stockham, writing
-from .jit import disjoint_kernel, kernel
-from .state import Floats, Floats2, Ints, State, zeros
+from ..jit import disjoint_kernel, kernel
+from ..state import Floats, Floats2, Ints, State, zeros
+from ..vectors import copy, fill
+from .passes import ROW, across, back_across, mirror, reading, stockham, writing
 from .tracing import WIDTH
-from .vectors import copy, fill
 
 Spectrum = tuple[Floats, Floats]  # real parts, imaginary parts
 
@@ -158,20 +158,6 @@ def inverse(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
             _write_plain(rows, frame, *rest)
         if len(x) != size:
             copy(frame[at:], x)
-
-
-@kernel
-def forward_pair(fft: Fft, x: Floats, y: Floats, at: int, of_x: Spectrum, of_y: Spectrum) -> None:
-    """Of `y`, as much counts as `x` is long."""
-    forward(fft, x, at, of_x)
-    forward(fft, y[: len(x)], at, of_y)
-
-
-@kernel
-def inverse_pair(fft: Fft, of_x: Spectrum, of_y: Spectrum, at: int, x: Floats, y: Floats) -> None:
-    """Of `y`, as much is written as `x` is long."""
-    inverse(fft, of_x, at, x)
-    inverse(fft, of_y, at, y[: len(x)])
 
 
 @disjoint_kernel

@@ -13,9 +13,9 @@ import numba
 import pytest
 
 import rtaec_kernels
-from rtaec_kernels.base import cache, cache_files, sources
+from rtaec_kernels.base.compiling import cache, cache_files, sources
+from rtaec_kernels.base.compiling.processors import FAMILIES, families_of
 from rtaec_kernels.base.jit import kernel
-from rtaec_kernels.base.processors import FAMILIES, families_of
 from rtaec_kernels.base.state import State
 
 ROOT = Path(rtaec_kernels.__file__).parent
@@ -139,7 +139,8 @@ def package(tmp_path):
 
 def result_and_hits(package, ahead_for=None, **environment):
     code = (
-        f"from copied.base import cache; cache.KernelCache.ahead_for = {ahead_for!r}\n"
+        f"from copied.base.compiling import cache\n"
+        f"cache.KernelCache.ahead_for = {ahead_for!r}\n"
         "from copied.outer import f; print(f(), len(f.stats.cache_hits))"
     )
     home = str(package.parent / "home")

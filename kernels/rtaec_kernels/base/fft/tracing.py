@@ -3,16 +3,21 @@
 Python's own loops, lists and recursion are unrolled on the way; `repeat` is a loop that stays.
 Numba infers no types for any of it, so long straight code compiles many times faster than in a
 kernel. The vectors are LLVM's, which splits them into whatever registers the processor has.
+
+Called from Python, the same function runs at once on the plain twins of `Value` and `Memory`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from ..compiling.twins import intrinsic
 
 WIDTH = 8  # float32 a vector: a butterfly on more would not fit AVX2's sixteen registers
 
@@ -86,8 +91,38 @@ class Memory:
         return Value(self.builder, first).pick([0] * WIDTH)
 
 
+class _PlainVector(np.ndarray[Any, Any]):
+    def constant(self, number: float) -> "_PlainVector":
+        return np.full_like(self, number)
+
+    def pick(self, lanes: Sequence[int], other: "_PlainVector | None" = None) -> "_PlainVector":
+        both = self if other is None else np.concatenate([self, other])
+        return both[list(lanes)].view(_PlainVector)
+
+
+@dataclass
+class _PlainMemory:
+    array: NDArray[np.float32]
+    start: int = 0
+
+    def __add__(self, offset: int) -> "_PlainMemory":
+        return _PlainMemory(self.array, self.start + offset)
+
+    def load(self) -> _PlainVector:
+        return self.array[self.start : self.start + WIDTH].copy().view(_PlainVector)
+
+    def store(self, value: _PlainVector) -> None:
+        self.array[self.start : self.start + WIDTH] = value
+
+    def splat(self) -> _PlainVector:
+        return np.full(WIDTH, self.array[self.start]).view(_PlainVector)
+
+
 def repeat(count: Value) -> Iterator[Value]:
     """`range(count)` at run time. The body is traced once, and cannot rebind a variable."""
+    if not isinstance(count, Value):
+        yield from range(count)
+        return
     with cgutils.for_range(count.builder, count.code) as loop:
         yield Value(count.builder, loop.index)
 
@@ -98,7 +133,12 @@ def traced(function: Callable[..., None]) -> Any:
     It gets a `Memory` for each contiguous float32 array, and a `Value` for each whole number.
     """
 
-    def declare(typing: Any, *kinds: Any) -> Any:
+    @intrinsic
+    def call(*args: Any) -> None:
+        function(*(_PlainMemory(arg) if isinstance(arg, np.ndarray) else arg for arg in args))
+
+    @call.compiled
+    def _(typing: Any, *kinds: Any) -> Any:
         kinds = tuple(types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds)
         arrays = [kind for kind in kinds if kind != types.int64]
         if any((kind.dtype, kind.layout) != (types.float32, "C") for kind in arrays):
@@ -114,4 +154,4 @@ def traced(function: Callable[..., None]) -> Any:
 
         return types.none(types.StarArgTuple(kinds)), generate
 
-    return intrinsic(declare)
+    return call

@@ -1,11 +1,14 @@
-"""Let other threads run while a pipeline works through a long block."""
+"""The one crossing from Python into a pipeline, which lets other threads run in a long block."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from .jit import kernel
+from .compiling.twins import intrinsic
+from .jit import INTERPRETED, kernel
 
 # Getting the GIL back can take Python's switch interval, 5 ms, which an audio callback cannot
 # spare. No block of up to 20 ms is this long at any rate, and its work far outweighs the handover.
@@ -13,8 +16,22 @@ LONG_BLOCK_FRAMES = 2048
 
 
 @intrinsic
-def _call(typing: Any, callee: Any, arguments: Any, release: Any) -> Any:
+def _call(callee: Any, arguments: Any, release: bool) -> bool:
     """callee(*arguments), unless a thread is in such a call on the same state: then False."""
+    words = arguments[0]._words
+    if words[0]:
+        return False
+    words[0] = 1
+    try:
+        with np.errstate(all="ignore"):  # compiled code overflows and divides by zero in silence
+            callee(*arguments)
+    finally:
+        words[0] = 0
+    return True
+
+
+@_call.compiled
+def _(typing: Any, callee: Any, arguments: Any, release: Any) -> Any:
     inner = typing.resolve_function_type(callee, tuple(arguments), {})
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -39,11 +56,21 @@ def _call(typing: Any, callee: Any, arguments: Any, release: Any) -> Any:
     return types.boolean(callee, arguments, types.boolean), generate
 
 
-def releasing_gil(process: Any) -> Any:
-    """The kernel `process(state, mic, ref, out)`, for Python to call: long blocks free the GIL."""
+@functools.cache
+def entry_point(process: Any, pipeline: Any) -> Callable[..., None]:
+    """The kernel `process(pipeline, mic, ref, out)`, compiled now and without Numba's dispatch.
+
+    The result checks nothing: its arrays must be float32 and `(frames, channels)`, of any strides.
+    It releases the GIL for a long block.
+    """
 
     def process_block(state: Any, mic: Any, ref: Any, out: Any) -> None:
         if not _call(process, (state, mic, ref, out), len(mic) >= LONG_BLOCK_FRAMES):
             raise RuntimeError("another thread is in process() of this canceller")
 
-    return kernel(process_block)
+    if INTERPRETED:
+        return process_block
+    source = types.Array(types.float32, 2, "A", readonly=True, aligned=False)
+    target = types.Array(types.float32, 2, "A", aligned=False)
+    compiled: Any = kernel(process_block)
+    return compiled.compile((pipeline._numba_type_, source, source, target))

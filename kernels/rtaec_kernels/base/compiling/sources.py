@@ -5,7 +5,7 @@ import hashlib
 import re
 from pathlib import Path
 
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 # Read as the package loads, so that an edit while a process runs cannot be taken for its code.
 _SOURCES = {
     ".".join(path.relative_to(_ROOT.parent).with_suffix("").parts): path.read_bytes()

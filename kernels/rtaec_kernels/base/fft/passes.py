@@ -1,4 +1,4 @@
-"""The passes over memory that make up a real transform; fft.py tells their order.
+"""The passes over memory that make up a real transform; transforms.py tells their order.
 
 A row is 8 real parts and then 8 imaginary ones. An inverse pass is its forward one run backward
 on swapped parts, so both use the same twiddle factors.

@@ -1,0 +1,6 @@
+"""What `jit.py` builds kernels with. Nothing in here changes what a kernel computes.
+
+`compiler` and `indexing` shorten the first start. `cache` spares the later ones: it keeps machine
+code in `cache_files`, under a name made of its `sources` and of one of the `processors`.
+`twins` gives an operation a plain form beside its compiled one.
+"""
