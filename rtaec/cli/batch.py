@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from rtaec.cli.common import engine_options, tell
-from rtaec.cli.file_flags import file_options, progress_bar, terminate_as_interrupt, warm_up
+from rtaec.cli.file_flags import file_options, progress_bar, warm_up
 
 
 @click.command()
@@ -52,7 +52,7 @@ def batch(
         tell(f"warning: {warning}")
     stage = f"{len(work.pairs)} pairs"
     counts: Counter[str] = Counter()
-    with terminate_as_interrupt(), progress_bar() as show, closing(work.run(None, jobs)) as records:
+    with progress_bar() as show, closing(work.run(None, jobs)) as records:
         show(stage, 0, len(work.pairs))
         for record in records:
             print(json.dumps(record), flush=True)  # print, which the progress bar makes room for

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtaec.cli.common import engine_options, profile_flag, tell
-from rtaec.cli.file_flags import file_options, progress_bar, terminate_as_interrupt, warm_up
+from rtaec.cli.file_flags import file_options, progress_bar, warm_up
 
 if TYPE_CHECKING:
     from rtaec.files.summary import Summary
@@ -40,7 +40,7 @@ def cancel(as_json: bool, **arguments: Any) -> None:
         raise click.UsageError("standard output is a terminal; pipe the audio on")
     job.check()
     warm_up(job.options)
-    with terminate_as_interrupt(), progress_bar() as progress:
+    with progress_bar() as progress:
         summary = job.run(progress)
     for warning in summary.warnings:
         tell(f"warning: {warning}")

@@ -1,7 +1,9 @@
 """What the subcommands share: the engine's flags, one-line errors and the compile notice."""
 
 import functools
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -113,6 +115,22 @@ def compile_notice(message: str = COMPILING) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM and a closed terminal unwind as Ctrl-C does, deleting temporary files."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup
+    if threading.current_thread() is not threading.main_thread():  # which alone may handle them
+        numbers = []
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
 class OneLineErrors(click.Group):
     """A group whose commands just raise: the user gets one line and a non-zero exit status."""
 
@@ -137,6 +155,7 @@ class OneLineErrors(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _terminate_as_interrupt():
+                return super().invoke(ctx)
         except KeyboardInterrupt:  # click's own handler would print an empty line first
             raise click.Abort from None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rtaec.cli.common import engine_options
-from rtaec.cli.file_flags import terminate_as_interrupt, warm_up
+from rtaec.cli.file_flags import warm_up
 
 if TYPE_CHECKING:
     import numpy as np
@@ -50,11 +50,10 @@ def demo(output: str | None, force: bool, options: dict[str, Any]) -> None:
 
     call = scene.demo()
     plot = picture if can_plot() else None
-    with terminate_as_interrupt():
-        for path, samples in ((before, call.mic), (reference, call.ref)):
-            with written_aside(path, force) as aside:
-                soundfile.write(aside, samples, call.samplerate, format="WAV")
-        Job(before, reference, after, force=force, plot=plot, options=options).run()
+    for path, samples in ((before, call.mic), (reference, call.ref)):
+        with written_aside(path, force) as aside:
+            soundfile.write(aside, samples, call.samplerate, format="WAV")
+    Job(before, reference, after, force=force, plot=plot, options=options).run()
 
     _print_figures(call, soundfile.read(after)[0], options)
     click.echo(click.format_filename(f"\nListen to {before}, then {after}."))

@@ -1,6 +1,5 @@
 """What `cancel`, `batch` and `demo` share: flags for files, the progress bar and SIGTERM."""
 
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -76,20 +75,6 @@ def warm_up(options: dict[str, Any]) -> None:
 
     with compile_notice():
         EchoCanceller(16000, **options)
-
-
-@contextmanager
-def terminate_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM and a closed terminal unwind as Ctrl-C does, deleting temporary files."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup
-    for number in numbers:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager

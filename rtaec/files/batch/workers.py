@@ -2,9 +2,11 @@
 
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
@@ -17,8 +19,8 @@ from rtaec.base.safe_writes import discard_unfinished
 # A worker is a fresh interpreter that imports only rtaec. Those of `multiprocessing` would run the
 # caller's script again, and forking a process with threads can deadlock. Ctrl-C is the parent's.
 _WORKER = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from rtaec.files.batch.workers import serve; serve()"
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
+    "from rtaec.files.batch.workers import serve; serve(sys.argv[1])"
 )
 
 Item = TypeVar("Item")
@@ -62,10 +64,14 @@ def on_processes(work: Callable[[Item], Any], items: Sequence[Item], jobs: int) 
 
 
 class Worker:
-    """A process, started when first needed and again after it has died."""
+    """A process, started when first needed and again after it has died.
+
+    It has a temporary folder of its own, which whichever of the two outlives the other deletes.
+    """
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._scratch = ""
         self._closed = False
         self._lock = threading.Lock()
 
@@ -76,11 +82,7 @@ class Worker:
                 if self._closed:
                     raise futures.CancelledError
                 if self._process is None:
-                    command, pipe = (
-                        [sys.executable, "-P", "-c", _WORKER, *map(str, sys.path)],
-                        subprocess.PIPE,
-                    )
-                    self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe)
+                    self._process = self._start()
                 requests, replies = self._process.stdin, self._process.stdout
                 assert requests and replies
                 pickle.dump(request, requests)
@@ -99,15 +101,28 @@ class Worker:
         self._closed = True
         self._stop()
 
+    def _start(self) -> subprocess.Popen[bytes]:
+        with suppress(OSError):  # most files need none, and those that do will say so
+            self._scratch = tempfile.mkdtemp(prefix="rtaec-")
+        command = [sys.executable, "-P", "-c", _WORKER, self._scratch, *map(str, sys.path)]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
     def _stop(self) -> int:
         with self._lock:
             process, self._process = self._process, None
-        if process is None or process.stdin is None:
-            return 0
-        with suppress(OSError), process:  # closes the pipes, and waits
-            process.stdin.close()
-            process.wait()
-        return process.wait()
+            scratch, self._scratch = self._scratch, ""
+        try:
+            return _end(process) if process else 0
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _end(process: subprocess.Popen[bytes]) -> int:
+    assert process.stdin
+    with suppress(OSError), process:  # closes the pipes, and waits
+        process.stdin.close()
+        process.wait()
+    return process.wait()
 
 
 def usable_cores() -> int:
@@ -115,12 +130,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def serve() -> None:
+def serve(scratch: str) -> None:
     """A worker's life. It ends with its standard input, and so with a parent that dies."""
     requests: SimpleQueue[bytes] = SimpleQueue()
 
     def stop(*_: object) -> None:
         discard_unfinished()
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     def listen() -> None:
@@ -131,7 +147,10 @@ def serve() -> None:
 
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not land among them
+    tempfile.tempdir = scratch or None
     signal.signal(signal.SIGTERM, stop)
+    if hasattr(signal, "SIGHUP"):  # a closed terminal, like Ctrl-C, is the parent's
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     threading.Thread(target=listen, daemon=True).start()
     reply: tuple[Any, Exception | None]
     while True:

@@ -1,0 +1,56 @@
+"""However a batch is ended, its workers leave nothing in the temporary folder."""
+
+import os
+import signal
+import tempfile
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+
+import psutil
+import pytest
+
+from recordings import names, started, wait_until, write_pair
+from rtaec.files.batch.workers import Worker
+
+
+@pytest.fixture
+def busy_batch(tmp_path):
+    """A batch at work on a file that is read through a temporary copy."""
+    for name in ("a_mic.ogg", "a_ref.ogg"):
+        write_pair(tmp_path, "half.ogg", "other.ogg", seconds=30)
+        half = (tmp_path / ("half.ogg" if "mic" in name else "other.ogg")).read_bytes()
+        (tmp_path / name).write_bytes(half + half)  # two recordings in a row are split up
+    (scratch := tmp_path / "scratch").mkdir()
+    slow = "--filter", "nlms", "--particles", 5000
+    env = os.environ | {"TMPDIR": str(scratch)}
+    with started("batch", tmp_path, "-o", tmp_path / "out", *slow, env=env) as process:
+        wait_until(lambda: list((tmp_path / "out").glob(".a_clean*")))
+        assert any(path.is_file() for path in scratch.rglob("*"))
+        yield process
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_to_the_whole_group(busy_batch, tmp_path, name):
+    os.killpg(busy_batch.pid, getattr(signal, name))
+    busy_batch.communicate()
+    assert names(tmp_path / "scratch") == [] and names(tmp_path / "out") == ["results.jsonl"]
+
+
+def test_a_parent_that_is_killed(busy_batch, tmp_path):
+    busy_batch.kill()
+    busy_batch.communicate()  # until the worker has closed these pipes too
+    assert names(tmp_path / "scratch") == [] and names(tmp_path / "out") == ["results.jsonl"]
+
+
+def test_a_worker_that_is_killed(busy_batch, tmp_path):
+    for worker in psutil.Process(busy_batch.pid).children():
+        worker.kill()
+    assert b"1 failed" in busy_batch.communicate()[1] and names(tmp_path / "scratch") == []
+
+
+def test_a_worker_needs_no_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    with closing(Worker()) as worker:
+        assert worker.run(abs, -3) == 3
+        with pytest.raises(BrokenExecutor, match="exit status 7"):
+            worker.run(os._exit, 7)
