@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import cast
 
 from rtaec.parameters import Epfes, Nlms
 
@@ -34,7 +35,7 @@ class Options:
 def _number(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    if not low <= float(value) <= high:
+    if not low <= cast(float, value) <= high:  # as it is: a whole number may exceed any float
         raise ValueError(f"{name} must be from {low} to {high}, not {value}")
     return float(value)
 

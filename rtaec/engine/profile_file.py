@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-import zlib
+from contextlib import suppress
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -84,6 +84,13 @@ def read_profile(path: str, samplerate: int, mics: int, speakers: int) -> Profil
     return profile
 
 
+def is_profile(path: str) -> bool:
+    """Whether it looks like one, for whatever canceller."""
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        return {"format.npy", "rooms.npy"} <= set(archive.namelist())
+    return False
+
+
 def _read_arrays(path: str, most_bytes: int) -> dict[str, np.ndarray]:
     with open(path, "rb") as file:
         try:
@@ -93,15 +100,7 @@ def _read_arrays(path: str, most_bytes: int) -> dict[str, np.ndarray]:
             if size <= most_bytes:
                 file.seek(0)
                 return {name: np.asarray(x) for name, x in np.load(file).items()}
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            ValueError,
-            EOFError,
-            MemoryError,
-            RuntimeError,
-            OSError,
-        ):
+        except Exception:  # zipfile and NumPy's parser raise a dozen kinds
             raise ValueError("it is damaged, or no .npz file of plain arrays") from None
     raise ValueError(
         f"it holds {size} bytes, and no profile for this canceller exceeds {most_bytes}"
