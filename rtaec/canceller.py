@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, NoReturn, TypeVar, overload
 
 import numpy as np
@@ -25,10 +24,11 @@ from rtaec.base.samples import (
 from rtaec.engine.abstract import Engine
 from rtaec.engine.options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
 from rtaec.engine.playback import PlaybackQueue
-from rtaec.engine.profile_file import read_profile, write_profile
+from rtaec.engine.profile_file import is_profile, read_profile, write_profile
 from rtaec.engine.warm_start import give_profile, rewind, take_profile
 from rtaec.parameters import Epfes, Nlms
 from rtaec.stats import Stats
+from rtaec_kernels.base.jit import INTERPRETED
 
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
 PIECE_FRAMES = 4096
@@ -111,7 +111,10 @@ class EchoCanceller:
         self._mono = same_rate and options.mic_channels == options.ref_channels == 1
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
-        self._warm_up()
+        if INTERPRETED:  # nothing to warm, and a breakpoint should first meet the caller's sound
+            self._engine = _new_engine(options)
+        else:
+            self._warm_up()
 
     def _warm_up(self) -> None:
         """Build the engine, and run a spare one so that the FFT is planned and the code cached."""
@@ -329,4 +332,11 @@ def resume_profile(
     if os.path.exists(name):
         canceller.load(name)
     check_writable(name)
-    return partial(canceller.save, os.path.abspath(name))
+    place = os.path.abspath(name)  # the working folder may change
+
+    def save() -> None:
+        if os.path.exists(place) and not is_profile(place):  # it has appeared meanwhile
+            raise FileExistsError(f"{name} is no profile, so what was learned is not saved in it")
+        canceller.save(place)
+
+    return save

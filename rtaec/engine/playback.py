@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaec.base.resampler import Resampler
+from rtaec_kernels.base.jit import INTERPRETED
 from rtaec_kernels.delay.playback_queue import Playback, drop, pull, push, truncate
 
 # Longer than any one answer of a voice agent, which may arrive all at once.
@@ -33,14 +34,16 @@ class PlaybackQueue:
     With `max_delay_ms` above 0 it also keeps itself in step with the microphone.
     """
 
-    _queue: Playback | None  # made on first use: most cancellers never need it
+    _queue: Playback
+    _started: bool  # until the first `push` the queue stands still, and costs no time
     _unread_since: float | None
     _resampler: Resampler | None
 
     def __init__(
         self, samplerate: int, channels: int, max_delay_ms: float, source_rate: int | None = None
     ) -> None:
-        _compile_kernels()
+        if not INTERPRETED:
+            _compile_kernels()
         self._source_rate = source_rate or samplerate
         self._samplerate, self._channels = samplerate, channels
         self._limit = MAX_QUEUED_S * samplerate
@@ -50,8 +53,6 @@ class PlaybackQueue:
     def push(self, ref: NDArray[np.float32]) -> None:
         """Queue `ref`, which is at the source's rate, or raise BufferError and queue none of it."""
         queue, resampler, now = self._queue, self._resampler, time.monotonic()
-        if queue is None:
-            queue = Playback(self._samplerate, self._channels, self._limit, self._reach_s)
         if (since := self._unread_since) is None:
             since = self._unread_since = now
         queued = queue.written - queue.read
@@ -65,32 +66,31 @@ class PlaybackQueue:
                 )
             drop(queue, excess)
         push(queue, resampler.process(ref) if resampler else ref)
-        self._queue = queue
+        self._started = True
 
     def pull(self, mic: NDArray[np.float32], out: NDArray[np.float32]) -> None:
         """Fill `out` with the reference for `mic`: the oldest samples, then silence."""
         self._unread_since = None
-        if (queue := self._queue) is None:
-            out.fill(0)
+        if self._started:
+            pull(self._queue, mic, out)
         else:
-            pull(queue, mic, out)
+            out.fill(0)
 
     def stop(self) -> None:
         """Drop all that is queued, as sound that will not be played after all."""
-        if (queue := self._queue) is not None:
-            truncate(queue)
+        truncate(self._queue)
         if self._resampler:
             self._resampler.silence()
 
     @property
     def queued(self) -> int:
         """Frames that `pull` has yet to give out."""
-        return 0 if self._queue is None else self._queue.written - self._queue.read
+        queue = self._queue
+        return queue.written - queue.read
 
     def take_back(self) -> NDArray[np.float32]:
         """As `stop`, but return what was queued. No other thread may be using the queue."""
-        if (queue := self._queue) is None:
-            return np.zeros((0, self._channels), np.float32)
+        queue = self._queue
         unread = queue.samples[np.arange(queue.read, queue.written) % len(queue.samples)]
         self.stop()
         return unread
@@ -102,6 +102,7 @@ class PlaybackQueue:
 
     def clear(self) -> None:
         """Forget everything."""
-        self._queue = self._unread_since = None
+        self._started, self._unread_since = False, None
+        self._queue = Playback(self._samplerate, self._channels, self._limit, self._reach_s)
         rates = self._source_rate, self._samplerate
         self._resampler = None if rates[0] == rates[1] else Resampler(*rates, self._channels)
