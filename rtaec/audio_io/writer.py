@@ -11,7 +11,7 @@ import soundfile
 from rtaec.audio_io.formats import check_room, choose_format, container_for
 from rtaec.audio_io.pcm import Encoding
 from rtaec.audio_io.recording import Recording
-from rtaec.base.safe_writes import PIPE, blamed_on, is_stream, written_aside
+from rtaec.base.safe_writes import blamed_on, is_stream, open_stream, written_aside
 from rtaec.base.samples import quantise
 
 Write = Callable[[np.ndarray], None]
@@ -26,17 +26,17 @@ def open_output(path: str, mic: Recording, channels: int, force: bool) -> Iterat
     """A function that writes blocks. A file gets its name only if the `with` block completes."""
     with ExitStack() as stack:
         if is_stream(path):
-            yield stack.enter_context(_raw(path, 1 if path == PIPE else Path(path), mic))
+            yield stack.enter_context(_raw(path, open_stream(path), mic))
         elif container_for(path, mic) == "RAW":
             aside = stack.enter_context(written_aside(path, force))
-            yield stack.enter_context(_raw(path, aside, mic))
+            yield stack.enter_context(_raw(path, io.FileIO(aside, "w"), mic))
         else:
             aside = stack.enter_context(written_aside(path, force))
             yield stack.enter_context(_sound_file(path, aside, mic, channels))
 
 
 @contextmanager
-def _raw(path: str, target: Path | int, mic: Recording) -> Iterator[Write]:
+def _raw(path: str, file: io.FileIO, mic: Recording) -> Iterator[Write]:
     big_endian = mic.format == "RAW" and mic.endian == "BIG"
     encoding = Encoding.of_subtype(mic.subtype, big_endian) or Encoding("s16")
 
@@ -45,7 +45,7 @@ def _raw(path: str, target: Path | int, mic: Recording) -> Iterator[Write]:
         with blamed_on(path):
             write_bytes(file, data)
 
-    with open(target, "wb", buffering=0, closefd=isinstance(target, Path)) as file:
+    with file:
         yield write
 
 

@@ -1,5 +1,6 @@
 """Writing that cannot lose anything: check first, write aside, then move into place."""
 
+import io
 import os
 import secrets
 import shutil
@@ -12,6 +13,7 @@ from pathlib import Path
 PIPE = "-"  # as a file's name: standard input or output
 NAME_CHARACTERS = 40  # kept in a temporary name, which must stay under 255 bytes
 
+_BINARY = getattr(os, "O_BINARY", 0)  # Windows would otherwise write text
 _unfinished: set[Path] = set()
 
 
@@ -22,6 +24,25 @@ def is_stream(path: str) -> bool:
     except OSError:
         return False
     return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode)
+
+
+def open_stream(path: str) -> io.FileIO:
+    """Open what `is_stream` found, unbuffered. A file that has taken its place is left alone."""
+    if path == PIPE:
+        return io.FileIO(1, "w", closefd=False)
+    file = io.FileIO(os.open(path, os.O_WRONLY | _BINARY), "w")
+    if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+        file.close()
+        raise FileExistsError(f"{path} is no longer a pipe or a device, and was left as it is")
+    return file
+
+
+def create(path: str, force: bool) -> int:
+    """The descriptor of an empty file under its final name; one that exists needs `force`."""
+    flags = os.O_RDWR | os.O_CREAT | _BINARY | (os.O_TRUNC if force else os.O_EXCL)
+    with blamed_on(path), suppress(FileExistsError):
+        return os.open(os.path.realpath(path), flags, 0o666)
+    raise _exists(path)
 
 
 def check_destination(path: str, inputs: Iterable[str], force: bool) -> None:

@@ -1,18 +1,22 @@
 """`Duplex`: a loudspeaker and its microphone, with the echo removed."""
 
 import asyncio
+import atexit
 import os
 import time
+import warnings
 from collections.abc import AsyncIterator
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rtaec.base.messages import describe
 from rtaec.base.samples import Pcm
 from rtaec.canceller import EchoCanceller, resume_profile
 from rtaec.engine.options import check_samplerate
 from rtaec.live.delay_range import widened
+from rtaec.live.errors import DeviceError
 from rtaec.live.flow.capture import Capture
 from rtaec.live.flow.lineup import PlayedSource
 from rtaec.live.flow.reading import POLL_S, Blocks, next_block, shaped
@@ -65,12 +69,13 @@ class Duplex:
         canceller, stream = with_new_devices(start, mic, speaker)
         self._outputs, self._sound_rate = canceller.ref_channels, sound_rate or stream.samplerate
         self._speaker = Speaker(stream.exchange)
-        self._sounds = Sounds(self._speaker, stream.samplerate)
         source = PlayedSource(stream.exchange)
         self._capture = Capture(canceller, source, [stream], self._speaker.refill)
+        self._sounds = Sounds(self._speaker, stream.samplerate, self._capture.running)
+        atexit.register(self._close_at_exit, os.getpid())  # runs before the stream's own
 
     def play(self, sound: ArrayLike | Pcm, samplerate: int | None = None) -> None:
-        """Queue any length of sound for the loudspeaker, and return at once.
+        """Queue any length of sound for the loudspeaker, without waiting for it to play.
 
         Args:
             sound: `(frames,)`, which goes to every channel, or `(frames, ref_channels)`; float32,
@@ -85,9 +90,7 @@ class Duplex:
         rate = (
             self._sound_rate if samplerate is None else check_samplerate("samplerate", samplerate)
         )
-        with self._capture.lock:
-            self._capture.raise_if_ended()
-            self._sounds.play(block, rate)
+        self._sounds.play(block, rate)
 
     def stop_playing(self) -> None:
         """Drop what is queued. What the device has already taken still plays, and is cancelled."""
@@ -97,8 +100,7 @@ class Duplex:
     @property
     def queued(self) -> int:
         """Frames, at the stream's rate, that the device has yet to take; 0 once all is played."""
-        with self._capture.lock:
-            self._capture.raise_if_ended()
+        with self._capture.running():
             return self._speaker.queued
 
     def read(self, frames: int | None = None) -> NDArray[np.float32]:
@@ -127,11 +129,21 @@ class Duplex:
         return self._capture.stats
 
     def close(self) -> None:
-        """Stop playing and recording, and release the device."""
+        """Stop playing and recording, and release the device, as the program's end also does."""
+        atexit.unregister(self._close_at_exit)
         try:
             self._capture.close()
         finally:
             self._save_profile()
+
+    def _close_at_exit(self, pid: int) -> None:
+        if pid != os.getpid():  # a forked child leaves it to its parent
+            return
+        self._capture.exiting = True
+        try:
+            self.close()
+        except (DeviceError, OSError) as error:  # nobody is left to catch it
+            warnings.warn(describe(error), RuntimeWarning, stacklevel=1)
 
     def __enter__(self) -> Self:
         return self

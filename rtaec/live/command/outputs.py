@@ -1,9 +1,12 @@
 """Where `rtaec live` sends the clean microphone: a file, a pipe or another device."""
 
-import os
+import io
+import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from pathlib import Path
+from queue import SimpleQueue
 
 import numpy as np
 import soundfile
@@ -11,13 +14,19 @@ import soundfile
 from rtaec.audio_io.formats import CONTAINERS, MOST_SHORT_BYTES
 from rtaec.audio_io.pcm import Encoding
 from rtaec.audio_io.writer import Write, write_bytes, write_sound
-from rtaec.base.safe_writes import PIPE, blamed_on
+from rtaec.base.safe_writes import create, open_stream
 from rtaec.live.flow.pacing import Pacer
 from rtaec.live.flow.speaker import Speaker
 from rtaec.live.portaudio.stream import Stream
 
 PCM = Encoding("s16")
 FILE_KINDS = ("WAV", "FLAC", "RF64", "W64", "CAF", "RAW")  # lossless, and need no length ahead
+LOOK_EVERY_S = 0.05  # for Ctrl-C, while a pipe is full
+GRACE_S = 1.0  # after Ctrl-C, for a pipe's reader to take the rest
+
+
+class ReaderStalled(BrokenPipeError):
+    """The run was told to stop, and its pipe would take no more."""
 
 
 def file_kind(path: str) -> str:
@@ -29,15 +38,12 @@ def file_kind(path: str) -> str:
 
 
 @contextmanager
-def to_file(path: str, samplerate: int, channels: int) -> Iterator[Write]:
+def to_file(path: str, samplerate: int, channels: int, force: bool = False) -> Iterator[Write]:
     """16 bits, straight under the final name: unlike a conversion, half a recording has value."""
     kind = file_kind(path)
     if not soundfile.check_format(kind, "PCM_16") or (kind == "FLAC" and channels > 8):
         raise ValueError(f"{path}: this kind of file cannot hold {channels} channels; use .wav")
-    with blamed_on(path):
-        handle = os.open(
-            path, os.O_RDWR | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0), 0o666
-        )
+    handle = create(path, force)
     file = soundfile.SoundFile(handle, "w", samplerate, channels, "PCM_16", format=kind)
 
     def write(block: np.ndarray) -> None:
@@ -50,11 +56,37 @@ def to_file(path: str, samplerate: int, channels: int) -> Iterator[Write]:
 
 
 @contextmanager
-def to_pipe(path: str) -> Iterator[Write]:
-    """Raw 16-bit little-endian PCM, unbuffered, to a named pipe or to standard output ("-")."""
+def to_pipe(path: str, stop: threading.Event) -> Iterator[Write]:
+    """Raw 16-bit little-endian PCM, unbuffered, to a named pipe or to standard output ("-").
 
-    with open(1 if path == PIPE else path, "wb", buffering=0, closefd=path != PIPE) as file:
-        yield lambda block: write_bytes(file, PCM.encode(block))
+    No signal is sure to interrupt a write to a full pipe. So a thread writes, and can be left
+    behind once `stop` is set.
+    """
+    jobs: SimpleQueue[tuple[bytes, Future[None]] | None] = SimpleQueue()
+
+    def serve(file: io.FileIO) -> None:
+        with file:
+            for data, written in iter(jobs.get, None):
+                try:
+                    write_bytes(file, data)
+                    written.set_result(None)
+                except Exception as error:
+                    written.set_exception(error)
+
+    def write(block: np.ndarray) -> None:
+        written: Future[None] = Future()
+        jobs.put((PCM.encode(block), written))
+        while not stop.is_set() and not written.done():
+            wait([written], LOOK_EVERY_S)
+        if not wait([written], GRACE_S).done:
+            raise ReaderStalled
+        written.result()
+
+    threading.Thread(target=serve, args=[open_stream(path)], daemon=True).start()
+    try:
+        yield write
+    finally:
+        jobs.put(None)
 
 
 class DeviceOutput:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -55,7 +56,7 @@ class Run:
         self.ref_channels = plan.ref_channels or min(session.most_ref_channels, 2)
         natural = min(max(session.natural_rate, MIN_SAMPLERATE), MAX_SAMPLERATE)
         self.samplerate = plan.samplerate or natural
-        self.frames = 0
+        self.frames, self._stop = 0, threading.Event()
         self._limit = round(min((plan.duration or math.inf) * self.samplerate, sys.maxsize))
 
     def build(self, options: dict[str, Any]) -> None:
@@ -73,12 +74,12 @@ class Run:
         self._write: outputs.Write | None = None
         piped = plan.output is not None and is_stream(plan.output)
         if piped:  # opening a named pipe waits for its reader
-            self._write = cleanup.enter_context(outputs.to_pipe(str(plan.output)))
-        self._stop = cleanup.enter_context(stop_on_signals(at_once=piped))
+            self._write = cleanup.enter_context(outputs.to_pipe(str(plan.output), self._stop))
+        cleanup.enter_context(stop_on_signals(self._stop))
         self._device_output = self.session.open_output(self.samplerate)
         self.capture = self.session.start(self._canceller)
         if plan.output is not None and not piped:
-            file = outputs.to_file(plan.output, self.samplerate, plan.mic_channels)
+            file = outputs.to_file(plan.output, self.samplerate, plan.mic_channels, plan.force)
             self._write = cleanup.enter_context(file)
 
     def record(self, *each_turn: Callable[[], None]) -> None:
@@ -93,13 +94,13 @@ class Run:
                     action()
                 time.sleep(TURN_S)
             self.capture.close()
-        except (KeyboardInterrupt, BrokenPipeError):  # a pipe's ways to end: no use writing more
-            self._write = None
         finally:
             with suppress(Exception):  # the first error is on its way already
                 self.capture.close()
-            self._move()
-            self._save_profile()
+            try:
+                self._move()
+            finally:
+                self._save_profile()
 
     def _move(self) -> np.ndarray:
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -108,8 +109,13 @@ class Run:
             self._warn(str(warning.message))
         if (write := self._write) is not None and len(block):
             self._write = None  # and it stays so if this fails
-            write(block)
-            self._write = write
+            try:
+                write(block)
+                self._write = write
+            except outputs.ReaderStalled:
+                self._warn("the output's reader had stopped reading, and misses the end")
+            except BrokenPipeError:  # it has had enough
+                self._stop.set()
         self.frames += len(block)
         return block
 

@@ -4,7 +4,8 @@ import operator
 import os
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +65,7 @@ class Capture:
         self._missed_told = self._heard = 0
         self._error: Exception | None = None
         self._error_told = False
+        self.exiting = False  # the program is, and has closed this
         self._closed = threading.Event()
         threading.Thread(target=self._run, name="rtaec", daemon=True).start()
 
@@ -73,6 +75,13 @@ class Capture:
         if self._pid != os.getpid():
             raise DeviceError("a forked process cannot use its parent's sound stream")
         return self._lock
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Holds `lock`, or raises why the streams have ended."""
+        with self.lock:
+            self.raise_if_ended()
+            yield
 
     def _run(self) -> None:
         while not self._closed.wait(IDLE_POLL_S) and self._error is None:
@@ -117,6 +126,8 @@ class Capture:
 
     def raise_if_ended(self) -> None:
         """Raise what went wrong on the audio side, or `Closed` once closed."""
+        if self.exiting and threading.current_thread() is not threading.main_thread():
+            raise SystemExit  # which ends a daemon thread without a word
         if self._error is not None:
             self._error_told = True
             raise self._error

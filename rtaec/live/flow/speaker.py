@@ -16,6 +16,7 @@ class Speaker:
         self._exchange = exchange
         self._waiting: deque[NDArray[np.float32]] = deque()
         self._waiting_frames = 0
+        self.stops = 0  # how often `stop` was called
 
     @property
     def queued(self) -> int:
@@ -54,5 +55,6 @@ class Speaker:
     def stop(self) -> None:
         """Drop all that the device has not taken."""
         self._exchange.skip_to = self._exchange.queue.written
+        self.stops += 1
         self._waiting.clear()
         self._waiting_frames = 0
