@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Reader, Signal, with_channels
-from rtaec.base.messages import clock, listed
+from rtaec.base.messages import clock, describe, listed
 
 SUFFIXES = [
     ".3gp",
@@ -103,6 +103,8 @@ def _opened(path: Path, name: str) -> Iterator[Any]:
     except av.FFmpegError as error:
         hint = "; an MP4 file whose recorder was killed has no index" if format == "mp4" else ""
         raise ValueError(f"{name}: cannot be read: {error.strerror}{hint}") from None
+    except Exception as error:  # what FFmpeg takes and PyAV does not raises Python's own errors
+        raise ValueError(f"{name}: cannot be read: {describe(error)}") from error
 
 
 def _track(index: int, stream: Any, tags: dict[str, str]) -> Track:
@@ -157,6 +159,8 @@ def _frames(container: Any, stream: Any) -> Iterator[Any]:
                 yield None
     except (av.InvalidDataError, av.EOFError):
         yield None
+    except IndexError:  # PyAV, having flushed the streams it knows, met one that began halfway
+        return
 
 
 def _samples(frame: Any) -> np.ndarray:

@@ -11,6 +11,8 @@ from media_files import record
 from recordings import RATE, decoded, erle_db, is_as_clean_pair, pair, read, run, write
 from rtaec import scene
 
+TS_PACKET = 188  # bytes
+
 
 @pytest.mark.parametrize(
     ("name", "codec"), [("a.m4a", "aac"), ("a.webm", "libopus"), ("a.mp4", "aac"), ("a.aac", "aac")]
@@ -77,3 +79,17 @@ def test_without_the_extra_the_message_names_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     result = run("cancel", path, path, "-o", tmp_path / "out.wav")
     assert result.exit_code == 1 and "extra `media`: pip install av" in result.stderr
+
+
+def test_a_stream_that_appears_halfway_loses_only_its_own_packet(tmp_path):
+    data = record(path := tmp_path / "a.ts", "aac", pair(2)[0]).read_bytes()
+    for packet in range(len(data) // 2 // TS_PACKET, len(data) // TS_PACKET):
+        spoiled = bytearray(data)
+        spoiled[TS_PACKET * packet + 2] ^= 0x10  # in the number of the packet's stream
+        path.write_bytes(spoiled)
+        assert len(decoded(path)[0]) > 1.8 * RATE
+
+
+def test_samples_that_pyav_cannot_hand_over_are_refused_by_the_file_s_name(tmp_path):
+    with pytest.raises(ValueError, match=r"a\.avi: cannot be read.*s64"):
+        decoded(record(tmp_path / "a.avi", "pcm_s64le", pair(1)[0]))
