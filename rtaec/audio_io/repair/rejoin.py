@@ -17,6 +17,7 @@ from rtaec.base.lazy_signal import BLOCK_FRAMES, Reader, Signal, with_channels
 from rtaec.base.messages import clock, listed
 
 MOST_HOLE_S = 86400  # a longer one is a wrong time stamp
+LEAST_JOINED_RATE = 1000  # Hz; a lower one is a damaged header, and would stretch seconds to hours
 _FLAC_STREAM_INFO = re.compile(rb"[\0\x80]\0\0\x22")  # the block that follows "fLaC"
 
 
@@ -62,6 +63,8 @@ def make_parts(
         try:
             part = _part(folder / str(index), name, cut, warn)
         except ValueError:
+            part = None
+        if part is None or (parts and part.samplerate < LEAST_JOINED_RATE):
             unread.append(clock(time_s))
             continue
         blanks = [(0, max(part.lead, 0) / part.samplerate)] if cut.damaged else cut.blanks

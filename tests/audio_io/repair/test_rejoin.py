@@ -58,6 +58,15 @@ def test_a_joined_file_of_another_rate_is_converted(tmp_path, suffix):
     assert "several rates" in warning and scene.ratio_db(later, samples[10 * RATE :] - later) > 10
 
 
+@pytest.mark.parametrize("suffix", ["wav", "flac", "aiff"])
+def test_a_joined_file_whose_rate_is_absurd_is_left_out(tmp_path, suffix):
+    one, first = encoded(tmp_path, suffix)
+    two, _ = encoded(tmp_path, suffix, SPEECH[:100], rate=8)
+    samples, (warning,) = read_back(tmp_path, one + two + one)
+    assert np.array_equal(samples, np.tile(first, 2))
+    assert "odd is damaged or breaks off at 0:10.0" in warning
+
+
 @pytest.mark.parametrize("suffix", ["ogg", "opus"])
 @pytest.mark.parametrize("bad", [[2], [4], [3, 6]])
 def test_bad_ogg_pages_become_silence_of_their_length(tmp_path, suffix, bad):
