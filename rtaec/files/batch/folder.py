@@ -131,19 +131,26 @@ class Batch:
 
     def _start_log(self, settled: list[Record], todo: list[Job]) -> None:
         """Leave one line a pair, keeping the figures of those that an earlier run finished."""
-        records = {}
-        with suppress(FileNotFoundError), self._log.open(errors="replace") as log:
-            for line in log:
-                with suppress(ValueError, KeyError, TypeError):  # torn by a killed run
-                    if (record := json.loads(line))["status"] != "failed":
-                        records[_key(record)] = record
+        lines = _finished(self._log)
         for job in todo:
-            records.pop(job.mic, None)
+            lines.pop(job.mic, None)
         for record in settled:
-            if record["status"] == "failed" or _key(record) not in records:
-                records[_key(record)] = record
+            if record["status"] == "failed" or _key(record) not in lines:
+                lines[_key(record)] = json.dumps(record)
         with written_aside(str(self._log), force=True) as aside, blamed_on(str(self._log)):
-            aside.write_text("".join(json.dumps(record) + "\n" for record in records.values()))
+            aside.write_text("".join(line + "\n" for line in lines.values()))
+
+
+def _finished(log: Path) -> dict[str, str]:
+    """The line of each microphone that has an output. Torn and damaged lines are left out."""
+    lines = {}
+    with suppress(FileNotFoundError), log.open(errors="replace") as file:
+        for line in file:
+            with suppress(ValueError, RecursionError):
+                match record := json.loads(line):
+                    case {"status": "done" | "skipped", "mic": str(mic)}:
+                        lines[mic] = json.dumps(record)
+    return lines
 
 
 def _template(force: bool, options: dict[str, Any]) -> Job:

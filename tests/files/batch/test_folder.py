@@ -99,6 +99,27 @@ def test_it_goes_on_past_a_bad_pair_and_resumes(corpus):
     assert not is_as_clean_pair(read(corpus / "out" / "a_clean.wav"))
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"[" * 100000,
+        b"\xff\0",
+        b"null",
+        b'{"status": "done"}',
+        b'{"status": "done", "mic": 5}',
+        b'{"status": "done", "mic": null, "ref": null}',
+        b'{"status": "dome", "mic": "a_mic.wav"}',
+    ],
+    ids=lambda line: ascii(line[:40]),
+)
+def test_a_damaged_line_of_the_log_is_dropped_and_the_others_kept(tmp_path, line):
+    write_pair(tmp_path, "a_mic.wav", "a_ref.wav", seconds=2)
+    assert statuses(tmp_path) == ["done"]
+    intact = (log := tmp_path / "out" / "results.jsonl").read_bytes()
+    log.write_bytes(line + b"\n" + intact)
+    assert statuses(tmp_path) == ["skipped"] and log.read_bytes() == intact
+
+
 def test_a_folder_of_stereo_calls_is_cleaned_in_place_and_resumed(tmp_path):
     for name in ("a.wav", "day/b_mic.flac"):
         write(tmp_path / name, np.column_stack(pair()))
