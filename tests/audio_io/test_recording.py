@@ -9,9 +9,11 @@ import soundfile
 import soxr
 
 import rtaec
+from media_files import record
 from recordings import (
     DATA,
     RATE,
+    decoded,
     erle_db,
     expected,
     is_as_clean_pair,
@@ -23,6 +25,7 @@ from recordings import (
     write_pair,
 )
 from rtaec import scene
+from rtaec.audio_io import contents
 from rtaec.files.job import Job
 
 EXACT = [
@@ -72,6 +75,21 @@ def test_coarse_formats_are_read_and_kept(tmp_path, suffix, format, subtype):
     rtaec.cancel_file(mic, ref, out := tmp_path / "out.flac")
     wanted = rtaec.cancel(read(mic), pair()[1], RATE)
     assert np.abs(read(out) - wanted).max() < (2**-7 if subtype == "PCM_U8" else 1e-3)
+    with soundfile.SoundFile(mic) as file:
+        assert np.array_equal(decoded(mic)[0], file.read(file.frames, "float32"))
+
+
+def test_blocks_of_another_encoder_s_size_do_not_change_the_length(tmp_path):
+    mic = record(tmp_path / "mic.wav", "adpcm_ima_wav", pair(2)[0])
+    rtaec.cancel_file(mic, write(tmp_path / "ref.wav", pair(2)[1]), out := tmp_path / "out.wav")
+    assert soundfile.info(out).frames == soundfile.info(mic).frames
+
+
+def test_a_flac_file_may_leave_its_length_open(tmp_path):
+    data = (path := write(tmp_path / "piped.flac", pair()[0])).read_bytes()
+    path.write_bytes(data[:22] + bytes(4) + data[26:])  # the count of samples
+    samples, warnings = decoded(path)
+    assert np.array_equal(samples, pair()[0]) and warnings == []
 
 
 @pytest.mark.parametrize(
@@ -96,7 +114,8 @@ def test_a_reference_at_another_rate(tmp_path, rate):
 def test_a_stereo_reference(tmp_path, gains):
     mic, ref = write_pair(tmp_path)
     write(ref, np.outer(pair()[1], gains))
-    rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav", suppress=False)
+    summary = rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav", suppress=False)
+    assert summary.offset_s == pytest.approx(0.04, abs=2e-4)
     assert erle_db(pair()[0], read(out)) > min(erle_db(pair()[0], expected(suppress=False)), 28) - 5
 
 
@@ -142,9 +161,14 @@ def test_a_high_rate_is_cleaned_kept_and_lined_up(tmp_path, rate):
 
 def test_every_microphone_is_cleaned(tmp_path):
     mic, ref = pair()
-    both = write(tmp_path / "both.wav", np.column_stack([mic, ref, -np.roll(mic, 9)]))
+    talkers = np.column_stack([scene.voice(name, RATE, 2) for name in ("near", "other")])
+    call = np.column_stack([mic, ref, -np.roll(mic, 9)])
+    both = write(tmp_path / "both.wav", np.vstack([call, np.insert(talkers, 1, 0, axis=1)]))
     rtaec.cancel_file(both, None, out := tmp_path / "out.wav", ref_channel=2)
-    assert [erle_db(mic, clean) > 15 for clean in read(out).T] == [True, True]
+    echoes, kept = np.split(read(out), [len(mic)])
+    assert [erle_db(mic, clean) > 15 for clean in echoes.T] == [True, True]
+    for talker, clean in zip(talkers[RATE:].T, kept[RATE:].T, strict=True):
+        assert scene.ratio_db(talker, clean - talker) > 10
 
 
 def claim(path, size):
@@ -165,7 +189,8 @@ def claim(path, size):
     [{}, {"subtype": "PCM_24", "endian": "BIG"}, {"format": "RF64"}, {"subtype": "MS_ADPCM"}],
     ids=str,
 )
-def test_a_recorder_that_died_loses_nothing(tmp_path, size, form):
+def test_a_recorder_that_died_loses_nothing(tmp_path, monkeypatch, size, form):
+    monkeypatch.setattr(contents, "_SAMPLE_BYTES", 4096)  # less than the audio, as in a long file
     mic, ref = write_pair(tmp_path, seconds=2)
     write(mic, pair(2)[0], **form)
     rtaec.cancel_file(mic, ref, tmp_path / "intact.wav")
@@ -205,11 +230,16 @@ def test_an_mp3_that_begins_with_junk_is_read_and_mere_junk_is_refused_quietly(t
 def test_nan_in_a_file_is_silence(tmp_path):
     mic, ref = write_pair(tmp_path)
     samples = soxr.resample(pair()[1], RATE, 48000)
+    samples[100] = 0
+    write(ref, samples, 48000, subtype="FLOAT")
+    rtaec.cancel_file(mic, ref, wanted := tmp_path / "wanted.wav")
     samples[100] = np.nan
     write(ref, samples, 48000, subtype="FLOAT")
     with pytest.warns(UserWarning, match="ref.wav holds NaN"):
         rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav")
     assert erle_db(pair()[0], read(out)) > 15
+    assert np.array_equal(read(out), read(wanted))
+    assert np.array_equal(decoded(ref)[0], np.nan_to_num(samples))
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ def test_a_broadcast_wav_keeps_its_timecode(tmp_path, finished):
     rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav")
     head = out.read_bytes().partition(b"data")[0]
     assert head.partition(b"bext")[2][4:].startswith(fields + timecode) and b"T=field" in head
+    assert head.partition(b"bext")[2][4:][412:422] == b"\xff\x7f" * 5  # the loudness is unknown
     assert is_as_clean_pair(read(out))
     rtaec.cancel_file(mic, ref, out := tmp_path / "out.flac")
     assert is_as_clean_pair(read(out))

@@ -3,6 +3,7 @@ import os
 import signal
 
 from recordings import is_as_clean_pair, names, read, run, started, wait_until, write_pair
+from rtaec.files.batch.workers import on_processes
 
 
 def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
@@ -27,3 +28,6 @@ def test_ctrl_c_stops_the_workers_and_leaves_no_half_file(tmp_path):
         errors = process.communicate()[1]
     assert process.returncode == 130 and b"Traceback" not in errors
     assert names(out) == ["results.jsonl"]
+    # Here the parent often ends a worker before that could print, so one is interrupted alone.
+    ((_, future),) = on_processes(signal.raise_signal, [signal.SIGINT], jobs=1)
+    assert future.exception() is None

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import threading
 from contextlib import suppress
@@ -25,6 +26,9 @@ from recordings import (
     write_pair,
 )
 from rtaec.audio_io.pcm import Encoding, parse_raw
+from rtaec.cli.common import COMPILING
+from rtaec.offline.cancelling_pass import Pass
+from rtaec.scene import ratio_db
 
 PAIR = ["cancel", "mic.wav", "ref.wav", "-o", "out.wav"]
 
@@ -40,6 +44,10 @@ def test_a_short_summary():
     assert result.exit_code == 0 and is_as_clean_pair(read("out.wav"))
     assert result.stdout.startswith("out.wav: 4.0 s, 16000 Hz, mono\n  echo removed")
     assert "+0.040 s" in result.stdout and "cancelling" not in result.stderr
+    assert result.stderr in ("", f"rtaec: {COMPILING}\n")
+    removed, quieter = map(float, re.findall(r"(\S+) dB (?:while|quieter)", result.stdout))
+    measured = ratio_db(pair()[0], read("out.wav"))
+    assert removed == pytest.approx(measured, abs=1) and quieter == pytest.approx(measured, abs=0.1)
 
 
 def test_json_is_alone_on_standard_output_and_warnings_go_to_standard_error():
@@ -56,6 +64,10 @@ def test_the_flags_reach_the_engine():
     assert run(*PAIR, *flags.split(), "--max-delay-ms", 200).exit_code == 0
     options = {"filter": "nlms", "suppress": False, "tail_ms": 90, "seed": 3, "max_delay_ms": 200}
     wanted = expected(**options, nonlinear=rtaec.Epfes(particles=20), twice=True, offset_s=0.03)
+    assert np.abs(read("out.wav") - wanted).max() <= 2**-15
+    flags = "--force --no-nonlinear --denoise --early-ms 10 --max-delay-ms 0 --offset 0.03"
+    assert run(*PAIR, *flags.split()).exit_code == 0
+    wanted = expected(nonlinear=False, denoise=True, early_ms=10, max_delay_ms=0, offset_s=0.03)
     assert np.abs(read("out.wav") - wanted).max() <= 2**-15
 
 
@@ -176,7 +188,8 @@ def test_a_profile_is_written_and_gives_the_next_run_a_warm_start():
         ("nowhere/desk.npz", "its folder does not exist"),
     ],
 )
-def test_a_profile_that_cannot_be_kept_is_refused_before_any_work(profile, cause):
+def test_a_profile_that_cannot_be_kept_is_refused_before_any_work(monkeypatch, profile, cause):
+    monkeypatch.setattr(Pass, "align", lambda *_: pytest.fail("the work began"))
     before = read("mic.wav")
     result = run(*PAIR, "--profile", profile)
     assert result.exit_code == 1 and cause in result.stderr

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from recordings import RATE, names, read, run
+from rtaec import scene
 from rtaec.scene import ratio_db
 
 
@@ -18,6 +19,13 @@ def test_the_demo_needs_no_matplotlib_and_prints_true_figures(tmp_path, monkeypa
     printed = float(re.search(r"learned +echo down by (\S+) dB", result.stdout)[1])
     assert printed == pytest.approx(ratio_db(before, after), abs=0.2)
     assert printed > 12
+    before, after = (read(folder / f"{x}.wav") for x in ("before", "after"))
+    printed = float(re.search(r"learning +echo down by (\S+) dB", result.stdout)[1])
+    assert printed == pytest.approx(ratio_db(before[: 3 * RATE], after[: 3 * RATE]), abs=0.2)
+    near, both = scene.demo().near, slice(10 * RATE, 16 * RATE)
+    voice = map(float, re.search(r"the rest: (\S+) dB, now (\S+) dB", result.stdout).groups())
+    measured = [ratio_db(near[both], (x - near)[both]) for x in (before, after)]
+    assert list(voice) == pytest.approx(measured, abs=0.2)
 
 
 def test_a_folder_that_is_named_gets_the_picture_and_loses_nothing(tmp_path):

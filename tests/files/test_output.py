@@ -36,6 +36,8 @@ def test_an_output_is_replaced_only_by_force_and_keeps_its_permissions(tmp_path)
     out.chmod(0o600)
     with pytest.raises(FileExistsError, match="--force"):
         rtaec.cancel_file(*inputs, out)
+    with pytest.raises(FileExistsError):
+        Job(*map(str, inputs), str(out)).run(lambda *_: pytest.fail("the work began"))
     assert out.read_text() == "mine"
     rtaec.cancel_file(*inputs, out, force=True)
     assert is_as_clean_pair(read(out)) and out.stat().st_mode & 0o777 == 0o600

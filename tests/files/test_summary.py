@@ -22,6 +22,8 @@ def test_leaked_echo_counts_whatever_the_canceller_believes(tmp_path, monkeypatc
     summary, clean = cancel_files(tmp_path, mic, first.ref)
     assert summary.erle_db == pytest.approx(scene.ratio_db(mic, clean), abs=1)
     assert summary.warnings == ()
+    summary, clean = cancel_files(tmp_path, mic, first.ref, suppress=False, force=True)
+    assert summary.erle_db == pytest.approx(scene.ratio_db(mic, clean), abs=1)  # a longer leak
 
 
 @pytest.mark.parametrize("gain", [1, 5])

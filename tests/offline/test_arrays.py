@@ -19,6 +19,9 @@ def test_the_output_has_the_shape_and_dtype_of_the_microphone(dtype, shape):
 @pytest.mark.parametrize("filter", ["kalman", "nlms"])
 def test_the_echo_goes(filter):
     assert erle_db(pair()[0], expected(filter=filter)) > 15
+    talker = scene.voice("near", RATE, 2)
+    kept = rtaec.cancel(np.concatenate([pair()[0], talker]), pair()[1], RATE, filter=filter)[-RATE:]
+    assert scene.ratio_db(talker[-RATE:], kept - talker[-RATE:]) > 15  # and nothing else does
 
 
 @pytest.mark.parametrize("frames", [0, 1, 100, 3999, 4000, 4001, 12345])

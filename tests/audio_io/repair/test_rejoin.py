@@ -42,7 +42,8 @@ def test_a_vbr_mp3_with_no_xing_header(tmp_path):
 @pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus", "flac", "wav", "aiff"])
 def test_files_joined_end_to_end(tmp_path, suffix):
     (one, first), (two, second) = (encoded(tmp_path, suffix, x) for x in np.split(SPEECH, [70000]))
-    tags = (b"TAG" + bytes(125) + b"ID3\4\0\0\0\0\0\4" + one[:4]) * (suffix == "mp3")
+    cover = b"ID3\4\0\0\0\0\x20\0" + one[:4096]  # a picture's bytes may look like frames
+    tags = (b"TAG" + bytes(125) + cover) * (suffix == "mp3")
     samples, warnings = read_back(tmp_path, one + tags + two + two)
     assert np.allclose(samples, np.concatenate([first, second, second]), atol=1e-4)
     assert warnings == []

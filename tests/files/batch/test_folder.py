@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -164,6 +165,7 @@ def test_an_output_never_lands_on_the_input_of_another_pair(corpus):
         ({"suffix": "m4a"}, "cannot be written"),
         ({"mic_raw": "s16"}, "raw form"),
         ({"jobs": 0}, "jobs"),
+        ({"offset_s": float("inf")}, "offset"),
     ],
 )
 def test_what_would_fail_every_pair_is_refused_at_once(corpus, options, message):
@@ -180,8 +182,9 @@ def test_all_cores_are_used_by_default(corpus, monkeypatch):
         yield from ()
 
     monkeypatch.setattr(batch, "on_processes", spy)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 2, 5}, raising=False)
     rtaec.cancel_folder(corpus, corpus / "out")
-    assert asked == [usable_cores()]
+    assert asked == [usable_cores()] == [3]
 
 
 def test_an_item_that_kills_its_worker_fails_alone():
@@ -189,6 +192,8 @@ def test_an_item_that_kills_its_worker_fails_alone():
     outcomes = on_processes(signal.raise_signal, [harmless, fatal, harmless, harmless], jobs=2)
     died = [(item, isinstance(future.exception(), BrokenExecutor)) for item, future in outcomes]
     assert sorted(died) == [(fatal, True), *[(harmless, False)] * 3]
+    alone = dict(on_processes(signal.raise_signal, [fatal, harmless], jobs=1))
+    assert alone[harmless].exception() is None and "Killed" in str(alone[fatal].exception())
 
 
 def test_a_dask_cluster_does_the_work(corpus):
@@ -197,6 +202,8 @@ def test_a_dask_cluster_does_the_work(corpus):
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
         executor = client.get_executor(pure=False)
         records = rtaec.cancel_folder(corpus, corpus / "out", executor=executor)
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(executed.values()) == 3
     assert [record["status"] for record in records] == ["done", "failed", "done"]
     assert "b_mic.wav: cannot be read" in records[1]["error"]
     assert is_as_clean_pair(read(records[0]["output"]))

@@ -7,6 +7,7 @@ import pytest
 import rtaec
 from recordings import RATE, names, write, write_pair
 from rtaec import scene
+from rtaec.files.job import Job
 from rtaec.files.plot import drawing
 from rtaec.files.plot.timeline import MOST_COLUMNS, Columns
 from streams import heard
@@ -35,9 +36,12 @@ def test_the_picture_shows_what_happened(tmp_path, figures):
         > after.images[0].get_array()[:, -99:].max() + 10
     )
     assert erle.lines[0].get_ydata()[-1] > 10
+    assert erle.lines[1].get_ydata()[-1] > 10
     assert delay.lines[0].get_ydata()[-1] == pytest.approx(2500, abs=10)
     assert np.abs(room.lines[0].get_ydata()).max() > 0.1
     assert len(curve.lines) == 2
+    given, played = curve.lines[1].get_data()
+    assert np.polyfit(given, played, 3)[0] < -0.1  # the loudspeaker saturates
     strips = {strip.get_label(): strip.get_data().values for strip in delay.patches}
     assert strips["tracking"][-1] > 0
     assert np.ptp(sum(strips.values())) == 0  # one state at every moment
@@ -60,12 +64,17 @@ def test_silence_has_a_picture_too(tmp_path, figures, frames):
     with pytest.warns(UserWarning, match="no echo"):
         rtaec.cancel_file(mic, ref, tmp_path / "out.wav", plot=tmp_path / "out.svg")
     assert figures[0].get_suptitle() == "mic.wav: no echo found"
+    assert "</svg>" in (tmp_path / "out.svg").read_text()
+    assert np.isfinite(figures[0].axes[0].images[0].get_clim()).all()
 
 
 def test_a_missing_matplotlib_is_reported_before_the_work(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         rtaec.cancel_file(*write_pair(tmp_path), tmp_path / "out.wav", plot=tmp_path / "out.png")
+    mic, ref, out, plot = (str(tmp_path / x) for x in ("mic.wav", "ref.wav", "out.wav", "out.png"))
+    with pytest.raises(ImportError):
+        Job(mic, ref, out, plot=plot).run(lambda *_: pytest.fail("the work began"))
     assert names(tmp_path) == ["mic.wav", "ref.wav"]
 
 

@@ -36,6 +36,7 @@ def test_the_filter_never_notices_what_the_microphone_lost(tmp_path):
     before_db = removed_db(mic, clean, 8, 10)
     assert before_db > 15 and len(summary.warnings) == 1
     assert removed_db(mic, clean, 10.8, 12.8) > 15
+    assert removed_db(mic, clean, 10.5, 11) > before_db - 6
     assert removed_db(mic, clean, 15, 21) > before_db - 3
 
 
@@ -53,7 +54,8 @@ def test_gaps_of_any_length_in_both(ppm, talker):
     mic, ref = meeting(300)
     mic = soxr.resample(mic + talker * babble(300), RATE, RATE * (1 + ppm * 1e-6))
     offset = offset_of(without(mic, (21, 0.3), (45.5, 100)), without(ref, (170, 70), (275, 2)))
-    assert [gap.jump_s for gap in offset.gaps] == pytest.approx([-0.3, -100, 70, 2], abs=0.01)
+    jumps_s = [-0.3, -100 / (1 + ppm * 1e-6), 70, 2]
+    assert [gap.jump_s for gap in offset.gaps] == pytest.approx(jumps_s, abs=0.001)
     assert [gap.time_s for gap in offset.gaps] == pytest.approx([21, 45.2, 69.7, 174.7], abs=0.5)
     assert [round(gap.hole_s) for gap in offset.gaps] == [0, 0, 70, 2]
 
@@ -64,6 +66,8 @@ def test_a_reference_that_was_played_twice_is_read_twice(tmp_path):
     with pytest.warns(UserWarning, match=r"\+10.00 s"):
         summary, clean = cancel_files(tmp_path, mic, ref)
     assert removed_db(mic, clean, 11, 20) > 20 and len(summary.warnings) == 1
+    (gap,) = offset_of(np.concatenate([mic[: 6 * RATE], mic[4 * RATE : 10 * RATE]]), ref).gaps
+    assert (gap.jump_s, gap.hole_s) == (pytest.approx(2, abs=1e-3), 0)  # and so is a part of it
 
 
 def test_a_talker_who_comes_back_from_the_far_end_is_not_followed():

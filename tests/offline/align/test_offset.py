@@ -17,6 +17,7 @@ from recordings import (
     pair,
 )
 from rtaec import scene
+from rtaec.offline import cancelling_pass
 from rtaec.offline.align.shifts import plan_shifts
 
 
@@ -62,19 +63,23 @@ def test_a_rough_offset_is_refined(tmp_path, rough_s):
     assert summary.offset_s == DELAY_S and np.abs(clean - expected()).max() <= 2**-15
 
 
-def test_a_rough_offset_chooses_among_repeats_and_stands_where_nothing_is_found(tmp_path):
+def test_a_rough_offset_chooses_among_repeats_and_stands_where_nothing_is_found(
+    tmp_path, monkeypatch
+):
     mic, ref = pair()
     summary, _ = cancel_files(tmp_path, mic, np.tile(np.pad(ref, (0, RATE)), 12), offset_s=-41)
     assert summary.offset_s == pytest.approx(DELAY_S - 40, abs=2e-4)
     with pytest.warns(UserWarning, match="no echo"):
         assert cancel_files(tmp_path, mic, 0 * ref, offset_s=7, force=True)[0].offset_s == 7
+    monkeypatch.setattr(cancelling_pass, "find_offset", lambda *arguments: None)
+    assert erle_db(mic, rtaec.cancel(mic, np.pad(ref, (7 * RATE, 0)), RATE, offset_s=-7)) > 15
 
 
 def test_an_echo_well_under_a_talker_is_found():
     call = scene.call(seconds=12, near_s=(0, 12), delay_ms=700)
-    assert offset_of(call.near + 0.1 * call.echo, call.ref).typical_s == pytest.approx(
-        0.7, abs=2e-5
-    )
+    for gain in (0.1, 0.01):
+        offset = offset_of(call.near + gain * call.echo, call.ref)
+        assert offset.typical_s == pytest.approx(0.7, abs=2e-5)
 
 
 def test_an_echo_that_begins_late_is_found():
@@ -88,7 +93,8 @@ def test_an_echo_that_begins_late_is_found():
 def test_a_looped_reference_gives_the_lag_that_explains_all(seconds):
     ref = np.tile(pair(8)[1], 3)
     mic = np.pad(scene.convolve(ref, scene.room(RATE, delay_ms=40)), (seconds * RATE, 0))
-    assert offset_of(mic, ref).typical_s == pytest.approx(seconds + DELAY_S, abs=2e-5)
+    offset = offset_of(mic, ref)
+    assert offset.typical_s == pytest.approx(seconds + DELAY_S, abs=2e-5) and offset.gaps == []
 
 
 @pytest.mark.parametrize("delays_ms", [(600, 100), (100, 1500)])
