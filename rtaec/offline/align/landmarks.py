@@ -52,7 +52,7 @@ class LandmarkTable:
         times = np.repeat(times, hits)
         starts = (self._table[rows] & (1 << _TIME_BITS) - 1) - times
         # A moment votes once for a start, or one vowel at the right pitch would win.
-        starts = _distinct(starts << 8 | times) >> 8
+        starts = np.unique(starts << 8 | times) >> 8
         votes = np.searchsorted(starts, starts + 2) - np.arange(len(starts))
         found: list[int] = []
         while len(found) < GUESSES and votes.any():
@@ -71,12 +71,8 @@ def _pairs(peaks: np.ndarray, partners: int) -> tuple[np.ndarray, np.ndarray]:
     return bins[first] << 14 | bins[second] << 6 | apart, frames[first]
 
 
-def _distinct(values: np.ndarray) -> np.ndarray:
-    values = np.sort(values)
-    return values[np.diff(values, prepend=values[:1] - 1) > 0]
-
-
 def _running_max(values: np.ndarray, reach: int) -> np.ndarray:
+    """Down each column. The maximum of NumPy's sliding windows takes ten times as long."""
     highest = values.copy(order="K")
     for step in range(1, reach + 1):
         np.maximum(highest[step:], values[:-step], out=highest[step:])
