@@ -25,10 +25,10 @@ from recordings import (
     write,
     write_pair,
 )
+from rtaec import scene
 from rtaec.audio_io.pcm import Encoding, parse_raw
 from rtaec.cli.common import COMPILING
 from rtaec.offline.cancelling_pass import Pass
-from rtaec.scene import ratio_db
 
 PAIR = ["cancel", "mic.wav", "ref.wav", "-o", "out.wav"]
 
@@ -46,7 +46,7 @@ def test_a_short_summary():
     assert "+0.040 s" in result.stdout and "cancelling" not in result.stderr
     assert result.stderr in ("", f"rtaec: {COMPILING}\n")
     removed, quieter = map(float, re.findall(r"(\S+) dB (?:while|quieter)", result.stdout))
-    measured = ratio_db(pair()[0], read("out.wav"))
+    measured = scene.ratio_db(pair()[0], read("out.wav"))
     assert removed == pytest.approx(measured, abs=1) and quieter == pytest.approx(measured, abs=0.1)
 
 
@@ -65,9 +65,11 @@ def test_the_flags_reach_the_engine():
     options = {"filter": "nlms", "suppress": False, "tail_ms": 90, "seed": 3, "max_delay_ms": 200}
     wanted = expected(**options, nonlinear=rtaec.Epfes(particles=20), twice=True, offset_s=0.03)
     assert np.abs(read("out.wav") - wanted).max() <= 2**-15
+    write("mic.wav", scene.call(seconds=4).mic)  # distorted, so that --no-nonlinear matters
     flags = "--force --no-nonlinear --denoise --early-ms 10 --max-delay-ms 0 --offset 0.03"
     assert run(*PAIR, *flags.split()).exit_code == 0
-    wanted = expected(nonlinear=False, denoise=True, early_ms=10, max_delay_ms=0, offset_s=0.03)
+    options = {"nonlinear": False, "denoise": True, "early_ms": 10, "max_delay_ms": 0}
+    wanted = rtaec.cancel(read("mic.wav"), read("ref.wav"), RATE, **options, offset_s=0.03)
     assert np.abs(read("out.wav") - wanted).max() <= 2**-15
 
 

@@ -37,6 +37,7 @@ def test_the_filter_never_notices_what_the_microphone_lost(tmp_path):
     assert before_db > 15 and len(summary.warnings) == 1
     assert removed_db(mic, clean, 10.8, 12.8) > 15
     assert removed_db(mic, clean, 10.5, 11) > before_db - 6
+    assert offset_of(mic, ref).gaps[0].jump_s == pytest.approx(-3.0007, abs=0.5 / RATE)
     assert removed_db(mic, clean, 15, 21) > before_db - 3
 
 
