@@ -101,7 +101,8 @@ class Device:
         return len(self.buffer) / 2 / VOICE_RATE
 
     def talk(self, seconds):
-        self._talker = 0.5 * scene.voice("near", self.rate, seconds)
+        self._talker = self._said = 0.5 * scene.voice("near", self.rate, seconds)
+        self._said_at = len(self.mic) // 2
 
     def tick(self):
         played = signal(bytes(self.buffer[: 2 * TICK]))
@@ -141,6 +142,14 @@ class Device:
         part = slice(round(start_s * self.rate), round(stop_s * self.rate))
         return scene.ratio_db(signal(bytes(self.mic))[part], signal(bytes(self.clean))[part])
 
+    def assert_keeps_the_talker(self):
+        """Silence has no echo either: the last `talk` must keep its level and its waveform."""
+        said = self._said
+        heard = signal(bytes(self.clean))[self._said_at :][: len(said) + self.rate // 50]
+        heard = heard[np.correlate(heard, said).argmax() :][: len(said)]
+        assert abs(scene.ratio_db(heard, said)) < 3
+        assert np.corrcoef(heard, said)[0, 1] > 0.8
+
 
 class Conversation:
     """Five answers, the fourth interrupted. `turns` gets the times at which a turn starts."""
@@ -178,5 +187,6 @@ class Conversation:
         assert min(removed) > 25
         assert turns and 0 < turns[0] < 0.7 and turns[-1] < INTERRUPTION_S + 0.3
         assert kept > -3
+        device.assert_keeps_the_talker()
         cut_off = round((start_s + 1.3) / TICK_S)
         assert not any(device.playing[cut_off : cut_off + 30])

@@ -1,5 +1,6 @@
 """`playback()` with `process(mic)`: in simulated time, but for the test of two threads."""
 
+import sys
 import threading
 
 import numpy as np
@@ -12,11 +13,12 @@ from rtaec_kernels.delay import playback_queue
 
 RATE = 24000
 HOP = RATE // 100
+TALK_S = 2  # at the end of the call, over the echo
 
 
 @pytest.fixture(scope="module")
 def call():
-    return scene.call(RATE, 16, delay_ms=60)
+    return scene.call(RATE, 16 + TALK_S, delay_ms=60, near_s=(16, 16 + TALK_S))
 
 
 def canceller(**options):
@@ -26,6 +28,13 @@ def canceller(**options):
 def erle(mic, clean, start_s, end_s):
     span = slice(round(start_s * RATE), round(end_s * RATE))
     return scene.ratio_db(mic[span], clean[span])
+
+
+def assert_keeps_the_talker(call, clean):
+    """Silence has no echo either, so the call must end with its talker and little else."""
+    said, late = call.near[-TALK_S * RATE :], canceller().latency
+    heard = clean[-TALK_S * RATE :][late:]
+    assert scene.ratio_db(said, heard - said[: len(heard)]) > 10
 
 
 def pieces(signal, seed, most):
@@ -59,12 +68,24 @@ def test_an_empty_queue_is_silence(call, dtype):
     ref = (call.ref[: 2 * RATE] * (32768 if dtype is np.int16 else 1)).astype(dtype)
     ref[:1000] = ref[RATE:] = 0
     aec = canceller()
+    aec.playback(scene.noise(RATE, -20))  # of which nothing may linger in a buffer
+    aec.process(mic[:RATE])
+    aec.reset()
     first = aec.process(mic[:1000])
     aec.playback(ref[1000:RATE])
     assert np.array_equal(np.r_[first, aec.process(mic[1000:])], canceller().process(mic, ref))
 
 
-def test_two_threads_lose_and_reorder_nothing():
+@pytest.fixture
+def restless_threads():
+    """Threads take turns at every chance, and not only every 5 ms."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    yield
+    sys.setswitchinterval(usual)
+
+
+def test_two_threads_lose_and_reorder_nothing(restless_threads):
     queue, out = playback.PlaybackQueue(RATE, 2, 0), np.zeros((97, 2), np.float32)
     sent = np.arange(1, 400_001, dtype=np.float32).reshape(-1, 2)
     writer = threading.Thread(target=lambda: [queue.push(x) for x in pieces(sent, 0, 50)])
@@ -87,6 +108,7 @@ def test_output_blocks_that_come_late_and_unevenly_still_cancel(call):
             given += 1024
         clean.append(aec.process(call.mic[start : start + HOP]))
     assert erle(call.mic, np.concatenate(clean), 12, 16) > 15
+    assert_keeps_the_talker(call, np.concatenate(clean))
 
 
 @pytest.mark.parametrize("stall_s", [0.1, 1, 4])
@@ -94,6 +116,7 @@ def test_cancelling_resumes_within_2_s_of_capture_losing_samples(call, stall_s):
     end = 7 + stall_s
     clean = paced(canceller(), call.mic, call.ref, lambda t: True, lambda t: not 7 <= t < end)
     assert erle(call.mic, clean, end + 2, end + 3) > 15
+    assert_keeps_the_talker(call, clean)
 
 
 def test_cancelling_resumes_within_2_s_of_capture_losing_samples_in_a_burst(call):
@@ -101,6 +124,7 @@ def test_cancelling_resumes_within_2_s_of_capture_losing_samples_in_a_burst(call
     aec.playback(call.ref)
     clean = paced(aec, call.mic, call.ref, lambda t: False, lambda t: not 7 <= t < 8)
     assert erle(call.mic, clean, 10, 11) > 15
+    assert_keeps_the_talker(call, clean)
 
 
 @pytest.mark.parametrize("burst", [False, True])
@@ -108,12 +132,13 @@ def test_cancelling_resumes_within_2_s_of_capture_losing_samples_in_a_burst(call
 def test_cancelling_resumes_after_the_player_stalls(call, burst, stall_s):
     played = np.insert(call.ref, 7 * RATE, np.zeros(stall_s * RATE))
     mic = 0.5 * scene.convolve(scene.loudspeaker(played), scene.room(RATE, delay_ms=60))
-    mic += scene.noise(len(mic), -70)
+    mic += scene.noise(len(mic), -70) + np.pad(call.near, (stall_s * RATE, 0))
     aec, end = canceller(), 7 + stall_s
     if burst:
         aec.playback(call.ref)
     clean = paced(aec, mic, played, lambda t: not (burst or 7 <= t < end), lambda t: True)
     assert erle(mic, clean, end + 2, end + 3) > 15
+    assert_keeps_the_talker(call, clean)
 
 
 def test_capture_that_stalls_and_catches_up_loses_nothing(call):
@@ -151,10 +176,12 @@ def test_clicks_at_a_headset_do_not_move_the_queue():
 
 
 def test_a_repeat_that_falls_on_the_search_s_grid_does_not_beat_an_echo_between_its_lags():
-    ref = np.resize(scene.noise(2 * RATE + 1, -20), 10 * RATE)
-    spectrum = np.fft.rfft(ref) * (np.fft.rfftfreq(len(ref), 1 / RATE) < 4000)
-    late = np.exp(-2j * np.pi * np.fft.rfftfreq(len(ref)) * (RATE // 10 + 1.4))
-    assert stays_put(np.fft.irfft(spectrum * late), np.fft.irfft(spectrum))
+    # The second is the harder: an early repeat, and the narrowest peak just halfway between lags.
+    for period_s, top_hz, off_grid in (2, 4000, 1.4), (1.25, RATE / 2, 1.5):
+        ref = np.resize(scene.noise(round(period_s * RATE) + 1, -20), 10 * RATE)
+        spectrum = np.fft.rfft(ref) * (np.fft.rfftfreq(len(ref), 1 / RATE) < top_hz)
+        late = np.exp(-2j * np.pi * np.fft.rfftfreq(len(ref)) * (RATE // 10 + off_grid))
+        assert stays_put(np.fft.irfft(spectrum * late), np.fft.irfft(spectrum))
 
 
 @pytest.mark.parametrize("repeated", [False, True])
@@ -171,7 +198,7 @@ def test_answers_that_sound_late_are_left_to_the_delay_search(repeated):
 
 @pytest.mark.parametrize("at_s", [3, 6, 9])
 def test_the_queue_finds_its_place_within_2_s_under_a_talker_15_db_louder(call, at_s):
-    mic = (call.mic + 2.8 * scene.voice("near", RATE, 16))[: (at_s + 3) * RATE, None]
+    mic = (call.mic + 2.8 * scene.voice("near", RATE, 16 + TALK_S))[: (at_s + 3) * RATE, None]
     mic = np.delete(mic, np.s_[at_s * RATE : (at_s + 1) * RATE], axis=0)
     queue, out = playback.PlaybackQueue(RATE, 1, 1000), np.zeros_like(mic)
     queue.push(call.ref[:, None])
@@ -206,6 +233,13 @@ def test_with_capture_stopped_the_oldest_is_dropped_and_the_rest_found_again(cal
         aec.playback(scene.noise(RATE, -25, second))
     clean = paced(aec, call.mic, call.ref, lambda t: True, lambda t: True)
     assert erle(call.mic, clean, 12, 16) > 15
+    assert_keeps_the_talker(call, clean)
+
+    queue, out = playback.PlaybackQueue(8000, 1, 0), np.zeros((121 * 8000, 1), np.float32)
+    for second in range(150):
+        queue.push(np.full((8000, 1), second, np.float32))
+    queue.pull(out.copy(), out)
+    assert np.array_equal(out[:, 0], np.repeat([*range(30, 150), 0], 8000))
 
 
 def test_no_kind_of_array_compiles_anything(call):

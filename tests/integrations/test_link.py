@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib
+import subprocess
 import sys
 import threading
 
@@ -113,21 +114,30 @@ def test_the_event_loop_runs_and_the_microphone_passes_while_compiling(monkeypat
     assert [record.name for record in caplog.records].count("rtaec") == 1
 
 
-def test_other_formats_compile_nothing_and_keep_their_cancellers():
-    from numba.core import event
+OTHER_FORMATS = """
+from numba.core import event
+from rtaec.integrations.adapter import Adapter
 
-    adapter = Adapter(16000, {})
-    first = adapter.canceller
-    with event.install_recorder("numba:compiler_lock") as compiles:
-        for rate, channels in (44100, 2), (8000, 1), (16000, 1):
-            for _ in range(2):
-                adapter._link.play(bytes(40000), 22050, channels)
-                assert len(adapter._link.clean(bytes(40000), rate, channels)) == 40000
-            adapter._link.pause(0.05, 0.2)
-            adapter._link.resume()
-            adapter._link.interrupt()
-            assert adapter.canceller.samplerate == rate
-    assert not compiles.buffer and adapter.canceller is first
+adapter = Adapter(16000, {})
+first = adapter.canceller
+with event.install_recorder("numba:compiler_lock") as compiles:
+    for rate, channels in (44100, 2), (8000, 1), (16000, 1):
+        for _ in range(2):
+            adapter._link.play(bytes(40000), 22050, channels)
+            assert len(adapter._link.clean(bytes(40000), rate, channels)) == 40000
+        adapter._link.pause(0.05, 0.2)
+        adapter._link.resume()
+        adapter._link.interrupt()
+        assert adapter.canceller.samplerate == rate
+assert not compiles.buffer
+assert adapter.canceller is first
+"""
+
+
+def test_other_formats_compile_nothing_and_keep_their_cancellers():
+    """In a new process: in this one, other tests have loaded every kernel."""
+    done = subprocess.run([sys.executable, "-c", OTHER_FORMATS], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize(
@@ -156,7 +166,14 @@ def test_without_the_framework_the_import_says_what_to_install(monkeypatch, name
 
 def test_the_manual_s_example_without_a_framework():
     device = Device(16000)
-    device.buffer += pcm(np.r_[answer(0), answer(1)])
-    blocks = ((bytes(device.buffer[: 2 * TICK]), device.tick()) for _ in range(600))
-    simulate(run_example("Without a framework", device=blocks, recognise=device.clean.extend))
+    device.buffer += pcm(np.r_[answer(0), answer(1), answer(2)])
+
+    def blocks():
+        for tick in range(800):
+            if tick == 600:
+                device.talk(1.5)
+            yield bytes(device.buffer[: 2 * TICK]), device.tick()
+
+    simulate(run_example("Without a framework", device=blocks(), recognise=device.clean.extend))
     assert device.removed_db(0, 6) > 25
+    device.assert_keeps_the_talker()

@@ -89,6 +89,14 @@ def test_the_agent_hears_an_interruption_and_never_itself():
                 await say(voice)
 
             await call.hold(reply)
+
+            # An answer that follows at once finds whatever is left of the one it cuts off.
+            await say(answer(0))
+            await asyncio.sleep(1)
+            start_s = call.device.now_s
+            await reply(answer(1))
+            await asyncio.sleep(3.5)
+            assert call.device.removed_db(start_s, start_s + 3) > 25
         return call
 
     simulate(main()).check()
@@ -105,8 +113,11 @@ def test_an_answer_that_is_paused_and_resumed_stays_cancelled():
             assert not any(device.playing[-100:])
             session.output.audio.resume()
             await asyncio.sleep(4)
+            assert not call.turns
+            device.talk(1.5)
+            await asyncio.sleep(2)
         assert device.removed_db(3.9, 4.5) > 25 and device.removed_db(5.5, 9) > 25
-        assert not call.turns
+        device.assert_keeps_the_talker()
 
     simulate(main())
 
@@ -127,7 +138,10 @@ def test_switched_off_the_agent_hears_itself_and_switched_on_it_does_not():
             await asyncio.sleep(0.5)
             await say(answer(2))
             await asyncio.sleep(3.5)
-        assert device.removed_db(6, 9.3) > 25 and max(call.turns) < 5.6
+            assert device.removed_db(6, 9.3) > 25 and max(call.turns) < 5.6
+            device.talk(1.5)
+            await asyncio.sleep(2)
+        device.assert_keeps_the_talker()
 
     simulate(main())
 
@@ -138,10 +152,15 @@ def test_livekit_s_own_stream_runs_the_processor_at_the_rate_it_is_given():
         await echo.ready()
         track = rtc.LocalAudioTrack.create_audio_track("microphone", source)
         stream = rtc.AudioStream(track, sample_rate=16000, noise_cancellation=echo)
-        await source.capture_frame(frame_of(pcm(scene.noise(4800, -20)), 16000))
+        offset = 0.2  # which only rtaec removes
+        await source.capture_frame(frame_of(pcm(scene.noise(9600, -20) + offset), 16000))
+        loud = []
         async for event in stream:
             if signal(event.frame.data).std() > 0.05:
+                loud.append(signal(event.frame.data))
+            if len(loud) == 20:
                 break
+        assert abs(loud[-1].mean()) < offset / 2
         await stream.aclose()
         await source.aclose()
         return echo.canceller.samplerate

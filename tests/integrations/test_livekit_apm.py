@@ -11,10 +11,12 @@ from rtaec.integrations.livekit import AudioProcessingModule  # noqa: E402
 
 
 def frames(device, wrap=bytes):
-    """Three answers, as pairs of what is played and what is heard."""
-    for index in range(3):
+    """Three answers and one that is talked over, as pairs of what is played and what is heard."""
+    for index in range(4):
         device.buffer += pcm(answer(index)) + bytes(9000)
     while len(device.buffer) >= 2 * TICK:
+        if len(device.playing) == 1000:
+            device.talk(1.5)
         played = rtc.AudioFrame(bytes(device.buffer[: 2 * TICK]), VOICE_RATE, 1, TICK)
         yield played, rtc.AudioFrame(wrap(device.tick()), device.rate, 1, device.rate // 100)
 
@@ -37,6 +39,7 @@ def test_the_manual_s_example_cancels_each_answer():
 
     simulate(main())
     assert min(device.removed_db(3.2 * k, 3.2 * k + 3) for k in range(3)) > 25
+    device.assert_keeps_the_talker()
 
 
 def test_switched_off_it_leaves_frames_alone_and_goes_on_learning():
@@ -49,3 +52,4 @@ def test_switched_off_it_leaves_frames_alone_and_goes_on_learning():
         device.clean += memory
     assert device.removed_db(0, 6.3) == 0 and device.removed_db(6.4, 7.4) > 15
     assert apm.canceller.stats.delay_ms == pytest.approx(60, abs=5)
+    device.assert_keeps_the_talker()

@@ -139,6 +139,10 @@ def test_switched_off_the_agent_interrupts_itself_and_switched_on_it_does_not():
             await say(answer(1))
             await asyncio.sleep(3.5)
             assert not call.turns and device.removed_db(2.1, 5) > 25
+            device.talk(1.5)
+            await asyncio.sleep(2)
+        assert call.turns
+        device.assert_keeps_the_talker()
 
     simulate(main())
 
@@ -172,7 +176,10 @@ def test_the_sound_of_another_mixer_is_cancelled_too():
         async with running(pipeline, 16000) as (worker, _):
             await worker.queue_frame(frames.MixerEnableFrame(True))
             await asyncio.sleep(4)
+            call.device.talk(1.5)
+            await asyncio.sleep(2)
         assert call.device.removed_db(2, 3.9) > 25
+        call.device.assert_keeps_the_talker()
         assert chatter.rate is None and len(echo.canceller.room_response()) == 320 * 16
 
     simulate(main())

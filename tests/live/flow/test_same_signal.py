@@ -29,6 +29,7 @@ def test_an_echo_is_no_copy_even_with_no_noise_and_little_room(direct_db):
     assert not any(verdicts(scene.convolve(ref, scene.room(RATE, direct_db=direct_db)), ref))
 
 
+@pytest.mark.filterwarnings("error")  # dividing by silence says no as well, but noisily
 def test_nor_is_silence_a_tone_or_another_voice():
     silence, voice = np.zeros(3 * RATE, np.float32), scene.voice("far", RATE, 3)
     tone = np.sin(np.arange(3 * RATE) * 0.2).astype(np.float32)
