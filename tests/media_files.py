@@ -29,3 +29,14 @@ def record(path, codec, *tracks, rate=RATE, skipped=(), video=False):
         for stream in streams:
             container.mux(stream.encode())
     return path
+
+
+def remux(source, path):
+    """The audio of `source` as it is, in the container that `path` names."""
+    with av.open(str(source)) as old, av.open(str(path), "w") as new:
+        stream = new.add_stream_from_template(old.streams.audio[0])
+        for packet in old.demux(audio=0):
+            if packet.size:
+                packet.stream = stream
+                new.mux(packet)
+    return path

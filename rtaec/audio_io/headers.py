@@ -1,4 +1,7 @@
-"""Just enough of WAV, AIFF, CAF and AU to notice a header that a dying recorder left wrong."""
+"""Just enough of WAV, AIFF, CAF and AU to notice a header that a dying recorder left wrong.
+
+libsndfile, PyAV and `wave` all believe a size that is too small, and drop the rest without a word.
+"""
 
 import re
 import struct

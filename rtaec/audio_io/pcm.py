@@ -1,4 +1,7 @@
-"""Raw PCM: its description in text, and samples to and from bytes."""
+"""Raw PCM: its description in text, and samples to and from bytes.
+
+soundfile would reach the bytes through callbacks that swallow Ctrl-C, and it rounds down.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""The containers of phones, browsers and screen recorders, through PyAV (the extra `media`)."""
+"""The containers of phones, browsers and screen recorders, through PyAV (the extra `media`).
+
+Samples are made floats here, because PyAV's `AudioResampler` refuses a track of over 64 channels.
+"""
 
 import itertools
 import re

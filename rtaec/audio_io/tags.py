@@ -1,4 +1,7 @@
-"""Carry a recording's tags, and a broadcast WAV's `bext` chunk with its timecode, to the output."""
+"""Carry a recording's tags, and a broadcast WAV's `bext` chunk with its timecode, to the output.
+
+soundfile cannot reach that chunk, and its `copy_metadata` would reorder the tags in the output.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field

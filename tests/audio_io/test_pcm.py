@@ -1,4 +1,5 @@
 import io
+import sys
 
 import numpy as np
 import pytest
@@ -24,6 +25,36 @@ def test_integers_saturate(name):
     encoding = Encoding(name)
     loud = np.array([1, 7, -7], np.float32)
     assert encoding.decode(encoding.encode(loud)) == pytest.approx([1, 1, -1], abs=0.01)
+
+
+def test_integers_are_rounded_to_the_nearest():
+    steps = np.array([0.4, 0.6, -0.4, -0.6])
+    assert np.frombuffer(Encoding("s16").encode(steps / 32768), "<i2").tolist() == [0, 1, 0, -1]
+
+
+@pytest.mark.parametrize(("method", "argument"), [("decode", bytes(99)), ("encode", np.zeros(33))])
+def test_ctrl_c_gets_through_wherever_it_strikes(method, argument):
+    def convert(interrupted_call=None):
+        calls = []
+
+        def trace(frame, event, _):
+            calls.append(frame.f_code)
+            if len(calls) == interrupted_call:
+                raise KeyboardInterrupt
+
+        before = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            getattr(Encoding("s24"), method)(argument)
+        finally:
+            sys.settrace(before)
+        return len(calls)
+
+    count = convert()
+    assert count
+    for call in range(1, count + 1):
+        with pytest.raises(KeyboardInterrupt):
+            convert(call)
 
 
 def test_a_form_is_parsed():

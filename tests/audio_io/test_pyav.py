@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import rtaec
-from media_files import record
+from media_files import record, remux
 from recordings import RATE, decoded, erle_db, is_as_clean_pair, pair, read, run, write
 from rtaec import scene
 
@@ -54,6 +54,13 @@ def test_beside_another_file_the_first_track_is_used_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match=r"the first was used \(--ref-track"):
         rtaec.cancel_file(write(tmp_path / "mic.wav", pair()[0]), ref, tmp_path / "out.wav")
     assert is_as_clean_pair(read(tmp_path / "out.wav"))
+
+
+def test_a_track_of_70_channels_is_read(tmp_path):
+    first = pair(1)[1]
+    wide = write(tmp_path / "a.wav", np.pad(first[:, None], ((0, 0), (0, 69))))
+    samples, warnings = decoded(remux(wide, tmp_path / "a.mka"))
+    assert np.array_equal(samples, first) and warnings == []
 
 
 def test_a_hole_in_the_time_stamps_is_silence(tmp_path):

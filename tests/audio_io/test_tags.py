@@ -25,6 +25,16 @@ def test_tags_go_wherever_the_container_allows(tmp_path, suffix):
         assert file.frames == 2 * RATE and np.any(file.read())
 
 
+def test_tags_are_written_in_one_order_and_without_the_recorder_s_software(tmp_path):
+    mic, ref = write_pair(tmp_path, seconds=2)
+    with soundfile.SoundFile(mic, "w", RATE, 1) as file:
+        file.comment, file.software, file.album = "second take", "Recorder", "Meetings"
+        file.write(pair(2)[0])
+    rtaec.cancel_file(mic, ref, out := tmp_path / "out.wav")
+    head = out.read_bytes().partition(b"data")[0]
+    assert head.index(b"Meetings") < head.index(b"second take") and b"Recorder" not in head
+
+
 @pytest.mark.parametrize("finished", [True, False])
 @pytest.mark.filterwarnings("ignore:.*its header claims")
 def test_a_broadcast_wav_keeps_its_timecode(tmp_path, finished):

@@ -1,4 +1,7 @@
-"""A recipe for a well-formed file, made of the bytes of one that is not."""
+"""A recipe for a well-formed file, made of the bytes of one that is not.
+
+Files are read in chunks: `mmap` would search them too, but keeps all that it has passed resident.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

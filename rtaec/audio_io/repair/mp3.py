@@ -1,7 +1,7 @@
 """Count an MP3 file's frames, and give each stream in it a header with the true count.
 
 libsndfile stops at the count in the first Xing header or, with none, at a guess from the first
-frame's size.
+frame's size. PyAV reads on, but closes up a hole and leaves the encoder's padding in at a join.
 """
 
 import functools

@@ -1,4 +1,7 @@
-"""Take an Ogg file apart at its joins and its damaged pages (RFC 3533)."""
+"""Take an Ogg file apart at its joins and its damaged pages (RFC 3533).
+
+libsndfile stops at the first join, and both it and PyAV close up a hole, which moves the echo.
+"""
 
 import struct
 import zlib

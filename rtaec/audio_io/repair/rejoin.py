@@ -1,4 +1,7 @@
-"""Read all of a file that is several joined, or has holes, as one signal with its timing kept."""
+"""Read all of a file that is several joined, or has holes, as one signal with its timing kept.
+
+Of WAV or AIFF files joined end to end, neither libsndfile nor PyAV reads more than the first.
+"""
 
 import itertools
 import re

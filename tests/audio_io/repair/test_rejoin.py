@@ -1,5 +1,7 @@
 """All that a joined, damaged or unfinished file holds is read, and keeps its time."""
 
+import sys
+
 import numpy as np
 import pytest
 import soundfile
@@ -14,6 +16,11 @@ FORMS = {
     "ogg": {},
     "opus": {"format": "OGG", "subtype": "OPUS"},
 }
+
+
+@pytest.fixture(autouse=True)
+def without_pyav(monkeypatch):
+    monkeypatch.setitem(sys.modules, "av", None)
 
 
 def encoded(folder, suffix, samples=SPEECH, rate=RATE):
