@@ -19,7 +19,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel
 from ..base.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats, Floats2, Ints, State, zeros
-from ..base.vectors import TINY, fill
+from ..base.vectors import TINY, copy, fill
 from .reference_spectra import ReferenceSpectra
 
 CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its windows overlap
@@ -195,6 +195,15 @@ def _bins_of(kalman: Kalman, p: int) -> int:
     for depth in kalman.depths:
         bins += WIDTH if depth > p % kalman.each else 0
     return bins
+
+
+@kernel
+def adopt(kalman: Kalman, other: Kalman) -> None:
+    """Take another filter's W."""
+    for p in range(len(kalman.re)):
+        bins = _bins_of(kalman, p)
+        copy(other.re[p], kalman.re[p, :bins])
+        copy(other.im[p], kalman.im[p, :bins])
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.jit import kernel
 from ..base.state import Floats2, State, zeros
 from ..base.vectors import copy, fill
-from .filter import clear, pull
+from .filter import adopt, clear, pull
 from .filter_pair import KalmanPair
 from .prior import expect_coupling, renew
 from .taps import read_taps, shift_taps
@@ -93,7 +93,7 @@ def realign_room(kept: KeptRoom, pair: KalmanPair, shift: int, jumped: bool) -> 
     if shift != 0:
         shift_taps(quick, pair.fft, pair.taps, shift)
     if not jumped:
-        pull(steady, quick, 1.0, 0.0)
+        adopt(steady, quick)
         kept.aligned = False
     elif kept.aligned:
         for p in range(len(kept.re)):
