@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soxr
 
 import rtaec
 from rtaec import scene
@@ -167,3 +168,30 @@ def test_drift_is_measured_and_compensated(filter, ppm):
     out, aec = subtract(mic, ref, filter=filter)
     assert aec.stats.drift_ppm == pytest.approx(ppm, abs=15)
     assert erle(mic, out, 22) > 18
+
+
+def an_hour_in_minutes():
+    """Microphone and reference for each minute; the first two and the last two are one scene."""
+    home = scene.call(RATE, 60)
+    ref, talker = home.ref, scene.voice("near", RATE, 60) / 2
+    chime = 0.2 * np.sin(2 * np.pi * 440 / RATE * np.arange(len(ref)), dtype=np.float32)
+    slow = scene.call(RATE, 60, delay_ms=120, seed=2).mic
+    others = [
+        (scene.call(RATE, 60, delay_ms=500, drive=0, seed=1).mic, ref),
+        (home.mic + talker, ref),
+        (talker, np.zeros_like(ref)),
+        (soxr.resample(slow, RATE, RATE * 1.00015)[: len(ref)], ref),
+        (scene.convolve(chime, scene.room(RATE)), chime),
+        (talker, ref),
+        (scene.call(RATE, 60, noise_db=-35, seed=3).mic, ref / 20),
+    ]
+    ends = [(home.mic, ref)] * 2
+    return ends + others * 8 + ends
+
+
+def test_an_hour_of_changing_scenes_ends_as_well_as_it_began():
+    aec = rtaec.EchoCanceller(RATE, suppress=False)
+    figures = [erle(mic, aec.process(mic, ref), 0) for mic, ref in an_hour_in_minutes()]
+    assert len(figures) == 60
+    assert figures[1] > 25
+    assert figures[-1] > figures[1] - 1
