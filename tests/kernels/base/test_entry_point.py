@@ -9,9 +9,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from interpreting import needs_compiler
 from rtaec_kernels.base.entry_point import LONG_BLOCK_FRAMES, entry_point
 from rtaec_kernels.base.jit import kernel
 from rtaec_kernels.base.state import State
+
+pytestmark = needs_compiler
 
 
 @intrinsic

@@ -5,9 +5,12 @@ import ctypes
 import numpy as np
 import pytest
 
+from interpreting import needs_compiler
 from rtaec_kernels.live.callback import Exchange, compiled_callback
 from rtaec_kernels.live.rate_converter import SPAN, RateConverter, convert
 from rtaec_kernels.live.ring import Ring, append, fetch
+
+pytestmark = needs_compiler
 
 RATES = [(16000, 48000), (48000, 16000), (16000, 44100), (44100, 48000), (8000, 192000)]
 

@@ -13,10 +13,13 @@ import numba
 import pytest
 
 import rtaec_kernels
+from interpreting import needs_compiler
 from rtaec_kernels.base.compiling import cache, cache_files, sources
 from rtaec_kernels.base.compiling.processors import FAMILIES, families_of
 from rtaec_kernels.base.jit import kernel
 from rtaec_kernels.base.state import State
+
+pytestmark = needs_compiler
 
 ROOT = Path(rtaec_kernels.__file__).parent
 

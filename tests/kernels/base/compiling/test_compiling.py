@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
+from interpreting import needs_compiler
 from rtaec_kernels.base.jit import kernel, outlined_kernel
 from rtaec_kernels.base.state import Floats2, State, zeros
 
@@ -56,6 +57,7 @@ def test_a_wrong_array_is_refused():
         Leaf().table = np.zeros((2, 3))
 
 
+@needs_compiler
 def test_a_kernel_cannot_allocate():
     with pytest.raises((NumbaError, RuntimeError), match=r"NRT|returning of array"):
         kernel(allocate)()
@@ -78,6 +80,7 @@ def test_indexing_is_numpys(i, j):
         np.testing.assert_array_equal(ours, numpys)
 
 
+@needs_compiler
 def test_an_outlined_kernel_is_called_and_not_copied():
     def caller_of(callee, offset=0):
         caller = kernel(lambda x: callee(x) + offset)  # closes over a number, so is never cached
