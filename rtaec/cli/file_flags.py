@@ -1,4 +1,4 @@
-"""What `cancel`, `batch` and `demo` share: flags for files, the progress bar and SIGTERM."""
+"""What `cancel`, `batch` and `demo` share: flags for files, and the progress bar."""
 
 import sys
 from collections.abc import Callable, Iterator
