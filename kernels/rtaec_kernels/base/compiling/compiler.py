@@ -108,8 +108,8 @@ class OutlinedCompiler(CalleeCompiler):
 def hurried(typing: Any) -> Iterator[None]:
     """Pause the cycle collector, and type each operator only once for the same operands.
 
-    Each otherwise takes a fifth of the time: for every `x[i]`, several times over, Numba tries
-    the overloads of strings, lists and dictionaries. The caller holds the compiler's lock.
+    Each saves about 7% of the time: for every `x[i]`, several times over, Numba tries the
+    overloads of strings, lists and dictionaries. The caller holds the compiler's lock.
     """
     resolve, known = typing.resolve_function_type, {}
 
