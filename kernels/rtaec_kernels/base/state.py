@@ -32,7 +32,6 @@ Floats2 = Annotated[NDArray[np.float32], types.float32[:, ::1]]
 Floats3 = Annotated[NDArray[np.float32], types.float32[:, :, ::1]]
 Doubles = Annotated[NDArray[np.float64], types.float64[::1]]
 Doubles2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
-Complexes = Annotated[NDArray[np.complex64], types.complex64[::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 
 _CACHE_LINE_BYTES = 64
