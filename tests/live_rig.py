@@ -60,6 +60,18 @@ def lag(part, whole):
     return found if found < len(whole) else found - size
 
 
+def beside(part, whole):
+    """The stretch of `whole` that `part` lines up with; silence where `whole` has none."""
+    return np.pad(whole, len(part))[len(part) + lag(part, whole) :][: len(part)]
+
+
+def assert_is_the_talker(server, clean):
+    """All of `clean` has the level and the waveform of what the talker said meanwhile."""
+    said = beside(clean, server.recorded("talker"))
+    assert said.any() and abs(scene.ratio_db(clean, said)) < 2
+    assert np.corrcoef(clean, said)[0, 1] > 0.9
+
+
 def assert_cancels_and_keeps_the_talker(server, clean, convert=lambda signal: signal):
     """The 2 s before the talker lose 25 dB, and the talker keeps their level and their waveform."""
     mic, talker = convert(server.recorded("mic")), convert(server.recorded("talker"))

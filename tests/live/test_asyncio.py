@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import soxr
 
-from live_rig import RATE, assert_cancels_and_keeps_the_talker, program
+from live_rig import RATE, assert_cancels_and_keeps_the_talker, beside, program
+from rtaec import scene
 
 AGENT = """
     import asyncio
@@ -78,6 +80,8 @@ def test_a_voice_in_chunks_of_bytes_at_24_khz_is_cancelled_at_one_delay(jack):
     assert program(server, AGENT) == {"delays": [pytest.approx(30, abs=1)]}
     assert_cancels_and_keeps_the_talker(server, np.load(server.folder / "clean.npy"))
     assert len(np.trim_zeros(server.recorded("played"))) == pytest.approx(10 * RATE, rel=0.05)
+    voice = soxr.resample(scene.voice("far", 24000, 10), 24000, RATE)[: 9 * RATE]
+    assert scene.ratio_db(voice, voice - beside(voice, server.recorded("played"))) > 20
 
 
 def test_cancelling_at_any_moment_loses_no_frame_and_closing_ends_the_loop(jack):

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 import soxr
+from jack_room import NOISE_DB
 
-from live_rig import RATE, assert_cancels_and_keeps_the_talker, lag, program
+from live_rig import RATE, assert_cancels_and_keeps_the_talker, assert_is_the_talker, lag, program
 from rtaec import scene
+
+# Subtracting an echo leaves the room's noise, so whatever is below this has been muted.
+MUTED = 10 ** (NOISE_DB / 20) / 2
 
 CALL = """
     with rtaec.Duplex(16000) as call:
@@ -47,6 +51,7 @@ def test_an_interruption_stops_the_sound_and_keeps_the_reference_right(jack):
     resumed = lag(scene.voice("other", RATE, 2), played)
     assert stats["left"] == 0 and not played[resumed - RATE // 2 : resumed].any()
     assert mic[resumed : resumed + 2 * RATE].std() > 10 * stats["after"]
+    assert stats["after"] > MUTED
 
 
 def test_no_sample_is_lost_while_the_main_thread_holds_the_gil(jack):
@@ -74,6 +79,7 @@ def test_no_sample_is_lost_while_the_main_thread_holds_the_gil(jack):
     clean = np.load(server.folder / "clean.npy")
     assert len(clean) >= len(sound) - RATE // 50
     assert scene.ratio_db(sound[-RATE // 2 :] / 2, clean[-RATE // 2 :]) > 15
+    assert clean[: len(clean) // 160 * 160].reshape(-1, 160)[1:].std(axis=1).min() > MUTED
 
 
 def test_a_reader_that_falls_behind_is_told_how_much_it_missed(jack):
@@ -88,7 +94,8 @@ def test_a_reader_that_falls_behind_is_told_how_much_it_missed(jack):
                 time.sleep(0.01)
         with pytest.warns(RuntimeWarning, match="missed") as told:
             np.save("kept.npy", call.read())
-        report(missed=call.stats.missed_frames, told=str(told[0].message))
+        recorded = call._capture._streams[0].heard.written
+        report(missed=call.stats.missed_frames, told=str(told[0].message), recorded=recorded)
         with pytest.raises(ValueError, match="closed"):
             call.read(1)
         """,
@@ -97,7 +104,7 @@ def test_a_reader_that_falls_behind_is_told_how_much_it_missed(jack):
     kept, mic = np.load(server.folder / "kept.npy"), server.recorded("mic")
     sound, played = scene.noise(35 * RATE, -120), server.recorded("played")
     start, kept_from = np.flatnonzero(played)[0], lag(kept, mic)
-    assert len(kept) == 30 * RATE
+    assert len(kept) == 30 * RATE == result["recorded"] - result["missed"]
     assert kept_from - start == pytest.approx(result["missed"], abs=RATE)
     assert scene.ratio_db(kept, kept - mic[kept_from:][: len(kept)]) > 10
     assert np.array_equal(played[start : start + len(sound)], sound)  # longer than the ring
@@ -139,7 +146,7 @@ def test_bad_input_is_refused_by_name_and_the_stream_goes_on(jack):
 
 @pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
 def test_a_lost_device_raises_after_what_was_recorded_and_nothing_hangs(jack, fate):
-    server = jack()
+    server = jack(talker_s=(0, 10), echo=False)
     result = program(
         server,
         f"""
@@ -147,10 +154,12 @@ def test_a_lost_device_raises_after_what_was_recorded_and_nothing_hangs(jack, fa
         from rtaec.live.portaudio import stream
         health.LOST_AFTER_S, stream.CLOSE_WITHIN_S = 1, 0.2
         with rtaec.Duplex(16000) as call:
-            call.play(np.zeros(16000))
+            call.play(scene.noise(16000, -120))
             while call.queued:
                 time.sleep(0.01)
             os.kill({server.jackd.pid}, signal.{fate})
+            with pytest.raises(rtaec.DeviceError, match="lost the sound device 'room'"):
+                call.read(30 * 16000)  # which waits, and takes nothing
             heard = []
             with pytest.raises(rtaec.DeviceError, match="lost the sound device 'room'"):
                 while True:
@@ -159,11 +168,13 @@ def test_a_lost_device_raises_after_what_was_recorded_and_nothing_hangs(jack, fa
                 call.play(np.zeros(1))
         with pytest.raises(rtaec.DeviceError):
             rtaec.Duplex(16000)
+        np.save("clean.npy", np.concatenate(heard))
         report(frames=sum(map(len, heard)))
         """,
     )
     server.jackd.kill()
     assert result["frames"] >= RATE
+    assert_is_the_talker(server, np.load(server.folder / "clean.npy"))
 
 
 def test_an_error_on_the_audio_side_reaches_a_caller_who_never_reads(jack):

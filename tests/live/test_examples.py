@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 import soundfile
 
-from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, run
+from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, run
 from manual import blocks
 from rtaec import scene
 
@@ -31,7 +31,7 @@ speech, heard = rtaec.scene.voice("far", 16000, 20), []
 pcm = (rtaec.scene.voice("far", 24000, 20) * 32767).astype("<i2").tobytes()
 async def feed(block):
     heard.append(block)
-    if len(heard) == 300:
+    if len(heard) == 425:
         call.close()
 """
 
@@ -39,16 +39,21 @@ async def feed(block):
 def test_the_duplex_example_stops_for_a_talker(jack):
     server, code = jack(talker_s=(4, 6), speed=2), blocks("docs/live.md", "python")[1]
     code = f"recogniser = types.SimpleNamespace(feed=heard.append)\n{code}print(len(heard) / 50)"
+    code += "\nnp.save('clean', np.concatenate([*heard, call.read()]))"
     assert 4 < float(succeed(server, "-c", AROUND + code)) < 5.5
+    clean = np.load(server.folder / "clean.npy")[3 * RATE :]
+    assert clean.any() and np.corrcoef(clean, beside(clean, server.recorded("talker")))[0, 1] > 0.8
 
 
 def test_the_asyncio_example_hears_no_echo(jack):
-    server, code = jack(speed=2), textwrap.indent(blocks("docs/live.md", "python")[2], "    ")
+    server = jack(talker_s=(6.5, 8), speed=2)
+    code = textwrap.indent(blocks("docs/live.md", "python")[2], "    ")
     code = f"async def main():\n    global call\n{code}asyncio.run(main())\n"
-    code = f"recogniser = types.SimpleNamespace(feed=feed)\n{code}np.save('clean', heard[:300])"
+    code = f"recogniser = types.SimpleNamespace(feed=feed)\n{code}np.save('clean', heard[:425])"
     succeed(server, "-c", AROUND + code)
     clean = np.load(server.folder / "clean.npy").ravel()
-    assert scene.ratio_db(server.recorded("mic")[: len(clean)], clean) > 20
+    assert scene.ratio_db(server.recorded("mic")[: 6 * RATE], clean[: 6 * RATE]) > 20
+    assert_cancels_and_keeps_the_talker(server, clean)
 
 
 def test_the_callback_script_cancels_and_keeps_a_talker(jack):

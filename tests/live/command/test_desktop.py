@@ -104,6 +104,8 @@ def test_what_a_dead_run_left_is_replaced_and_never_taken_for_the_microphone(des
     with ExitStack() as cleanup:
         assert started(cleanup).session.notes[0] == "from mic, less the echo of speaker"
         assert server.names("sources").count("rtaec_mic") == 1
+        ours = [name for name in server.names("sources") if name.startswith("rtaec")]
+        assert sorted(ours) == ["rtaec_feed.monitor", "rtaec_mic"]  # PulseAudio numbers a double
     eventually(lambda: state(server)[:3] == before[:3])
 
 
@@ -147,9 +149,9 @@ def test_mistakes_get_one_line_with_the_choices(desktop):
     before = state(server)
     for flags, words in [
         ("", "the default, speaker.monitor, is no real microphone; give --device one of: mic ("),
-        ("--device nonesuch", "matches no microphone"),
-        ("--device ic", "matches more than one microphone"),
-        ("--device 3", "the sound server's names"),
+        ("--device nonesuch", "matches no microphone; give --device one of: mic ("),
+        ("--device ic", "matches more than one microphone; give --device one of: mic ("),
+        ("--device 3", "the sound server's names; give --device one of: mic ("),
         ("--device mic --speaker nonesuch", "give --speaker one of: air ("),
         ("--device mic --ref-device mic", "both the microphone and the reference"),
         ("--device mic --mic-channels 2", "1 channel(s), not 2"),

@@ -17,6 +17,7 @@ def test_each_kind_holds_the_samples_and_saturates(tmp_path, suffix):
     raw = suffix == ".pcm"
     stored = np.fromfile(path, "<i2") if raw else soundfile.read(path, dtype="int16")[0]
     assert stored.ravel().tolist() == [8192, 32767, -16384, -32768] * 500
+    assert raw or soundfile.info(path).format == suffix[1:].upper()
 
 
 def test_a_wav_file_ends_whole_at_its_size_limit(tmp_path, monkeypatch):

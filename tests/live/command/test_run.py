@@ -17,6 +17,8 @@ from live_rig import (
     RATE,
     RTAEC,
     assert_cancels_and_keeps_the_talker,
+    assert_is_the_talker,
+    beside,
     cli,
     lag,
     program,
@@ -39,6 +41,8 @@ def test_devices_lists_them_as_a_table_and_as_json(jack):
     server = jack()
     rows = [line.split() for line in cli(server, "devices").stdout.splitlines()]
     assert [row[:2] for row in rows] == [["index", "name"], ["0", "room"], ["1", "virtual"]]
+    assert rows[1][-5:] == ["1", "1", "16000", "input,", "output"]
+    assert rows[2][-3:] == ["0", "1", "16000"]
     room, virtual = json.loads(cli(server, "devices", "--json").stdout)
     assert (room["inputs"], room["samplerate"], room["default_input"]) == (1, RATE, True)
     assert (virtual["inputs"], virtual["outputs"], virtual["default_output"]) == (0, 1, False)
@@ -75,8 +79,11 @@ def test_a_monitor_long_after_its_echo_gets_advice_that_works(jack):
         r"warning: .* (\d+) ms after its echo.*--early-ms (\d+)", said
     )
     assert int(late_ms) == pytest.approx(280, abs=30)
-    said = cli(server, *flags, "--early-ms", advised).stderr
+    said = cli(server, *flags, "--early-ms", advised, "--no-suppress", "-o", "clean.wav").stderr
     assert "warning" not in said and "echo: tracking" in said.splitlines()[-1]
+    clean, mic = soundfile.read(server.folder / "clean.wav")[0], server.recorded("mic")
+    echo = mic[np.flatnonzero(np.abs(mic) > 0.01)[-1] - 2 * RATE :][: 2 * RATE]
+    assert 10 < scene.ratio_db(echo, clean[-2 * RATE :]) < 60  # any more is muting
 
 
 def test_another_device_gets_the_clean_microphone(jack):
@@ -90,13 +97,17 @@ def test_another_device_gets_the_clean_microphone(jack):
     pieces = clean[: len(clean) // 4000 * 4000].reshape(-1, 4000)
     arrived = [np.allclose(x, np.resize(sent[lag(x, sent) :], 4000), atol=1e-4) for x in pieces]
     assert clean.std() > 0.01 and np.mean(arrived) > 0.6  # a busy machine may cost a dropout
+    talker = beside(clean, server.recorded("talker"))
+    echo = beside(talker, server.recorded("mic")) - talker
+    assert scene.ratio_db(echo, clean - talker) > 6
 
 
 @pytest.mark.parametrize("end", ["SIGINT", "SIGTERM", "lost device"])
 def test_however_it_ends_the_file_is_valid_and_whole(jack, end):
     server = jack(talker_s=(0, 60), echo=False)
     soundfile.write(server.folder / "far.wav", scene.noise(60 * RATE, -60), RATE)
-    with started(server, "--play", "far.wav", "-o", "out.wav", "--no-suppress") as process:
+    held = "--early-ms", "300"  # so much is still inside the canceller at the end
+    with started(server, "--play", "far.wav", "-o", "out.wav", "--no-suppress", *held) as process:
         wait_until(lambda: server.recorded("played").nonzero()[0].size > 2 * RATE, process)
         if end == "lost device":
             server.jackd.kill()
@@ -109,6 +120,7 @@ def test_however_it_ends_the_file_is_valid_and_whole(jack, end):
         frames = file.getnframes()
     assert (server.folder / "out.wav").stat().st_size == 44 + 2 * frames
     assert frames >= len(np.trim_zeros(server.recorded("played"))) - RATE // 50
+    assert_is_the_talker(server, soundfile.read(server.folder / "out.wav")[0])
 
 
 def test_a_pipe_that_nobody_empties_does_not_block_sigterm(jack):
@@ -130,6 +142,8 @@ def test_a_terminal_shows_levels_and_figures_as_it_runs(jack):
             wait_until(lambda: shown.extend(terminal.read() or b"") or b"delay" in shown, process)
     assert all(x in shown for x in (b"reference", b"microphone", b"clean", b"ERLE", b"dropouts"))
     assert b"saving nothing" in shown and b"recording" not in shown
+    for name in (b"reference", b"microphone", b"clean"):
+        assert max(map(int, re.findall(name + rb" [^\n]* (-?\d+) dB", shown))) > -80
 
 
 def test_mistakes_get_one_line_and_cost_no_file(jack):
@@ -159,6 +173,8 @@ def test_a_profile_goes_from_the_command_to_duplex_and_back(jack):
     stats = program(
         server,
         """
+        rtaec.Duplex(16000, profile="desk.npz").close()  # it saves only what it has loaded
+        assert np.load("desk.npz")["rooms"].any()
         with rtaec.Duplex(16000, profile="desk.npz") as call:
             call.play(scene.voice("other", 16000, 3))
             states = [call.stats.echo_state for _ in range(100) if len(call.read(320))]
@@ -167,3 +183,6 @@ def test_a_profile_goes_from_the_command_to_duplex_and_back(jack):
     )
     kept = np.load(server.folder / "desk.npz")["rooms"]
     assert stats["tracking_s"] < 1 and 0.9 < np.corrcoef(learned.ravel(), kept.ravel())[0, 1] < 1
+    assert cli(server, "live", "--duration", "0.1", "--profile", "desk.npz").returncode == 0
+    back = np.load(server.folder / "desk.npz")["rooms"]  # with no echo to learn it from anew
+    assert back.any() and np.corrcoef(kept.ravel(), back.ravel())[0, 1] > 0.99

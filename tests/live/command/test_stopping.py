@@ -8,11 +8,12 @@ import threading
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
 import pytest
 import soundfile
 
-from live_rig import LIMIT_S, RATE, RTAEC, WATCHDOG, run, wait_until
+from live_rig import LIMIT_S, RATE, RTAEC, WATCHDOG, assert_is_the_talker, run, wait_until
 from rtaec import scene
 from rtaec.live.command import outputs, stopping
 
@@ -47,11 +48,16 @@ def test_ctrl_c_ends_it_though_its_reader_has_stalled_and_no_write_is_interrupte
 
 
 def test_a_reader_that_keeps_up_gets_all_that_was_recorded_before_ctrl_c(jack):
-    with playing_into_a_pipe(jack()) as process:
-        process.stdout.read(2 * RATE)
+    server = jack(talker_s=(0, 60), echo=False)
+    held = "--early-ms", "300"  # so much is still inside the canceller at Ctrl-C
+    with playing_into_a_pipe(server, "--no-suppress", *held) as process:
+        pcm = process.stdout.read(4 * RATE)
         process.send_signal(signal.SIGINT)
-        process.stdout.read()
+        pcm += process.stdout.read()
         assert process.wait() == 0 and b"reader" not in process.stderr.read()
+    clean = np.frombuffer(pcm, "<i2") / 32768
+    assert len(clean) >= len(np.trim_zeros(server.recorded("played"))) - RATE // 50
+    assert_is_the_talker(server, clean)
 
 
 def test_only_a_signal_well_after_the_first_cuts_the_closing_short(monkeypatch):
