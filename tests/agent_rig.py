@@ -22,15 +22,19 @@ PAUSES_S = (0.513, 0.871, 0.629, 0.797, 1.443)
 INTERRUPTED, INTERRUPTED_AFTER_S, INTERRUPTION_S = 3, 1.2, 1.5
 
 
+def wait_until_compiled():
+    for thread in threading.enumerate():
+        if thread.name.startswith("rtaec"):
+            thread.join()
+
+
 class _Clock(selectors.DefaultSelector):
     """Jumps over every wait, once rtaec has compiled."""
 
     now = 1000.0
 
     def select(self, timeout=None):
-        for thread in threading.enumerate():
-            if thread.name.startswith("rtaec"):
-                thread.join()
+        wait_until_compiled()
         if events := super().select(0):
             return events
         self.now += (timeout or 0) + 1e-7
@@ -142,9 +146,9 @@ class Device:
         part = slice(round(start_s * self.rate), round(stop_s * self.rate))
         return scene.ratio_db(signal(bytes(self.mic))[part], signal(bytes(self.clean))[part])
 
-    def assert_keeps_the_talker(self):
+    def assert_keeps_the_talker(self, through=lambda said: said):
         """Silence has no echo either: the last `talk` must keep its level and its waveform."""
-        said = self._said
+        said = through(self._said)
         heard = signal(bytes(self.clean))[self._said_at :][: len(said) + self.rate // 50]
         heard = heard[np.correlate(heard, said).argmax() :][: len(said)]
         assert abs(scene.ratio_db(heard, said)) < 3

@@ -6,12 +6,23 @@ import pytest
 
 rtc = pytest.importorskip("livekit.rtc", reason="needs the livekit extra")
 
-from agent_rig import TICK, VOICE_RATE, Device, answer, pcm, run_example, simulate  # noqa: E402
+from agent_rig import (  # noqa: E402
+    TICK,
+    VOICE_RATE,
+    Device,
+    answer,
+    pcm,
+    run_example,
+    signal,
+    simulate,
+    wait_until_compiled,
+)
 from rtaec.integrations.livekit import AudioProcessingModule  # noqa: E402
 
 
 def frames(device, wrap=bytes):
     """Three answers and one that is talked over, as pairs of what is played and what is heard."""
+    wait_until_compiled()  # these come faster than real time, and no event loop gets a turn
     for index in range(4):
         device.buffer += pcm(answer(index)) + bytes(9000)
     while len(device.buffer) >= 2 * TICK:
@@ -19,6 +30,15 @@ def frames(device, wrap=bytes):
             device.talk(1.5)
         played = rtc.AudioFrame(bytes(device.buffer[: 2 * TICK]), VOICE_RATE, 1, TICK)
         yield played, rtc.AudioFrame(wrap(device.tick()), device.rate, 1, device.rate // 100)
+
+
+def high_passed(sound):
+    """At 48 kHz, through LiveKit's own filter, which turns the phase of a voice's lows."""
+    apm = rtc.AudioProcessingModule(high_pass_filter=True)
+    parts = [rtc.AudioFrame(bytearray(pcm(x)), 48000, 1, 480) for x in sound.reshape(-1, 480)]
+    for part in parts:
+        apm.process_stream(part)
+    return signal(b"".join(part.data for part in parts))
 
 
 def test_it_has_the_methods_and_arguments_of_livekit_s():
@@ -39,7 +59,7 @@ def test_the_manual_s_example_cancels_each_answer():
 
     simulate(main())
     assert min(device.removed_db(3.2 * k, 3.2 * k + 3) for k in range(3)) > 25
-    device.assert_keeps_the_talker()
+    device.assert_keeps_the_talker(through=high_passed)
 
 
 def test_switched_off_it_leaves_frames_alone_and_goes_on_learning():
