@@ -55,6 +55,7 @@ def test_gaps_of_any_length_in_both(ppm, talker):
     mic, ref = meeting(300)
     mic = soxr.resample(mic + talker * babble(300), RATE, RATE * (1 + ppm * 1e-6))
     offset = offset_of(without(mic, (21, 0.3), (45.5, 100)), without(ref, (170, 70), (275, 2)))
+    assert [gap.jump_s for gap in offset.gaps] == pytest.approx([-0.3, -100, 70, 2], abs=0.01)
     jumps_s = [-0.3, -100 / (1 + ppm * 1e-6), 70, 2]
     assert [gap.jump_s for gap in offset.gaps] == pytest.approx(jumps_s, abs=0.001)
     assert [gap.time_s for gap in offset.gaps] == pytest.approx([21, 45.2, 69.7, 174.7], abs=0.5)
