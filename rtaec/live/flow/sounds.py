@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -60,10 +60,7 @@ class Sounds:
     """
 
     def __init__(
-        self,
-        speaker: Speaker,
-        samplerate: int,
-        guard: Callable[[], AbstractContextManager[Any]] = nullcontext,
+        self, speaker: Speaker, samplerate: int, guard: Callable[[], AbstractContextManager[Any]]
     ) -> None:
         self._speaker, self._samplerate, self._guard = speaker, samplerate, guard
         self._one_at_a_time = threading.RLock()

@@ -16,10 +16,8 @@ from rtaec.files.batch.workers import Worker
 @pytest.fixture
 def busy_batch(tmp_path):
     """A batch at work on a file that is read through a temporary copy."""
-    for name in ("a_mic.ogg", "a_ref.ogg"):
-        write_pair(tmp_path, "half.ogg", "other.ogg", seconds=30)
-        half = (tmp_path / ("half.ogg" if "mic" in name else "other.ogg")).read_bytes()
-        (tmp_path / name).write_bytes(half + half)  # two recordings in a row are split up
+    for path in write_pair(tmp_path, "a_mic.ogg", "a_ref.ogg", seconds=30):
+        path.write_bytes(2 * path.read_bytes())  # two recordings in a row are split up
     (scratch := tmp_path / "scratch").mkdir()
     slow = "--filter", "nlms", "--particles", 5000
     env = os.environ | {"TMPDIR": str(scratch)}

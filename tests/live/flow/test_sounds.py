@@ -2,6 +2,7 @@
 
 import array
 import mmap
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ class Rig:
     def __init__(self):
         self.exchange = Exchange(RATE, RATE, 1, 1)
         self.speaker = Speaker(self.exchange)
-        self.play, self.heard = Sounds(self.speaker, RATE).play, []
+        self.play, self.heard = Sounds(self.speaker, RATE, nullcontext).play, []
 
     def run(self, frames):
         self.heard.append(np.empty((frames, 1), np.float32))
