@@ -22,6 +22,7 @@ from rtaec.base.samples import (
     to_float32,
 )
 from rtaec.engine.abstract import Engine
+from rtaec.engine.lead_keeper import CHECK_HOPS, LeadKeeper
 from rtaec.engine.options import DEFAULT_MAX_DELAY_MS, Options, check_flag, check_options
 from rtaec.engine.playback import PlaybackQueue
 from rtaec.engine.profile_file import is_profile, read_profile, write_profile
@@ -112,7 +113,7 @@ class EchoCanceller:
         self._mic = np.zeros((PIECE_FRAMES, options.mic_channels), np.float32)
         self._ref = np.zeros((PIECE_FRAMES, options.ref_channels), np.float32)
         if INTERPRETED:  # nothing to warm, and a breakpoint should first meet the caller's sound
-            self._engine = _new_engine(options)
+            self._use(_new_engine(options))
         else:
             self._warm_up()
 
@@ -127,7 +128,11 @@ class EchoCanceller:
         for hop in noise:
             mic = hop[:, : options.mic_channels]
             self._process(mic, hop[:, : options.ref_channels], np.empty_like(mic))
-        self._engine = engine
+        spare.skip_reference(self._ref[:0], 0.0, False)
+        self._use(engine)
+
+    def _use(self, engine: Engine) -> None:
+        self._engine, self._keeper = engine, LeadKeeper(self._queue, engine)
 
     @overload
     def process(
@@ -197,6 +202,8 @@ class EchoCanceller:
     def _process(self, mic: Samples, ref: Samples | None, out: Samples) -> None:
         if ref is not None and len(mic) <= PIECE_FRAMES and mic.dtype is ref.dtype is FLOAT32:
             self._engine.process(self._engine.pipeline, mic, ref, out)
+        elif ref is None and self._queue.pushes and self._options.max_delay_ms:
+            self._process_in_step(mic, out)
         elif len(mic) <= PIECE_FRAMES:
             self._convert_and_process(mic, ref, out)
         else:
@@ -205,6 +212,17 @@ class EchoCanceller:
                 self._convert_and_process(
                     mic[piece], ref if ref is None else ref[piece], out[piece]
                 )
+
+    def _process_in_step(self, mic: Samples, out: Samples) -> None:
+        """The keeper has its turn at fixed frames, however the microphone is cut into blocks."""
+        self._keeper.begin_block(len(mic))
+        start = 0
+        while start < len(mic):
+            stop = start + self._engine.frames_until(CHECK_HOPS)
+            self._convert_and_process(mic[start:stop], None, out[start:stop])
+            if stop <= len(mic):
+                self._keeper.check()
+            start = stop
 
     def _convert_and_process(self, mic: Samples, ref: Samples | None, out: Samples) -> None:
         engine, result = self._engine, self._mic[: len(mic)]
@@ -236,8 +254,8 @@ class EchoCanceller:
 
     def reset(self) -> None:
         """Start over as a new canceller with the same options. Allocates: not for a callback."""
-        self._engine = _new_engine(self._options)
         self._queue.clear()
+        self._use(_new_engine(self._options))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a profile: the rooms, loudspeakers, delay and drift that were learned.
@@ -261,7 +279,8 @@ class EchoCanceller:
             give_profile(engine := _new_engine(options), profile)
         except ValueError as error:
             raise ValueError(f"{path} cannot be loaded: {error}") from None
-        engine.pipeline.adapting, self._engine = self.adapting, engine
+        engine.pipeline.adapting = self.adapting
+        self._use(engine)
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise TypeError("a canceller cannot be copied or pickled: build another")

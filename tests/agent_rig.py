@@ -15,6 +15,7 @@ import manual
 from rtaec import scene
 
 VOICE_RATE = 24000
+LOOPBACK = "127.0.0.1"
 TICK_S, TICK = 0.01, VOICE_RATE // 100
 ANSWER_S = 3
 # Pauses that are no whole number of any frame, so that each answer starts at another phase.
@@ -48,15 +49,20 @@ class _Loop(asyncio.SelectorEventLoop):
         return future
 
 
-def simulate(coroutine):
-    """Run it as fast as it computes, with every clock simulated and no connection allowed."""
-    clock = _Clock()
+def simulate(coroutine, most_s=300):
+    """Run it as fast as it computes, with every clock simulated and only the loopback in reach."""
+    clock, connect = _Clock(), socket.socket.connect
+
+    def connect_locally(own, address):
+        assert address[0] == LOOPBACK, f"a connection to {address} was opened"
+        return connect(own, address)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: clock.now)
         patch.setattr(time, "time", lambda: 1.7e9 + clock.now)
-        patch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a connection was opened"))
+        patch.setattr(socket.socket, "connect", connect_locally)
         with asyncio.Runner(loop_factory=lambda: _Loop(clock)) as runner:
-            return runner.run(asyncio.wait_for(coroutine, 300))
+            return runner.run(asyncio.wait_for(coroutine, most_s))
 
 
 async def run_example(heading, **names):

@@ -16,9 +16,10 @@ from rtaec.stats import EchoState, Stats
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.delay.late_reference import SCANS_NEEDED
 from rtaec_kernels.loudspeaker.curve import Curve, evaluate
-from rtaec_kernels.pipeline.channel import Channel
+from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
 from rtaec_kernels.pipeline.profile_trial import OFFERED
+from rtaec_kernels.pipeline.reference_skip import skip_reference
 from rtaec_kernels.suppressor.network import Weights
 from rtaec_kernels.suppressor.suppressor import Suppressor
 
@@ -91,6 +92,51 @@ class Engine(ABC):
         self, own: Any, room: NDArray[np.float32], settings: list[LoudspeakerSettings]
     ) -> None:
         """Keep this room, and these models if any, for when the room is recognised."""
+
+    @property
+    def delay(self) -> float | None:
+        """Frames by which the first microphone's filter reads the reference late, once it is found."""
+        path = self.pipeline.microphones[0].channel.path
+        return path.delay_line.delay if path.choice.found else None
+
+    @property
+    def fits(self) -> bool:
+        """Whether an echo is being cancelled just now, which proves the delay."""
+        guard = self.pipeline.microphones[0].channel.guard
+        return guard.cancelling and guard.steady_match > FITTING_MATCH and not guard.pausing
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether the reference has been silent for as long as any echo of it can last."""
+        channel = self.pipeline.microphones[0].channel
+        return channel.activity.quiet_s > channel.suppressor.reach_s
+
+    @property
+    def memory(self) -> int:
+        """Frames of past reference that the stages can use, in whole hops."""
+        length, hop = self.pipeline.microphones[0].channel.path.delay_line.length, self.framing.hop
+        return length // hop * hop
+
+    def frames_until(self, hops: int) -> int:
+        """Of the microphone, until a multiple of that many hops is whole."""
+        done = self.pipeline.microphones[0].channel.hops % hops
+        return (hops - done) * self.framing.hop - self.pipeline.filled
+
+    def skip_reference(self, skipped: NDArray[np.float32], later: float, jumps: bool) -> None:
+        """As the kernel of that name. The echo `jumps` if the filter does not simply read on."""
+        for own in self.pipeline.microphones:
+            skip_reference(own.channel, skipped, float(later), jumps)
+
+    def cover_jumps(self, blind: bool = False, was_away: bool = False) -> None:
+        """The reference comes from the queue; `blind` if the echo's may not have left that yet.
+
+        If the microphone `was_away`, whoever talked last may have stopped long ago.
+        """
+        for own in self.pipeline.microphones:
+            cover = own.channel.cover
+            cover.wanted, cover.blind = True, blind
+            if was_away:
+                cover.talker_s = 0.0
 
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         x = np.tile(np.linspace(-1, 1, CURVE_POINTS, dtype="f"), (self.options.ref_channels, 1))

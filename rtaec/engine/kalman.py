@@ -64,6 +64,11 @@ class KalmanEngine(Engine):
         shaper = BlockEpfes(self.framing, self.partitions, curve, swarm, noise)
         return Loudspeaker(self.framing, shaper, self.options.seed + index)
 
+    def skip_reference(self, skipped: NDArray[np.float32], later: float, jumps: bool) -> None:
+        super().skip_reference(skipped, later, jumps)
+        for own in self.pipeline.microphones if jumps else ():
+            own.pair.history.valid = own.known_past = 0
+
     def room_response(self) -> NDArray[np.float32]:
         responses = [
             self.room(own, False).T * ([model.shaper.gain for model in _models(own)] or 1)

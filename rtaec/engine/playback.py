@@ -35,7 +35,7 @@ class PlaybackQueue:
     """
 
     _queue: Playback
-    _started: bool  # until the first `push` the queue stands still, and costs no time
+    pushes: int  # until the first the queue stands still, and costs no time
     _unread_since: float | None
     _resampler: Resampler | None
 
@@ -66,12 +66,12 @@ class PlaybackQueue:
                 )
             drop(queue, excess)
         push(queue, resampler.process(ref) if resampler else ref)
-        self._started = True
+        self.pushes += 1
 
     def pull(self, mic: NDArray[np.float32], out: NDArray[np.float32]) -> None:
         """Fill `out` with the reference for `mic`: the oldest samples, then silence."""
         self._unread_since = None
-        if self._started:
+        if self.pushes:
             pull(self._queue, mic, out)
         else:
             out.fill(0)
@@ -88,6 +88,30 @@ class PlaybackQueue:
         queue = self._queue
         return queue.written - queue.read
 
+    @property
+    def holds_sound(self) -> bool:
+        """Whether anything but digital silence is queued."""
+        queue, size = self._queue, len(self._queue.samples)
+        start, end = queue.read % size, queue.read % size + self.queued
+        return bool(queue.samples[start:end].any() or queue.samples[: max(end - size, 0)].any())
+
+    @property
+    def searches(self) -> int:
+        """How often the search for the echo has moved the place from which `pull` reads."""
+        return self._queue.moves
+
+    def skip(self, frames: int, most: int, later: float) -> NDArray[np.float32]:
+        """Pass over `frames`, or go back, and return the last `most` of them at most.
+
+        The echo will seem `later` frames later for it.
+        """
+        queue, search = self._queue, self._queue.search
+        end = queue.read + frames
+        drop(queue, frames)
+        search.good_delay = min(max(search.good_delay + round(later / queue.step), 0), search.reach)
+        queue.filled, queue.segment, search.summed = 0, -1, 0
+        return queue.samples[np.arange(end - min(frames, most), end) % len(queue.samples)]
+
     def take_back(self) -> NDArray[np.float32]:
         """As `stop`, but return what was queued. No other thread may be using the queue."""
         queue = self._queue
@@ -102,7 +126,7 @@ class PlaybackQueue:
 
     def clear(self) -> None:
         """Forget everything."""
-        self._started, self._unread_since = False, None
+        self.pushes, self._unread_since = 0, None
         self._queue = Playback(self._samplerate, self._channels, self._limit, self._reach_s)
         rates = self._source_rate, self._samplerate
         self._resampler = None if rates[0] == rates[1] else Resampler(*rates, self._channels)

@@ -15,16 +15,18 @@ from rtaec.base.resampler import Resampler
 from rtaec.base.samples import INT16_SCALE, Pcm, pcm_columns
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import check_samplerate
+from rtaec.engine.playback import MAX_QUEUED_S
 from rtaec.integrations.builder import Builder
 from rtaec.integrations.unplayed import Sound, Unplayed
 
 # A microphone missing for longer has stopped. After a shorter gap its frames may yet come, and if
 # they do not, the canceller's queue finds its place by the echo ...
 STOPPED_AFTER_S = 2.0
-# ... for which it must hold this much of what is to come.
-LOOKAHEAD_S = 3.0
-# The longest frame of microphone whose reference is still there when it is the first to come.
-LONGEST_FRAME_S = 0.2
+# ... for which it must hold all that is to come. This leaves room below its bound for going back.
+LOOKAHEAD_S = MAX_QUEUED_S - 20.0
+# What is kept of the reference that was played unheard. The first frame of microphone to come needs
+# its own length of that, and holds the echo of what came before.
+KEPT_S = 0.45
 # Players start and stop in steps of this length. Following them so often keeps the delay exactly.
 STEP_S = 0.01
 
@@ -58,6 +60,11 @@ class Link:
         return time.monotonic() - self._heard_at < STOPPED_AFTER_S
 
     @property
+    def has_heard(self) -> bool:
+        """Whether any of the microphone has been cleaned."""
+        return self._in_use is not None
+
+    @property
     def ahead_s(self) -> float:
         """How much has been sent to the loudspeaker and is not yet played."""
         return max(self._ends_at - time.monotonic(), 0.0)
@@ -71,7 +78,7 @@ class Link:
             samples = np.tile(samples.mean(axis=1, keepdims=True), wanted)
         with self._lock:
             if not self.listening:
-                self._forget_what_has_played(LONGEST_FRAME_S)
+                self._forget_what_has_played(KEPT_S)
             elif idle_s := _whole_steps(
                 min(time.monotonic() - self._ends_at, self._frame_s - 1e-6)
             ):
@@ -94,8 +101,7 @@ class Link:
                 return mic.tobytes()
             self._frame_s = len(mic) / samplerate
             if canceller is not self._in_use or not self.listening:
-                self._forget_what_has_played(self._frame_s)
-                self._in_use, self._resampler = canceller, None
+                self._start_listening(canceller)
             queue = canceller._queue
             if not self._paused:
                 wanted_s = LOOKAHEAD_S + (len(mic) - queue.queued) / samplerate
@@ -104,6 +110,13 @@ class Link:
             self._heard_at = time.monotonic()
             self._ends_at = self._heard_at + queue.queued / samplerate + self._unplayed.seconds
             return clean.tobytes()
+
+    def _start_listening(self, canceller: EchoCanceller) -> None:
+        self._forget_what_has_played(max(KEPT_S, self._frame_s))
+        self._in_use, self._resampler = canceller, None
+        if not self._paused:
+            self._hand_over(self._unplayed.take(self._unplayed.seconds - self.ahead_s - self._frame_s))
+            canceller._keeper.pass_over()
 
     def _hand_over(self, sounds: list[Sound]) -> None:
         if (canceller := self._in_use) is None:
@@ -155,6 +168,10 @@ class Link:
         with self._lock:
             if self._paused:
                 self._paused, self._ends_at = False, time.monotonic() + self._unplayed.seconds
+
+    def assume_played(self) -> None:
+        """What was sent may have been played or thrown away by now. Too soon does no harm."""
+        self._ends_at = min(self._ends_at, time.monotonic())
 
     def stop_listening(self) -> None:
         """The microphone's next frames will be lost, not late."""

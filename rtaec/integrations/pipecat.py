@@ -6,6 +6,7 @@ from typing import Any
 
 from rtaec.integrations.adapter import Adapter, missing
 from rtaec.integrations.link import Link
+from rtaec.integrations.pacer import Pacer
 
 try:
     from pipecat.audio.filters.base_audio_filter import BaseAudioFilter
@@ -45,7 +46,7 @@ class EchoFilter(Adapter, BaseAudioFilter):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(USUAL_SAMPLERATE, options)
-        self._has_mixer = False
+        self._has_mixer, self._pacer = False, Pacer()
 
     def mixer(self, mixer: BaseAudioMixer | None = None) -> BaseAudioMixer:
         """For `audio_out_mixer`: takes the reference, after your own `mixer` if you have one.
@@ -54,11 +55,11 @@ class EchoFilter(Adapter, BaseAudioFilter):
         running between answers, so that the echo's delay stays the same.
         """
         self._has_mixer = True
-        return _ReferenceMixer(self._link, mixer)
+        return _ReferenceMixer(self._link, self._pacer, mixer)
 
     def interruptions(self) -> FrameProcessor:
         """For the pipeline, just before `transport.output()`: follows what that drops."""
-        return _Interruptions(self._link)
+        return _Interruptions(self._link, self._pacer)
 
     async def start(self, sample_rate: int) -> None:
         if not self._has_mixer:
@@ -76,13 +77,15 @@ class EchoFilter(Adapter, BaseAudioFilter):
             self.enabled = frame.enable
 
     async def filter(self, audio: bytes) -> bytes:
+        if not self._link.has_heard:
+            self._link.assume_played()  # a transport discards what it gets before its client
         clean = self._link.clean(audio, *self._link.format)
         return clean if self._enabled else audio
 
 
 class _ReferenceMixer(BaseAudioMixer):
-    def __init__(self, link: Link, inner: BaseAudioMixer | None) -> None:
-        self._link, self._inner, self._samplerate = link, inner, 0
+    def __init__(self, link: Link, pacer: Pacer, inner: BaseAudioMixer | None) -> None:
+        self._link, self._pacer, self._inner, self._samplerate = link, pacer, inner, 0
 
     async def start(self, sample_rate: int) -> None:
         self._samplerate = sample_rate
@@ -98,23 +101,26 @@ class _ReferenceMixer(BaseAudioMixer):
             await self._inner.process_frame(frame)
 
     async def mix(self, audio: bytes) -> bytes:
-        link = self._link
+        link, channels = self._link, self._link.builder.expected.ref_channels
         early_s = link.ahead_s - (MOST_AHEAD_S if link.listening else MOST_AHEAD_UNHEARD_S)
-        if early_s > 0 and not any(audio):
+        if early_s > 0 and not (link.has_heard and any(audio)):
             await asyncio.sleep(min(early_s, MOST_AHEAD_UNHEARD_S))
         if self._inner:
             audio = await self._inner.mix(audio)
-        link.play(audio, self._samplerate, link.builder.expected.ref_channels)
+        await self._pacer.send(len(audio) / (2 * channels * self._samplerate), not any(audio))
+        link.play(audio, self._samplerate, channels)
         return audio
 
 
 class _Interruptions(FrameProcessor):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, pacer: Pacer) -> None:
         super().__init__(name="EchoFilter.interruptions", enable_direct_mode=True)
-        self._echo_link = link
+        self._echo_link, self._echo_pacer = link, pacer
 
     async def process_frame(self, frame: Frame, direction: FrameDirection) -> None:
         await super().process_frame(frame, direction)
-        if isinstance(frame, InterruptionFrame) and self._echo_link.ahead_s > PLAYS_OUT_S:
-            self._echo_link.interrupt()
+        if isinstance(frame, InterruptionFrame):
+            if cleared := self._echo_pacer.lead_s > PLAYS_OUT_S:
+                self._echo_link.interrupt()
+            self._echo_pacer.interrupted(cleared)
         await self.push_frame(frame, direction)

@@ -39,6 +39,7 @@ class Playback(State):
     filled: int  # coarse samples in the search's window
     window_end: int  # coarse position of `read` when the window being searched ended
     segment: int  # the next to scan, or −1
+    moves: int  # that the search has made
 
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
         self.step = -(-samplerate // RATE_HZ)
@@ -76,7 +77,7 @@ def push(queue: Playback, block: Floats2) -> None:
 
 @kernel
 def drop(queue: Playback, frames: int) -> None:
-    """Skip the oldest `frames` frames."""
+    """Skip the oldest `frames` frames, or go back if that is negative."""
     queue.read = min(queue.read + frames, queue.written)
 
 
@@ -99,6 +100,7 @@ def _decide(queue: Playback) -> None:
         move = (search.good_delay - search.outside_delay) * queue.step
         queue.read = min(queue.read + move, queue.written)
         queue.filled = search.summed = 0
+        queue.moves += 1
     elif search.inside > CONVINCING:
         search.good_delay = search.inside_delay
 

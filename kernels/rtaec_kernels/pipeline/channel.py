@@ -6,15 +6,16 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import DELAY, GAIN, MICROPHONE, Stopwatch, lap
-from ..base.vectors import copy, copy_column, fill, peak
+from ..base.vectors import copy, copy_column, dot, fill, peak
 from ..delay.clock_drift import buffer_hop
-from ..delay.delay_estimator import Clues
+from ..delay.delay_estimator import SAME_S, Clues
 from ..delay.delay_line import push
 from ..microphone.dc_blocker import DcBlocker, track_dc
-from ..microphone.divergence_guard import DivergenceGuard, is_dead, subtract, trust, update_guard
+from ..microphone.divergence_guard import PAUSE_SHARE, DivergenceGuard, is_dead, subtract, trust, update_guard
 from ..microphone.hold_back import HoldBack, hold_back
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
 from ..suppressor.background_noise import keep_noise, recall_noise
+from ..suppressor.near_end_detector import detect_near_end
 from ..suppressor.residual_echo_estimator import reset_weights
 from ..suppressor.spectra import REF
 from ..suppressor.suppressor import Suppressor, assess, suppress
@@ -30,6 +31,7 @@ from .echo_state import (
     has_echo,
     proof_of_echo,
 )
+from .jump_cover import JumpCover, Sound, update_cover
 from .reference_activity import ReferenceActivity, track_activity
 from .situation import describe
 
@@ -38,6 +40,8 @@ FITTING_MATCH = 0.7  # the estimate is mostly echo
 MISFITTING_MATCH = 0.4  # below 1/2 the estimate does more harm than good
 TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
 ALIKE = 0.25  # the correlation of two spectrograms that unrelated voices seldom reach
+LEFT_SHARE = 0.25  # of the power
+DUE_S = 0.2
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
@@ -51,6 +55,7 @@ class Channel(State):
     activity: ReferenceActivity
     suppressor: Suppressor
     suppressing: bool
+    cover: JumpCover
     watch: Stopwatch
     dead: bool  # this hop of the microphone is digital silence
     # One hop of each signal.
@@ -74,14 +79,14 @@ class Channel(State):
         self.dc, self.guard = DcBlocker(framing), DivergenceGuard(framing)
         self.rumble, self.activity = Rumble(framing), ReferenceActivity(framing)
         self.suppressor, self.suppressing = suppressor, suppress
-        self.watch = suppressor.watch
+        self.watch, self.cover = suppressor.watch, JumpCover(framing.hop_s)
         self.ref, self.aligned = (zeros((len(path.delay_line.ring), framing.hop)) for _ in range(2))
         self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
         self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
 
 
 @kernel
-def _admit(samples: Floats, out: Floats) -> int:
+def admit(samples: Floats, out: Floats) -> int:
     """Copy, with silence for NaN and infinity; returns how many those were."""
     f, bad = np.float32, 0
     copy_column(samples, out)
@@ -98,12 +103,12 @@ def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
     """Store frames that fit into the present hop, from its sample `start` on."""
     stop = start + len(mic)
     part, dc = channel.mic[start:stop], np.float32(channel.dc.value)
-    channel.bad_mic += _admit(mic, part)
+    channel.bad_mic += admit(mic, part)
     hold_back(channel.held, part)
     for i in range(len(part) if dc else 0):
         part[i] -= dc
     for speaker in range(len(channel.ref)):
-        channel.bad_ref += _admit(ref[:, speaker], channel.ref[speaker][start:stop])
+        channel.bad_ref += admit(ref[:, speaker], channel.ref[speaker][start:stop])
     push(channel.path.delay_line, channel.ref, start, stop)
 
 
@@ -177,6 +182,18 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
 
 
 @kernel
+def _sound(channel: Channel) -> Sound:
+    path, hop, left = channel.path, len(channel.mic), dot(channel.clean, channel.clean)
+    least = max(LEFT_SHARE * dot(channel.mic, channel.mic), PAUSE_SHARE * channel.guard.mic_power)
+    due_s = echo_delay(path) / hop * channel.state.hop_s + DUE_S
+    due = has_echo(channel.state) and knows_room(path) and channel.activity.quiet_s < due_s
+    likeness = path.matcher.best_share
+    if abs(path.matcher.best_delay - path.room_delay) < SAME_S * path.choice.samplerate:
+        likeness = min(likeness, 0.0)
+    return Sound(channel.suppressor.sound and left > least, due, likeness)
+
+
+@kernel
 def remember_room(channel: Channel) -> None:
     """Once the filter has kept its room: keep where it lay, and its noise."""
     remember(channel.path)
@@ -210,9 +227,13 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
     filtered = misadjustment, channel.guard.share, echo_delay(channel.path)
     assess(suppressor, hops, filtered, has_echo(state), adapting and not channel.dead)
+    if channel.cover.wanted:
+        update_cover(channel.cover, _sound(channel))
+    covering = channel.cover.covering
+    detect_near_end(suppressor.near_end, 0.0 if covering else suppressor.network.near_end)
     if channel.suppressing:
         quiet_s = channel.activity.quiet_s
-        suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, channel.out)
+        suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, covering, channel.out)
     else:
         copy(channel.clean, channel.out)
     lap(channel.watch, GAIN)

@@ -121,3 +121,15 @@ def align_envelopes(alignment: EnvelopeAlignment, ref: Floats, mic: Floats, erro
     alignment.lag = best if top > 0 else alignment.lag
     alignment.likeness = likeness_at(alignment, alignment.lag)
     _compare_bands(alignment)
+
+
+@kernel
+def repeat_envelope(alignment: EnvelopeAlignment) -> None:
+    """Add the reference's last hop once more, with no microphone: every lag grows by one."""
+    products, last = alignment.products, alignment.newest
+    alignment.newest = slot = (last + len(products) - 1) % len(products)
+    copy(alignment.levels[last], alignment.levels[slot])
+    copy(alignment.changes[last], alignment.changes[slot])
+    alignment.energies[slot] = alignment.energies[last]
+    for lag in range(len(products) - 1, 0, -1):
+        products[lag] = products[lag - 1]

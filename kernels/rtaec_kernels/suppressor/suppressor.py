@@ -7,14 +7,15 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
-from ..base.vectors import copy, total
+from ..base.vectors import copy, fill, total
 from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
 from .bin_features import BIN_FEATURES
 from .double_talk_detector import DoubleTalkDetector, detect_double_talk
 from .engagement import Engagement, engage
+from .envelope_alignment import repeat_envelope
 from .features import BAND_FEATURES, Features, extract
-from .near_end_detector import NearEndDetector, detect_near_end
+from .near_end_detector import NearEndDetector
 from .network import Network, Weights, decide, understand
 from .residual_echo_estimator import Residual, learn_residual, predict_residual
 from .residual_terms import MISFIT, ResidualTerms, update_terms
@@ -71,6 +72,13 @@ def _keep_reference(suppressor: Suppressor, lag: int) -> int:
 
 
 @kernel
+def repeat_reference(suppressor: Suppressor) -> None:
+    """A hop of the reference was skipped: let the last stand for it, so that all older keep their lag."""
+    _keep_reference(suppressor, suppressor.newest)
+    repeat_envelope(suppressor.features.alignment)
+
+
+@kernel
 def assess(
     suppressor: Suppressor,
     hops: tuple[Floats, Floats, Floats, Floats],
@@ -100,28 +108,30 @@ def assess(
     extract(features, spectra, (misadjustment, left, noise), share, lag, talk.certainty)
     lap(suppressor.watch, FEATURES)
     understand(suppressor.network, features.bands, features.figures)
-    detect_near_end(suppressor.near_end, suppressor.network.near_end)
     lap(suppressor.watch, NETWORK)
 
 
 @kernel
-def suppress(suppressor: Suppressor, least: float, quiet_s: float, out: Floats) -> None:
+def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, out: Floats) -> None:
     """Make the output of the hop just assessed. The reference last played `quiet_s` ago.
 
     It acts from a probability of an echo of `least`, or more beside a talker; always for 0.
+    To `mute` leaves only the comfort noise.
     """
     spectra, network, gain = suppressor.spectra, suppressor.network, suppressor.gain
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
     proof = max(least, LEAST_PROOF)
     heard = in_reach and network.echo >= proof + (TALK_PROOF - proof) * network.near_end
-    engage(engagement, heard, suppressor.denoising or least == 0)
+    engage(engagement, heard, suppressor.denoising or least == 0 or mute)
     decide(network)
     lap(suppressor.watch, NETWORK)
     if engagement.share > 0:
         error, noise = spectra.powers[ERROR], suppressor.noise.power
         keep_near_end(gain, network.coefficients, suppressor.features.bins.values)
+        if mute:
+            fill(gain.raw, 0.0)
         if not suppressor.denoising:
-            if not in_reach:
+            if not in_reach and not mute:
                 keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
             logits = network.coefficients[1 + BIN_FEATURES]
             add_comfort_noise(logits, error, noise, gain.by_bin, gain.raw)

@@ -1,0 +1,36 @@
+"""The reference skips ahead, or back, and the stages are told so that none has to search for it."""
+
+import numpy as np
+
+from ..base.jit import kernel
+from ..base.state import Floats2
+from ..delay.correlator import forget_peaks
+from ..delay.delay_line import push, set_delay
+from ..delay.room_matcher import predict
+from ..suppressor.suppressor import repeat_reference
+from .channel import Channel, admit
+from .jump_cover import expect_jump
+
+
+@kernel
+def skip_reference(channel: Channel, skipped: Floats2, later: float, jumps: bool) -> None:
+    """Between two hops, take whole hops of reference for which no microphone will come.
+
+    The echo is then expected `later` samples later. If that is as many as were skipped, the room
+    filter reads on as if nothing had happened.
+    """
+    path, hop = channel.path, len(channel.mic)
+    for start in range(0, len(skipped), hop):
+        for speaker in range(len(channel.ref)):
+            admit(skipped[start : start + hop, speaker], channel.ref[speaker])
+        push(path.delay_line, channel.ref, np.int64(0), hop)
+        predict(path.matcher, channel.ref)
+        repeat_reference(channel.suppressor)
+    if jumps:
+        expect_jump(channel.cover)
+        path.matcher.keep = 0.0
+    if later and path.choice.found:
+        before = path.delay_line.delay
+        set_delay(path.delay_line, before + later)
+        path.room_delay += path.delay_line.delay - before
+        forget_peaks(path.search)
