@@ -23,7 +23,8 @@ LEAST_SKIP_S = 0.03  # more than the backlog wavers with the phases of the two s
 # A backlog that grows by more than this at once, and loses the echo, is reference that no echo will
 # follow. The latency is then taken to be what it was.
 LEFT_OVER_S = 0.1
-BLOCK_S = 0.02
+UNEVEN_S = 0.06
+TRIAL_S = 0.6
 AWAY_S = 0.4
 
 
@@ -38,7 +39,8 @@ class LeadKeeper:
         self._latency: float | None = None  # of a stream, when it was last proven
         self._widest = 0.0  # the longest proven delay since the queue was last empty
         self._delay = 0.0  # the engine's; until it finds an echo, the least that this can be
-        self._pushes, self._searches, self._trough = queue.pushes, queue.searches, 0
+        self._pushes, self._moved, self._trough = queue.pushes, queue.moved, 0
+        self._proven, self._trial = False, 0
 
     def begin_block(self, frames: int) -> None:
         """Before that much microphone is processed."""
@@ -47,18 +49,21 @@ class LeadKeeper:
             self._backlog.note_trough(self._trough)
         self._backlog.advance(frames)
         before, self._trough = self._trough, max(self._queue.queued - frames, 0)
-        # If the latency is what it was, the echo is this far ahead of all that the engine has read.
-        early = -1.0 if self._latency is None else self._trough - self._latency
-        blind = early > BLOCK_S * self._rate and not self._engine.fits and self._queue.holds_sound
+        self._trial -= frames
+        left_over = 0.0 if self._latency is None else self._delay + self._trough - self._latency
+        blind = left_over > max(self._delay, UNEVEN_S * self._rate)
+        blind = blind and not self._engine.fits and self._queue.holds_sound
         self._engine.cover_jumps(blind, self._trough - before > AWAY_S * self._rate)
 
     def check(self) -> None:
         """Between two hops, every CHECK_HOPS."""
         found, before = self._engine.delay, self._delay
         self._delay = before if found is None else found
-        if self._searches != self._queue.searches:  # the queue has found its place by itself
-            self._searches, self._latency = self._queue.searches, None
-            self._backlog = Backlog(self._rate)
+        if moved := self._queue.moved - self._moved:
+            self._moved, self._trough = self._moved + moved, max(self._trough - moved, 0)
+            self._backlog.shorten(moved)
+            self._latency = self._latency if self._proven else None
+            self._trial = round(TRIAL_S * self._rate)
         elif self._backlog.streaming:
             if abs(self._delay - before) > self._engine.framing.hop:  # the echo was found elsewhere
                 self._latency = None
@@ -87,8 +92,8 @@ class LeadKeeper:
     def _follow_stream(self, delay: float) -> None:
         steady, latest, fits = self._backlog.steady, self._backlog.latest, self._engine.fits
         if steady is not None and (fits or self._latency is None):
-            self._latency = delay + steady
-        if self._latency is None:
+            self._latency, self._proven = delay + steady, fits
+        if self._latency is None or self._trial > 0:
             return
         left_over = 0 if fits or latest is None else delay + latest - self._latency
         if left_over > min(LEFT_OVER_S * self._rate, max(delay, LEAST_SKIP_S * self._rate)):

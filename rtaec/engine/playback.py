@@ -96,9 +96,9 @@ class PlaybackQueue:
         return bool(queue.samples[start:end].any() or queue.samples[: max(end - size, 0)].any())
 
     @property
-    def searches(self) -> int:
-        """How often the search for the echo has moved the place from which `pull` reads."""
-        return self._queue.moves
+    def moved(self) -> int:
+        """Frames by which the search for the echo has skipped ahead in all, less those it went back."""
+        return self._queue.moved
 
     def skip(self, frames: int, most: int, later: float) -> NDArray[np.float32]:
         """Pass over `frames`, or go back, and return the last `most` of them at most.

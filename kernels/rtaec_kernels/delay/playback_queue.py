@@ -39,7 +39,7 @@ class Playback(State):
     filled: int  # coarse samples in the search's window
     window_end: int  # coarse position of `read` when the window being searched ended
     segment: int  # the next to scan, or −1
-    moves: int  # that the search has made
+    moved: int  # frames by which the search has moved `read`, in all
 
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
         self.step = -(-samplerate // RATE_HZ)
@@ -98,9 +98,9 @@ def _decide(queue: Playback) -> None:
     search = queue.search
     if _out_of_step(search):
         move = (search.good_delay - search.outside_delay) * queue.step
-        queue.read = min(queue.read + move, queue.written)
+        move = min(move, queue.written - queue.read)
+        queue.read, queue.moved = queue.read + move, queue.moved + move
         queue.filled = search.summed = 0
-        queue.moves += 1
     elif search.inside > CONVINCING:
         search.good_delay = search.inside_delay
 

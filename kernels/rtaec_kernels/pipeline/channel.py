@@ -182,7 +182,7 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
 
 
 @kernel
-def _sound(channel: Channel) -> Sound:
+def _sound(channel: Channel, recognised: bool) -> Sound:
     path, hop, left = channel.path, len(channel.mic), dot(channel.clean, channel.clean)
     least = max(LEFT_SHARE * dot(channel.mic, channel.mic), PAUSE_SHARE * channel.guard.mic_power)
     due_s = echo_delay(path) / hop * channel.state.hop_s + DUE_S
@@ -190,7 +190,7 @@ def _sound(channel: Channel) -> Sound:
     likeness = path.matcher.best_share
     if abs(path.matcher.best_delay - path.room_delay) < SAME_S * path.choice.samplerate:
         likeness = min(likeness, 0.0)
-    return Sound(channel.suppressor.sound and left > least, due, likeness)
+    return Sound(channel.suppressor.sound and left > least, due, recognised, likeness)
 
 
 @kernel
@@ -228,7 +228,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     filtered = misadjustment, channel.guard.share, echo_delay(channel.path)
     assess(suppressor, hops, filtered, has_echo(state), adapting and not channel.dead)
     if channel.cover.wanted:
-        update_cover(channel.cover, _sound(channel))
+        update_cover(channel.cover, _sound(channel, verdict == RECALL))
     covering = channel.cover.covering
     detect_near_end(suppressor.near_end, 0.0 if covering else suppressor.network.near_end)
     if channel.suppressing:

@@ -18,6 +18,7 @@ ECHO_LIKENESS = 0.5  # still an echo, where nobody has
 LEAST_LIKENESS = 0.3  # likewise, once it has been certain: one syllable may fit badly
 LONGEST_S = 0.5  # of one sound is muted, whatever it is like
 TALKER_S = 0.5  # after talk, more sound is more talk
+SETTLING_HOPS = 4
 EXPLAINED_HOPS = 6  # on end, and a sound is over; the network takes as long to drop its talker
 
 
@@ -26,6 +27,7 @@ class Sound(NamedTuple):
 
     unexplained: bool  # the filter has left a good part of the microphone, and that is no noise
     echo_is_due: bool  # there is an echo, and the reference has played lately enough to cause one
+    recognised: bool  # the known room has just been found at its new delay
     likeness: float  # to the known room's echo at another delay; negative if it was not looked for
 
 
@@ -38,6 +40,7 @@ class JumpCover(State):
     hops: int  # since the present sound began, or 0
     judged: int  # hops on end for which there is a likeness
     explained: int
+    settling: int
     covered_s: float
     talker_s: float  # that are left of TALKER_S
 
@@ -64,6 +67,11 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
     cover.talker_s -= cover.hop_s
     cover.judged = cover.judged + 1 if sound.likeness >= 0 else 0
     cover.explained = 0 if sound.unexplained else cover.explained + 1
+    cover.settling = SETTLING_HOPS if sound.recognised and cover.covering else cover.settling - 1
+    if sound.recognised:
+        expect_jump(cover)
+    if cover.settling > 0:
+        return
     if cover.explained >= EXPLAINED_HOPS:
         cover.covering = cover.certain = False
         cover.hops, cover.covered_s = 0, 0.0
@@ -79,4 +87,4 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
 def expect_jump(cover: JumpCover) -> None:
     """The reference has been moved to where the echo should be: judge the sound anew."""
     cover.hops = cover.judged = 0
-    cover.certain = False
+    cover.certain, cover.talker_s = False, 0.0

@@ -11,6 +11,7 @@ LEVEL_MEMORY_S = 0.03  # shorter than the gap between two words
 FLOOR_RISE_DB_PER_S = 10.0  # steady hiss becomes floor in seconds; a sentence does not
 PLAYING_RATIO = 10.0  # of power, over that floor
 QUIETEST_POWER = 1e-8  # the floor's own floor, -80 dB of full scale
+LOUDEST_HISS = 1e-4  # where it starts, -40 dB: a call may begin in the middle of a word
 LOUDER_RATIO = 30.0  # of power: what was inaudible before may be audible now
 RISE_S = 0.5  # after such an event, louder still is the same event
 TONE_HALF_WIDTH_HZ = 125.0  # the window's main lobe
@@ -33,7 +34,7 @@ class ReferenceActivity(State):
     hops: int
 
     def __init__(self, framing: Framing) -> None:
-        self.hop_s, self.floor, self.quiet_s = framing.hop_s, math.inf, math.inf
+        self.hop_s, self.floor, self.quiet_s = framing.hop_s, LOUDEST_HISS, math.inf
         self.tone_bins = framing.bin_at(TONE_HALF_WIDTH_HZ)
 
 
