@@ -52,7 +52,7 @@ class LeadKeeper:
         self._trial -= frames
         left_over = 0.0 if self._latency is None else self._delay + self._trough - self._latency
         blind = left_over > max(self._delay, UNEVEN_S * self._rate)
-        blind = blind and not self._engine.fits and self._queue.holds_sound
+        blind = blind and self._trial <= 0 and not self._engine.fits and self._queue.holds_sound
         self._engine.cover_jumps(blind, self._trough - before > AWAY_S * self._rate)
 
     def check(self) -> None:

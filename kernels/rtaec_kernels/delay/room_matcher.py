@@ -23,7 +23,6 @@ BAND = 0.75  # of the low rate's band is used, which that span keeps free of ali
 KEEP = 0.88  # of the running correlation, each hop: about as long as the window
 UNEXPLAINED = 0.5  # of a hop's power must be left by the room filter, for a search to be worth it
 PROMISING = 0.4  # of the power explained at a whole lag; a fraction may double that
-FAINTEST = 0.1  # likewise: any talker reaches it, so less is reported as none
 RIVAL_SHARE = 0.85  # a second lag this good means a sound that repeats
 CERTAIN = 0.75  # of the power explained: no talker matches the reference that well for 0.1 s
 EXPECTED = 0.4  # enough at a delay that there is other reason to expect, in double talk too
@@ -72,9 +71,6 @@ class RoomMatcher(State):
     lowered: Floats
     likeness: float  # the squared correlation of the last two templates
     delay: float  # of the last match, in samples at the full rate
-    # The best lag of this hop, however poor: its share of the power, or -1, and its delay.
-    best_share: float
-    best_delay: float
 
     def __init__(self, framing: Framing, speakers: int, longest_delay: int) -> None:
         self.factor = factor = framing.hop // SEARCH_HOP
@@ -152,14 +148,6 @@ def _score(keep: float, weight: float, new: Floats, sums: tuple[Floats, Floats, 
 
 
 @kernel
-def _between_lags(cross: Floats, at: int) -> float:
-    """By how much the score at the true, fractional lag exceeds that at lag `at`: from 1 to 2."""
-    before, after = cross[max(at - 1, 0)], cross[min(at + 1, len(cross) - 1)]
-    bend = max(np.float64(2 * cross[at] - before - after), 0.0) * cross[at]
-    return min((1 + (after - before) ** 2 / (8 * bend + TINY)) ** 2, 2.0)
-
-
-@kernel
 def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest: float) -> int:
     """Add a hop to the correlation up to delay `latest`. Returns a lag that stands out, or -1."""
     mic, every = matcher.heard[MIC][WINDOW - SEARCH_HOP : WINDOW], len(matcher.cross)
@@ -176,15 +164,10 @@ def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest:
     _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], (cross, power, scores))
     matcher.mic_power = matcher.keep * matcher.mic_power + weight * dot(mic, mic)
     matcher.keep, top, at = 1.0, peak(scores), 0
-    matcher.best_share = 0.0
-    if not top > FAINTEST * matcher.mic_power:
+    if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
         return -1
     while scores[at] < top:
         at += 1
-    matcher.best_share = top * _between_lags(cross, at) / matcher.mic_power
-    matcher.best_delay = (lags - 1 - at - SEARCH_HOP) * matcher.factor
-    if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
-        return -1
     rival = max(peak(scores[: max(at - REACH, 0)]), peak(scores[min(at + REACH, lags) :]))
     return lags - 1 - at if rival < RIVAL_SHARE * top else -1
 
@@ -211,7 +194,6 @@ def match_room(
     True for a match: `delay`, and
     `fit.gain` times the remembered room, explain far more than the room filter does.
     """
-    matcher.best_share = -1.0
     if not matcher.known:
         return False
     if matcher.stale:
@@ -253,3 +235,26 @@ def match_room(
             if _accepts(matcher, least, urge):
                 return True
     return False
+
+
+@kernel
+def likeness_elsewhere(matcher: RoomMatcher, delay: float, same: float) -> float:
+    """The share of the unexplained sound that the room, as loud as ever, explains at its best lag.
+
+    It is 0 if that lag is within `same` samples of `delay`, and -1 if this hop was not searched.
+    Unlike a match it needs no whole window, and so says something after two or three hops.
+    """
+    if matcher.keep < 1:
+        return -1.0
+    f, first, removed = np.float32, len(matcher.cross) - matcher.lags, matcher.scores[: matcher.lags]
+    cross, power = matcher.cross[first:], matcher.power[first:]
+    for j in range(len(removed)):
+        removed[j] = max(f(2 / KEEP) * cross[j] - power[j], f(0))
+    top, at = peak(removed), 0
+    while removed[at] < top:
+        at += 1
+    if abs((len(removed) - 1 - at - SEARCH_HOP) * matcher.factor - delay) < same:
+        return 0.0
+    before, after = removed[max(at - 1, 0)], removed[min(at + 1, len(removed) - 1)]
+    between_lags = (after - before) ** 2 / (8 * (2 * top - before - after) + TINY)
+    return (top + between_lags) / (matcher.mic_power + TINY)

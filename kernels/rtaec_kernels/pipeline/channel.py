@@ -10,6 +10,7 @@ from ..base.vectors import copy, copy_column, dot, fill, peak
 from ..delay.clock_drift import buffer_hop
 from ..delay.delay_estimator import SAME_S, Clues
 from ..delay.delay_line import push
+from ..delay.room_matcher import likeness_elsewhere
 from ..microphone.dc_blocker import DcBlocker, track_dc
 from ..microphone.divergence_guard import PAUSE_SHARE, DivergenceGuard, is_dead, subtract, trust, update_guard
 from ..microphone.hold_back import HoldBack, hold_back
@@ -187,9 +188,7 @@ def _sound(channel: Channel, recognised: bool) -> Sound:
     least = max(LEFT_SHARE * dot(channel.mic, channel.mic), PAUSE_SHARE * channel.guard.mic_power)
     due_s = echo_delay(path) / hop * channel.state.hop_s + DUE_S
     due = has_echo(channel.state) and knows_room(path) and channel.activity.quiet_s < due_s
-    likeness = path.matcher.best_share
-    if abs(path.matcher.best_delay - path.room_delay) < SAME_S * path.choice.samplerate:
-        likeness = min(likeness, 0.0)
+    likeness = likeness_elsewhere(path.matcher, path.room_delay, SAME_S * path.choice.samplerate)
     return Sound(channel.suppressor.sound and left > least, due, recognised, likeness)
 
 
