@@ -8,20 +8,20 @@ import warnings
 from collections.abc import AsyncIterator
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from rtaec.base.messages import describe
-from rtaec.base.samples import Pcm
+from rtaec.base.samples import Pcm, Samples
 from rtaec.canceller import EchoCanceller, resume_profile
 from rtaec.engine.options import check_samplerate
 from rtaec.live.delay_range import widened
 from rtaec.live.errors import DeviceError
 from rtaec.live.flow.capture import Capture
 from rtaec.live.flow.lineup import PlayedSource
-from rtaec.live.flow.reading import POLL_S, Blocks, next_block, shaped
+from rtaec.live.flow.reading import Blocks, check_dtype, next_block, shaped
 from rtaec.live.flow.sounds import Sounds, playable
 from rtaec.live.flow.speaker import Speaker
+from rtaec.live.flow.waiting import POLL_S, drained, polled
 from rtaec.live.portaudio.devices import Device, Latency, buffering_s, find, split, with_new_devices
 from rtaec.live.portaudio.stream import Stream
 from rtaec.live.stats import DuplexStats
@@ -35,8 +35,10 @@ class Duplex:
     the next call.
 
     Args:
-        samplerate: Of `play` and `read`. A device that will not open at it is resampled.
+        samplerate: Of `read`, and by default of `play`. The device runs at its own rate if that is
+            higher, so a sound keeps its whole band.
         device: An index or part of a name, or an `(input, output)` pair; None for the default.
+        dtype: Of what is read: "float32" or "int16". `play` takes either, whatever this is.
         latency: The device buffering to ask for, as in sounddevice: seconds, "low" or "high".
             The search for the echo's delay reaches that much further.
         profile: Start from this profile if it exists; `close` saves what was learned in it.
@@ -49,10 +51,12 @@ class Duplex:
         samplerate: int,
         device: Device | tuple[Device, Device] = None,
         *,
+        dtype: DTypeLike = "float32",
         latency: Latency = None,
         profile: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
+        self._dtype = check_dtype(dtype)
         mic, speaker = split(device)
         sound_rate = options.pop("ref_samplerate", None)
         if sound_rate is not None:
@@ -64,14 +68,16 @@ class Duplex:
             canceller = EchoCanceller(samplerate, **widened(options, round_trip_s))
             self._save_profile = resume_profile(canceller, profile)
             channels = canceller.mic_channels, canceller.ref_channels
-            return canceller, Stream(canceller.samplerate, device, *channels, latency)
+            stream = Stream(canceller.samplerate, device, *channels, latency, whole_band=True)
+            return canceller, stream
 
         canceller, stream = with_new_devices(start, mic, speaker)
         self._outputs, self._sound_rate = canceller.ref_channels, sound_rate or stream.samplerate
-        self._speaker = Speaker(stream.exchange)
+        self._samplerate, self._queue_rate = stream.samplerate, stream.exchange.queue_rate
+        self._speaker = Speaker(stream.exchange, stream.output_latency_s)
         source = PlayedSource(stream.exchange)
         self._capture = Capture(canceller, source, [stream], self._speaker.refill)
-        self._sounds = Sounds(self._speaker, stream.samplerate, self._capture.running)
+        self._sounds = Sounds(self._speaker, self._queue_rate, self._capture.running)
         atexit.register(self._close_at_exit, os.getpid())  # runs before the stream's own
 
     def play(self, sound: ArrayLike | Pcm, samplerate: int | None = None) -> None:
@@ -92,36 +98,67 @@ class Duplex:
         )
         self._sounds.play(block, rate)
 
-    def stop_playing(self) -> None:
-        """Drop what is queued. What the device has already taken still plays, and is cancelled."""
+    def stop_playing(self) -> float:
+        """Drop what is queued, without waiting, and return the seconds dropped.
+
+        What the device has already taken still plays, and is cancelled. `played_s` includes it at
+        once, so that played and dropped add up to all that `play` was given.
+        """
         with self._capture.lock:
-            self._speaker.stop()
+            return self._sounds.stop(device_runs=not self._capture.ended)
+
+    @property
+    def played_s(self) -> float:
+        """Seconds of queued sound that have left the loudspeaker, in all; it never decreases.
+
+        It allows for the output latency that the device reports, and leaves out the silence
+        between sounds. It can still be read after `close` or a lost device.
+        """
+        with self._capture.lock:
+            return self._sounds.played_s
 
     @property
     def queued(self) -> int:
-        """Frames, at the stream's rate, that the device has yet to take; 0 once all is played."""
+        """Frames, at `samplerate`, that the device has yet to take; 0 once it has taken all."""
         with self._capture.running():
-            return self._speaker.queued
+            return -(-self._speaker.queued * self._samplerate // self._queue_rate)
 
-    def read(self, frames: int | None = None) -> NDArray[np.float32]:
+    def drain(self) -> None:
+        """Wait until all sound has left the loudspeaker, also any that is queued meanwhile.
+
+        It returns early if `stop_playing` or `close` is called.
+
+        Raises:
+            DeviceError: The device is lost.
+        """
+        stops = self._sounds.stops
+        while not drained(self._capture, self._sounds, stops):
+            time.sleep(POLL_S)
+
+    async def adrain(self) -> None:
+        """`drain` for asyncio. If it is cancelled the sound plays on."""
+        stops = self._sounds.stops
+        await polled(self._capture, lambda: drained(self._capture, self._sounds, stops) or None)
+
+    def read(self, frames: int | None = None) -> Samples:
         """The next `frames` frames of the clean microphone, waiting for them if need be.
 
-        With None, all that is there, and at least one frame. The result is float32, `(frames,)`
+        With None, all that is there, and at least one frame. The result is `dtype`, `(frames,)`
         for one microphone and `(frames, mic_channels)` for more. Up to 30 s wait for a slow
         reader; older frames are dropped, with a RuntimeWarning here that says how many. After a
         lost device or `close`, what was recorded can still be read before this raises.
         """
         while (block := self._capture.poll(frames)) is None:
             time.sleep(POLL_S)
-        return shaped(block)
+        return shaped(block, self._dtype)
 
-    async def aread(self, frames: int | None = None) -> NDArray[np.float32]:
+    async def aread(self, frames: int | None = None) -> Samples:
         """`read` for asyncio. If it is cancelled it has taken nothing."""
-        return await next_block(self._capture, frames)
+        return await next_block(self._capture, frames, self._dtype)
 
-    def ablocks(self, frames: int | None = None) -> AsyncIterator[NDArray[np.float32]]:
+    def ablocks(self, frames: int | None = None) -> AsyncIterator[Samples]:
         """Blocks as from `aread`, for `async for`. After `close` the last may be short."""
-        return Blocks(self._capture, frames)
+        return Blocks(self._capture, frames, self._dtype)
 
     @property
     def stats(self) -> DuplexStats:

@@ -96,7 +96,7 @@ class Capture:
 
     def _turn(self) -> None:
         with self.lock:
-            if self._closed.is_set() or self._error is not None:
+            if self.ended:
                 return
             try:
                 self._each_turn()
@@ -123,6 +123,11 @@ class Capture:
             self._cancel(np.pad(mic, padding), np.pad(ref, padding), missed)
         except Exception as error:
             self._error = self._error or error
+
+    @property
+    def ended(self) -> bool:
+        """Whether it was closed, or has failed."""
+        return self._closed.is_set() or self._error is not None
 
     def raise_if_ended(self) -> None:
         """Raise what went wrong on the audio side, or `Closed` once closed."""

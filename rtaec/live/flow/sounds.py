@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from rtaec.base.resampler import Resampler
 from rtaec.base.samples import INT16_SCALE, Pcm, pcm_columns
 from rtaec.live.flow.speaker import Speaker
+from rtaec.live.flow.tally import Tally
 
 # A long sound is queued a piece at a time: it starts at once, and each piece is ready long before
 # the last has played.
@@ -51,12 +52,13 @@ class _OpenEnded(Resampler):
 
 
 class Sounds:
-    """Plays chunks of any rate through a `Speaker`.
+    """Plays chunks of any rate through a `Speaker`, and counts how much of them is heard.
 
     Nobody says which chunk is a sound's last. So each is queued with the resampler's tail, and the
     next is written over that tail: chunks join exactly, and the last one is whole.
 
-    The speaker is touched only inside `guard()`, and nothing slow is done there.
+    The speaker is touched only inside `guard()`, and nothing slow is done there. `play` enters it
+    itself; the caller of any other member holds the lock that it stands for.
     """
 
     def __init__(
@@ -67,20 +69,55 @@ class Sounds:
         self._resampler: _OpenEnded | None = None
         self._resampler_rate = 0
         self._tail_frames = 0  # at the end of the speaker's queue
+        self._tally = Tally(samplerate)
+        self._unqueued_s: dict[object, float] = {}  # what each running `play` has yet to queue
+        self.stops = 0  # how often `stop` was called
 
     def play(self, block: NDArray[np.float32], samplerate: int) -> None:
-        """From any thread. If the speaker is stopped meanwhile, the rest is dropped too."""
-        with self._guard():
-            stops = self._speaker.stops
-        with self._one_at_a_time:
-            for start in range(0, len(block), frames := PIECE_S * samplerate):
-                piece, tail_frames = self._converted(block[start : start + frames], samplerate)
-                with self._guard():
-                    if self._speaker.stops != stops:
-                        self._tail_frames = 0
-                        return
-                    self._speaker.play(piece, self._tail_frames)
-                self._tail_frames = tail_frames
+        """From any thread. If `stop` is called meanwhile, the rest is dropped too."""
+        this = object()
+        try:
+            with self._guard():
+                self._unqueued_s[this] = len(block) / samplerate
+            with self._one_at_a_time:
+                for start in range(0, len(block), frames := PIECE_S * samplerate):
+                    part = block[start : start + frames]
+                    piece, tail_frames = self._converted(part, samplerate)
+                    with self._guard():
+                        if this not in self._unqueued_s:
+                            self._tail_frames = 0
+                            return
+                        self._queue(piece, tail_frames, len(part) / samplerate)
+                        self._unqueued_s[this] = (len(block) - start - len(part)) / samplerate
+        finally:
+            self._unqueued_s.pop(this, None)
+
+    def stop(self, device_runs: bool = True) -> float:
+        """Drop all that can be, and return its seconds; the rest counts as played from now on.
+
+        A device that no longer runs will not play what it has taken, so that is dropped too.
+        """
+        self._speaker.stop()
+        self.stops += 1
+        unqueued, self._unqueued_s = self._unqueued_s, {}
+        last = self._speaker.sent if device_runs else self._speaker.sounded
+        return self._tally.cut(last) + sum(unqueued.values())
+
+    @property
+    def played_s(self) -> float:
+        self._tally.advance(self._speaker.sounded)
+        return self._tally.passed_s
+
+    @property
+    def all_heard(self) -> bool:
+        return not self._unqueued_s and self._speaker.sounded >= self._speaker.end
+
+    def _queue(self, piece: NDArray[np.float32], tail_frames: int, seconds: float) -> None:
+        self._speaker.play(piece, self._tail_frames)
+        self._tail_frames = tail_frames
+        end = self._speaker.end - tail_frames // 2  # the resampler is late by half its tail
+        self._tally.advance(self._speaker.sounded)  # or it would grow, if nobody asks `played_s`
+        self._tally.add(end - (len(piece) - tail_frames), end, seconds)
 
     def _converted(
         self, block: NDArray[np.float32], samplerate: int

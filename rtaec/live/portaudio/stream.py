@@ -15,10 +15,10 @@ from rtaec.live.flow.health import GapCounter, Watchdog
 from rtaec.live.portaudio.devices import MOST_LATENCY_S, Device, Latency, buffering_s, find, split
 from rtaec.live.portaudio.host_thread import host
 from rtaec.live.portaudio.library import load_sounddevice
-from rtaec_kernels.live.callback import Exchange, compiled_callback
+from rtaec_kernels.live.callback import Exchange, compiled_callback, skip_queued
 from rtaec_kernels.live.ring import Ring, append, fetch
 
-# Tried after the rate asked for and the devices' own; nearly all hardware has one of them.
+# Nearly all hardware has one of these rates, and each holds all that can be heard.
 COMMON_RATES = (48000, 44100)
 DEVICE_UNAVAILABLE = -9985  # PortAudio's code for a busy device
 # Opening takes Bluetooth seconds, and a sound server that lacks the device half a minute.
@@ -31,22 +31,36 @@ UNFLAGGED = ("Windows WASAPI",)
 Sides = dict[str, tuple[dict[str, Any], int]]  # for "input" or "output": its record and channels
 
 
+def rates_to_try(samplerate: int, sides: Sides, whole_band: bool) -> list[int]:
+    """The rates at which to open a device, the best first.
+
+    A sound server accepts any rate and plays no more than that can hold. So for `whole_band` the
+    loudspeaker's own comes first, unless `samplerate` already holds all that can be heard.
+    """
+    own = {kind: round(record["default_samplerate"]) for kind, (record, _) in sides.items()}
+    rates = [samplerate, *own.values(), *COMMON_RATES]
+    if whole_band and samplerate < min(own["output"], *COMMON_RATES):
+        rates = [min(own["output"], max(COMMON_RATES)), *COMMON_RATES, own["output"], *rates]
+    return list(dict.fromkeys(rates))
+
+
 class Handle:
     """A stream and all that PortAudio has bare addresses of. Its methods may hang."""
 
-    def __init__(self, sides: Sides, samplerate: int, latency: Latency) -> None:
+    def __init__(self, sides: Sides, samplerate: int, latency: Latency, whole_band: bool) -> None:
         self._sides, self._samplerate, self._latency = sides, samplerate, latency
+        self._whole_band = whole_band
         self._sounddevice, self._callback = load_sounddevice(), compiled_callback()
         self.name = " and ".join(dict.fromkeys(repr(one["name"]) for one, _ in sides.values()))
         self.stream: Any = None  # sounddevice's, while it is open
         self.wanted = True  # False ends the search for a rate
 
     def open(self) -> None:
-        own_rates = [round(record["default_samplerate"]) for record, _ in self._sides.values()]
-        channels = [self._sides[x][1] if x in self._sides else 0 for x in ("input", "output")]
+        inputs, outputs = (self._sides.get(kind, (None, 0))[1] for kind in ("input", "output"))
         reasons: dict[str, int] = {}
-        for rate in dict.fromkeys([self._samplerate, *own_rates, *COMMON_RATES]):
-            self.device_rate, self.exchange = rate, Exchange(self._samplerate, rate, *channels)
+        for rate in rates_to_try(self._samplerate, self._sides, self._whole_band):
+            self.device_rate = rate
+            self.exchange = Exchange(self._samplerate, rate, inputs, outputs, self._whole_band)
             try:
                 return self._start()
             except self._sounddevice.PortAudioError as error:
@@ -80,7 +94,7 @@ class Handle:
             userdata=sounddevice._ffi.cast("void *", self.exchange._address),
         )
         self.stream.start()
-        self.reported_latency_s = float(np.sum(self.stream.latency))
+        self.reported_s = dict(zip(self._sides, np.atleast_1d(self.stream.latency), strict=True))
 
     def release(self) -> None:
         stream, self.stream = self.stream, None
@@ -96,10 +110,15 @@ def compile_kernels() -> None:
     append(ring, block)
     fetch(ring, 0, block)
     Resampler(1, 1, 1)
+    skip_queued(Exchange(1, 1, 1, 1))
 
 
 class Stream:
-    """A started stream whose `exchange` runs at `samplerate`, whatever the device's rate."""
+    """A started stream whose `exchange` runs at `samplerate`, whatever the device's rate.
+
+    With `whole_band` the device is opened at a higher rate if it has one, and the exchange's queue
+    takes sound at that rate.
+    """
 
     def __init__(
         self,
@@ -108,27 +127,32 @@ class Stream:
         inputs: int,
         outputs: int,
         latency: Latency = None,
+        whole_band: bool = False,
     ) -> None:
         sides = zip(("input", "output"), split(device), (inputs, outputs), strict=True)
         used = {kind: (find(one, kind, count), count) for kind, one, count in sides if count}
-        expected_s = sum(buffering_s(record, kind, latency) for kind, (record, _) in used.items())
+        expected_s = {kind: buffering_s(one, kind, latency) for kind, (one, _) in used.items()}
         self._sounddevice = load_sounddevice()
         host_api = self._sounddevice.query_hostapis(next(iter(used.values()))[0]["hostapi"])
         self._gaps = GapCounter(samplerate) if host_api["name"] in UNFLAGGED else None
         self._watchdog = Watchdog()
         self._in_use, self._pid = threading.Lock(), os.getpid()
         compile_kernels()
-        self._handle = handle = Handle(used, samplerate, latency)
+        self._handle = handle = Handle(used, samplerate, latency, whole_band)
         self.samplerate, self.name = samplerate, handle.name
         atexit.register(self.close)  # which also keeps the handle alive, should its owner not
         try:
-            host.call(handle.open, OPEN_WITHIN_S + expected_s, self.name)
+            host.call(handle.open, OPEN_WITHIN_S + sum(expected_s.values()), self.name)
         except BaseException:
             self.close()
             raise
         self.exchange, self.device_rate = handle.exchange, handle.device_rate
-        reported_s = handle.reported_latency_s  # under JACK it can be days
-        self.latency_s = reported_s if 0 < reported_s < 2 * MOST_LATENCY_S else expected_s
+        latencies_s = {
+            kind: float(reported_s) if 0 < reported_s < 2 * MOST_LATENCY_S else expected_s[kind]
+            for kind, reported_s in handle.reported_s.items()  # under JACK it can be days
+        }
+        self.latency_s = sum(latencies_s.values())
+        self.output_latency_s = latencies_s.get("output", 0.0)
 
     @property
     def heard(self) -> Ring:
