@@ -8,6 +8,7 @@ PortAudio sees these devices:
     virtual   an output that is only recorded
 """
 
+import ctypes.util
 import json
 import os
 import shutil
@@ -41,6 +42,7 @@ class Room:
     speed: float = 1  # times real time, at most
     meeting: bool = False  # whether there is a monitor
     monitor_late_ms: int = 0  # after the loudspeaker, in whole periods
+    output_latency_ms: int = 0  # before the loudspeaker, in whole periods; PortAudio is told it
     echo: bool = True
     record: bool = True  # to played.f32, mic.f32, talker.f32 and virtual.f32
 
@@ -146,6 +148,12 @@ class _Acoustics:
         return np.convolve(sound, self._response, "valid") + talker + noise, talker
 
 
+def _declare_latency(jack: Any, port: Any, frames: int) -> None:
+    """As a sound card's driver does. JACK-Client has no call for it."""
+    address = ctypes.c_void_p(int(jack._ffi.cast("uintptr_t", port._ptr)))
+    ctypes.CDLL(ctypes.util.find_library("jack")).jack_port_set_latency(address, frames)
+
+
 def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     import jack
 
@@ -168,13 +176,16 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     virtual, listening = other.inports.register("in"), False
 
     silence = np.zeros(client.blocksize, np.float32)
+    buffered = deque([silence] * (room.output_latency_ms // 10))
+    _declare_latency(jack, speaker, len(buffered) * client.blocksize)
     monitored = deque([silence] * (room.monitor_late_ms // 10))
     if room.meeting:
         voice = iter(np.resize(scene.voice("far", room.samplerate), (6000, client.blocksize)))
 
     @client.set_process_callback
     def sound(frames: int) -> None:
-        began, played = time.monotonic(), speaker.get_array()
+        buffered.append(speaker.get_array().copy())
+        began, played = time.monotonic(), buffered.popleft()
         if room.meeting and listening:
             monitored.append(next(voice, silence))
             played = played + monitored[-1]

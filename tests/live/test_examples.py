@@ -5,9 +5,10 @@ import sys
 import textwrap
 
 import numpy as np
+import pytest
 import soundfile
 
-from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, run
+from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, lag, run
 from manual import blocks
 from rtaec import scene
 
@@ -70,3 +71,16 @@ def test_the_agent_stops_for_a_talker_and_not_for_its_own_echo(jack):
     assert found, said
     assert 6 < float(found[1]) < 7.5 and 1.5 < float(found[2]) < 4
     assert len(server.recorded("played").nonzero()[0]) < 7.5 * RATE
+
+
+def test_the_speech_client_tells_its_service_how_much_left_the_loudspeaker(jack):
+    server = jack(samplerate=48000, talker_s=(9, 10), output_latency_ms=100, speed=3)
+    said = succeed(server, ROOT / "scripts/examples/speech_client.py", "--answers", "2")
+    found = re.fullmatch(r"heard all 6000 ms\ninterrupted after (\d+) ms\n", said)
+    assert found, said
+    played, answer = np.trim_zeros(server.recorded("played")), scene.voice("far", 48000, 6)
+    assert scene.ratio_db(answer, answer - beside(answer, played[: len(answer) + 480])) > 40
+    second = played[len(answer) + 480 :]
+    heard_ms = (len(second) - lag(answer[:48000], second)) / 48
+    assert int(found[1]) == pytest.approx(heard_ms, abs=2)
+    assert 9 < len(played) / 48000 < 10.5  # the talker stopped it, and its own echo did not

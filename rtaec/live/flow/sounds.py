@@ -129,8 +129,8 @@ class Sounds:
         if self._resampler is None or samplerate != self._resampler_rate:
             self._resampler = _OpenEnded(samplerate, self._samplerate, block.shape[1])
             self._resampler_rate, self._tail_frames = samplerate, 0
-        with self._guard():
-            goes_on = self._tail_frames and self._speaker.queued
+        with self._guard():  # from the middle of the tail on, writing over it would lose sound
+            goes_on = self._tail_frames and self._speaker.queued >= self._tail_frames // 2
         if not goes_on:
             self._resampler.silence()
             self._tail_frames = 0

@@ -27,6 +27,8 @@ OPEN_WITHIN_S = 10.0
 CLOSE_WITHIN_S = 2.0
 # Host APIs that never set the callback's flags.
 UNFLAGGED = ("Windows WASAPI",)
+# Host APIs whose latency is the device's, whatever is asked, and whose streams report a block less.
+FIXED_LATENCY = ("JACK Audio Connection Kit",)
 
 Sides = dict[str, tuple[dict[str, Any], int]]  # for "input" or "output": its record and channels
 
@@ -153,6 +155,8 @@ class Stream:
         }
         self.latency_s = sum(latencies_s.values())
         self.output_latency_s = latencies_s.get("output", 0.0)
+        if outputs and host_api["name"] in FIXED_LATENCY:
+            self.output_latency_s = buffering_s(used["output"][0], "output", "high")
 
     @property
     def heard(self) -> Ring:

@@ -91,3 +91,15 @@ def test_dropouts_are_counted_and_priming_is_not():
     for flags in (0, 1, 2, 4 | 2, 16):
         call(exchange, np.zeros((10, 1), np.float32), flags)
     assert exchange.dropouts == 3
+
+
+@pytest.mark.parametrize("device_rate", [44100, 48000, 192000])
+def test_the_whole_band_is_played_and_the_reference_does_not_alias(device_rate):
+    exchange, frames = Exchange(16000, device_rate, 1, 1, whole_band=True), device_rate // 2
+    sound = (tone(1000, device_rate, frames) + tone(10000, device_rate, frames)) / 2
+    append(exchange.queue, sound)
+    out = np.concatenate([call(exchange, 0 * x) for x in np.split(sound, [1, 442, 9000])])
+    assert np.array_equal(out[exchange.held_back :], sound[: -exchange.held_back])
+    assert exchange.played.written == exchange.heard.written == 8000
+    low = tone(1000, 16000, 8000, np.ceil(SPAN * device_rate / 16000) / 2 / device_rate) / 2
+    assert np.abs(contents(exchange.played) - low)[200:].max() < 2e-4

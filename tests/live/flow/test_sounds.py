@@ -2,6 +2,7 @@
 
 import array
 import mmap
+import threading
 from contextlib import nullcontext
 
 import numpy as np
@@ -17,10 +18,11 @@ RATE = 16000
 
 
 class Rig:
-    def __init__(self):
+    def __init__(self, latency_s=0):
         self.exchange = Exchange(RATE, RATE, 1, 1)
-        self.speaker = Speaker(self.exchange)
-        self.play, self.heard = Sounds(self.speaker, RATE, nullcontext).play, []
+        self.speaker = Speaker(self.exchange, latency_s)
+        self.sounds = Sounds(self.speaker, RATE, nullcontext)
+        self.play, self.heard = self.sounds.play, []
 
     def run(self, frames):
         self.heard.append(np.empty((frames, 1), np.float32))
@@ -89,3 +91,89 @@ def test_a_resampled_sound_stays_within_full_scale():
     rig = Rig()
     rig.play(np.ones((240, 1), np.float32), 24000)
     assert rig.drain().max() == 1
+
+
+def level(seconds, rate=RATE):
+    return np.full((round(seconds * rate), 1), 0.5, np.float32)
+
+
+def test_played_trails_the_device_by_its_latency_and_leaves_out_silence():
+    rig, counts = Rig(latency_s=0.1), []
+    for _ in range(2):
+        rig.play(level(0.2), RATE)
+        for _ in range(50):
+            rig.run(160)
+            counts.append((rig.sounds.played_s, rig.sounds.all_heard))
+    one = np.clip(np.arange(50) / 100 - 0.1, 0, 0.2)
+    assert [played_s for played_s, _ in counts] == pytest.approx([*one, *(0.2 + one)])
+    assert [all_heard for _, all_heard in counts] == 2 * (30 * [False] + 20 * [True])
+
+
+def test_played_and_dropped_add_up_and_match_the_output_over_many_interruptions():
+    rig, rng = Rig(latency_s=0.05), np.random.default_rng(0)
+    queued_s = dropped_s = played_s = 0
+    for _ in range(300):
+        for rate in rng.choice([8000, RATE, 22050, 24000, 48000], 2).tolist():
+            for _ in range(rng.integers(4)):
+                rig.play(chunk := level(rng.uniform(0.005, 0.05), rate), rate)
+                queued_s += len(chunk) / rate
+                rig.run(rng.integers(1, 700))
+                assert played_s <= (played_s := rig.sounds.played_s)
+        dropped_s += rig.sounds.stop()
+        assert rig.sounds.played_s + dropped_s == pytest.approx(queued_s, abs=1e-6)
+        assert rig.sounds.stop() == 0
+    rig.run(RATE)
+    assert dropped_s > 2
+    assert rig.sounds.played_s == pytest.approx(2 * rig.drain().sum() / RATE, abs=0.01)
+
+
+def test_what_a_stopped_device_still_holds_counts_as_dropped():
+    rig = Rig(latency_s=0.1)
+    rig.play(level(1), RATE)
+    for _ in range(31):
+        rig.run(160)
+    assert (rig.sounds.stop(device_runs=False), rig.sounds.played_s) == pytest.approx((0.8, 0.2))
+
+
+def test_a_stop_counts_the_block_that_the_callback_is_just_taking():
+    rig = Rig()
+    rig.play(level(1), RATE)
+    rig.exchange.dequeuing = True
+
+    def finish_the_block():
+        while not rig.exchange.skip_to:
+            pass
+        rig.exchange.sent, rig.exchange.dequeuing = 1600, False
+
+    threading.Timer(0.05, finish_the_block).start()
+    assert rig.sounds.stop() == pytest.approx(0.9)
+
+
+def test_a_sound_that_is_still_being_resampled_is_awaited_and_counts_as_dropped(monkeypatch):
+    rig, process, seen = Rig(), Resampler.process, []
+
+    def stop_meanwhile(self, block):
+        if not seen:
+            seen.extend([rig.sounds.all_heard, rig.sounds.stop()])
+        return process(self, block)
+
+    monkeypatch.setattr(Resampler, "process", stop_meanwhile)
+    rig.play(level(3, 24000), 24000)
+    assert seen == [False, 3] and rig.sounds.all_heard
+
+
+def test_a_sound_that_follows_a_long_dropped_one_starts_at_once():
+    rig = Rig()
+    rig.play(-level(30), RATE)  # more than the callback's ring holds
+    rig.sounds.stop()
+    rig.play(level(0.1), RATE)
+    rig.run(1600)
+    assert np.array_equal(rig.heard[0], level(0.1))
+
+
+def test_a_chunk_that_comes_too_late_to_join_is_still_played_whole():
+    rig = Rig()
+    rig.play(level(0.1, 24000), 24000)
+    rig.run(rig.speaker.queued - 1)
+    rig.play(level(0.1, 24000), 24000)
+    assert 2 * rig.drain().sum() == pytest.approx(0.2 * RATE, abs=1)
