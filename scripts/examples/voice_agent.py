@@ -30,8 +30,7 @@ def speak(call: rtaec.Duplex, speech: np.ndarray) -> list[np.ndarray]:
     while call.queued:
         heard = [*heard[-LEAD_BLOCKS:], call.read(BLOCK)]
         if call.stats.near_end_active:
-            spoken_s = (len(speech) - call.queued) / SAMPLERATE
-            call.stop_playing()
+            spoken_s = len(speech) / SAMPLERATE - call.stop_playing()
             print(f"interrupted after {spoken_s:.1f} s", flush=True)
             return heard
     print("finished speaking", flush=True)
