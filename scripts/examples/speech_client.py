@@ -8,6 +8,7 @@ Talk over it. It starts `speech_service.py` on this computer, in place of a real
 import argparse
 import asyncio
 import base64
+from contextlib import suppress
 
 from speech_service import ANSWER_RATE, MIC_RATE, Connection, stand_in
 
@@ -28,19 +29,24 @@ async def report_the_end(call: rtaec.Duplex, service: Connection) -> None:
 
 async def play_answers(call: rtaec.Duplex, service: Connection) -> None:
     began_s, ending = 0.0, None
-    async for event in service.events():
-        match event["type"]:
-            case "answer_begins":
-                began_s = call.played_s  # the answer before it was drained or stopped
-            case "answer":
-                call.play(base64.b64decode(event["audio"]), ANSWER_RATE)
-            case "answer_ends":  # long before the loudspeaker has got there
-                ending = asyncio.create_task(report_the_end(call, service))
-            case "interrupted":
-                if ending:
-                    ending.cancel()
-                call.stop_playing()
-                await service.send("truncate", heard_ms=round(1000 * (call.played_s - began_s)))
+    try:
+        async for event in service.events():
+            match event["type"]:
+                case "answer_begins":
+                    began_s = call.played_s  # the answer before it was drained or stopped
+                case "answer":
+                    call.play(base64.b64decode(event["audio"]), ANSWER_RATE)
+                case "answer_ends":  # long before the loudspeaker has got there
+                    ending = asyncio.create_task(report_the_end(call, service))
+                case "interrupted":
+                    if ending:
+                        ending.cancel()
+                    call.stop_playing()
+                    heard_ms = round(1000 * (call.played_s - began_s))
+                    await service.send("truncate", heard_ms=heard_ms)
+    finally:
+        if ending:  # `close` would end its wait too, though not all was heard
+            ending.cancel()
 
 
 async def main() -> None:
@@ -61,4 +67,5 @@ async def main() -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    with suppress(KeyboardInterrupt):
+        asyncio.run(main())

@@ -67,11 +67,12 @@ class Conversation:
 
     async def _speak(self) -> None:
         rng, rest = np.random.default_rng(0), self._speech
-        while len(rest):
-            chunk, rest = np.split(rest, [rng.integers(*CHUNK_FRAMES)])
-            await self._client.send("answer", audio=base64.b64encode(chunk.tobytes()).decode())
-            await asyncio.sleep(BURST_PAUSE_S)
-        await self._client.send("answer_ends")
+        with suppress(ConnectionError):  # `answer` notices too that the client has gone
+            while len(rest):
+                chunk, rest = np.split(rest, [rng.integers(*CHUNK_FRAMES)])
+                await self._client.send("answer", audio=base64.b64encode(chunk.tobytes()).decode())
+                await asyncio.sleep(BURST_PAUSE_S)
+            await self._client.send("answer_ends")
 
     async def answer(self) -> None:
         """Speak until all is heard, or until the user has interrupted and paused."""

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, lag, run
+from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, run
 from manual import blocks
 from rtaec import scene
+from rtaec_kernels.live.rate_converter import SPAN
 
 
 def succeed(server, *arguments):
@@ -80,7 +81,7 @@ def test_the_speech_client_tells_its_service_how_much_left_the_loudspeaker(jack)
     assert found, said
     played, answer = np.trim_zeros(server.recorded("played")), scene.voice("far", 48000, 6)
     assert scene.ratio_db(answer, answer - beside(answer, played[: len(answer) + 480])) > 40
-    second = played[len(answer) + 480 :]
-    heard_ms = (len(second) - lag(answer[:48000], second)) / 48
-    assert int(found[1]) == pytest.approx(heard_ms, abs=2)
+    sounding = np.flatnonzero(played)  # an answer's dither leaves no silence within it
+    second = sounding[np.diff(sounding).argmax() + 1] + SPAN  # past the resampler's lead-in
+    assert int(found[1]) == pytest.approx((len(played) - second) / 48, abs=1)
     assert 9 < len(played) / 48000 < 10.5  # the talker stopped it, and its own echo did not
