@@ -6,6 +6,7 @@ from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import check_flag
 from rtaec.integrations.builder import Builder
 from rtaec.integrations.link import Link
+from rtaec.integrations.watch import Advice
 
 
 def missing(package: str, error: ImportError) -> ImportError:
@@ -14,8 +15,8 @@ def missing(package: str, error: ImportError) -> ImportError:
 
 
 class Adapter:
-    def __init__(self, usual_samplerate: int, options: dict[str, Any]) -> None:
-        self._link = Link(Builder({"samplerate": usual_samplerate, **options}))
+    def __init__(self, usual_samplerate: int, options: dict[str, Any], advice: Advice | None = None) -> None:
+        self._link = Link(Builder({"samplerate": usual_samplerate, **options}), advice)
         self._enabled = True
 
     @property
@@ -34,7 +35,7 @@ class Adapter:
 
     @enabled.setter
     def enabled(self, value: bool) -> None:
-        self._enabled = check_flag("enabled", value)
+        self._enabled = self._link.watch.enabled = check_flag("enabled", value)
         self._switched()
 
     def _switched(self) -> None:

@@ -18,6 +18,7 @@ from rtaec.engine.options import check_samplerate
 from rtaec.engine.playback import MAX_QUEUED_S
 from rtaec.integrations.builder import Builder
 from rtaec.integrations.unplayed import Sound, Unplayed
+from rtaec.integrations.watch import Advice, Watch
 
 # A microphone missing for longer has stopped. After a shorter gap its frames may yet come, and if
 # they do not, the canceller's queue finds its place by the echo ...
@@ -38,8 +39,9 @@ def _whole_steps(seconds: float) -> float:
 class Link:
     """Takes int16 PCM of any format in both directions, from any thread."""
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: Builder, advice: Advice | None = None) -> None:
         self.builder = builder
+        self.watch = Watch(advice or Advice(), builder.expected.max_delay_ms)
         self.format = builder.expected.samplerate, builder.expected.mic_channels
         self._lock = threading.Lock()
         self._unplayed = Unplayed()
@@ -86,6 +88,7 @@ class Link:
                 silence = np.zeros((round(idle_s * samplerate), wanted), np.float32)
                 self._unplayed.append(silence, samplerate)
             self._unplayed.append(samples, samplerate)
+            self.watch.played(samples, samplerate)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate
 
     def clean(self, pcm: Pcm, samplerate: int, channels: int) -> bytes:
@@ -98,6 +101,7 @@ class Link:
                 if not self._warned:
                     logging.getLogger("rtaec").warning("echo passes until rtaec has compiled")
                     self._warned = True
+                self.watch.has_microphone = True
                 return mic.tobytes()
             self._frame_s = len(mic) / samplerate
             if canceller is not self._in_use or not self.listening:
@@ -109,6 +113,7 @@ class Link:
             clean = canceller.process(mic)
             self._heard_at = time.monotonic()
             self._ends_at = self._heard_at + queue.queued / samplerate + self._unplayed.seconds
+            self.watch.heard(mic / INT16_SCALE, clean / INT16_SCALE, samplerate)
             return clean.tobytes()
 
     def _start_listening(self, canceller: EchoCanceller) -> None:
@@ -152,6 +157,7 @@ class Link:
         """The loudspeaker has dropped what it had not played."""
         with self._lock:
             self._halt(0.0)
+            self.watch.interrupted()
             self._unplayed, self._ends_at = Unplayed(), time.monotonic()
             if self._resampler:
                 self._resampler[1].silence()

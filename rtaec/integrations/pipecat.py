@@ -7,8 +7,10 @@ from typing import Any
 from rtaec.integrations.adapter import Adapter, missing
 from rtaec.integrations.link import Link
 from rtaec.integrations.pacer import Pacer
+from rtaec.integrations.watch import Advice
 
 try:
+    from loguru import logger
     from pipecat.audio.filters.base_audio_filter import BaseAudioFilter
     from pipecat.audio.mixers.base_audio_mixer import BaseAudioMixer
     from pipecat.frames.frames import (
@@ -32,6 +34,12 @@ PLAYS_OUT_S = 0.3
 # How far silence may run ahead of the clock, with a microphone and without. A transport with no
 # client takes it without ever blocking.
 MOST_AHEAD_S, MOST_AHEAD_UNHEARD_S = 2.0, 0.1
+ADVICE = Advice(
+    lambda message: logger.warning(message),
+    no_microphone="pass the EchoFilter as audio_in_filter, with audio_in_enabled, "
+    "unless no client has connected yet",
+    no_reference="pass its mixer() as the same transport's audio_out_mixer, with audio_out_enabled",
+)
 
 
 class EchoFilter(Adapter, BaseAudioFilter):
@@ -45,7 +53,7 @@ class EchoFilter(Adapter, BaseAudioFilter):
     """
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(USUAL_SAMPLERATE, options)
+        super().__init__(USUAL_SAMPLERATE, options, ADVICE)
         self._has_mixer, self._pacer = False, Pacer()
 
     def mixer(self, mixer: BaseAudioMixer | None = None) -> BaseAudioMixer:

@@ -1,13 +1,20 @@
 """`AudioProcessingModule`: LiveKit's class of that name, with rtaec for its echo canceller."""
 
+import logging
 from typing import Any
 
 from livekit.rtc import AudioFrame
 from livekit.rtc import AudioProcessingModule as WebRtcModule
 
 from rtaec.integrations.adapter import Adapter
+from rtaec.integrations.watch import Advice
 
 USUAL_SAMPLERATE = 48000  # the default of `rtc.MediaDevices`
+ADVICE = Advice(
+    logging.getLogger("livekit").warning,
+    no_microphone="give each of its frames to process_stream()",
+    no_reference="give each frame that is played to process_reverse_stream()",
+)
 
 
 class AudioProcessingModule(Adapter):
@@ -29,7 +36,7 @@ class AudioProcessingModule(Adapter):
         auto_gain_control: bool = False,
         **options: Any,
     ) -> None:
-        super().__init__(USUAL_SAMPLERATE, options)
+        super().__init__(USUAL_SAMPLERATE, options, ADVICE)
         self.enabled = echo_cancellation
         self._webrtc = None
         if noise_suppression or high_pass_filter or auto_gain_control:

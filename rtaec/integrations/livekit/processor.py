@@ -1,26 +1,46 @@
 """`EchoProcessor`: the microphone's side of a LiveKit agent."""
 
+import logging
 from typing import TYPE_CHECKING, Any
 
 from livekit import rtc
 
+from rtaec.base.messages import describe
 from rtaec.integrations.adapter import Adapter, missing
+from rtaec.integrations.livekit.taps import Taps
+from rtaec.integrations.watch import Advice
 
 if TYPE_CHECKING:
+    from livekit.agents import BackgroundAudioPlayer
     from livekit.agents.voice.io import AudioOutput
 
 USUAL_SAMPLERATE = 24000  # the default of an agent's audio input
+ADVICE = Advice(
+    logging.getLogger("livekit.agents").warning,
+    no_microphone="give the EchoProcessor to the room's audio input as noise_cancellation, "
+    "unless the participant has not published one",
+    no_reference="set session.output.audio = echo.output(session.output.audio) after session.start()",
+    patience_s=2.0,  # a room's output waits for a listener, whose microphone comes at about that time
+)
 
 
 class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
     """An agent's `noise_cancellation`, which needs `output()` around the session's audio output.
 
     Args:
+        background: A `BackgroundAudioPlayer`, started or not, whose sound is to be cancelled too.
         **options: For `EchoCanceller`. Rates and the microphone's channels come from the frames.
     """
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(USUAL_SAMPLERATE, options)
+    def __init__(self, *, background: "BackgroundAudioPlayer | None" = None, **options: Any) -> None:
+        source = getattr(background, "_audio_source", None)
+        if background is not None:
+            if not isinstance(source, rtc.AudioSource):
+                raise TypeError(f"background must be a BackgroundAudioPlayer, not {describe(background)}")
+            voices = options.get("ref_channels", 1)
+            options["ref_channels"] = voices + 1 if isinstance(voices, int) and voices > 0 else voices
+        super().__init__(USUAL_SAMPLERATE, options, ADVICE)
+        self._taps = Taps(self._link, source)
 
     def output(self, sink: "AudioOutput | None") -> "AudioOutput":
         """`sink`, with what it plays taken as the reference. Set it as `session.output.audio`."""
@@ -32,7 +52,7 @@ class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
             raise missing("livekit-agents", error) from error
         if sink is None:
             raise ValueError("the session has no audio output: call output() after session.start()")
-        return ReferenceOutput(self._link, sink)
+        return ReferenceOutput(self._link, self._taps, sink)
 
     def _switched(self) -> None:
         if not self._enabled:
@@ -46,4 +66,5 @@ class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
         return rtc.AudioFrame(bytearray(clean), rate, channels, frames, userdata=frame.userdata)
 
     def _close(self) -> None:
+        self._taps.follow(None)
         self._link.stop_listening()

@@ -1,0 +1,154 @@
+"""Notices that an adapter is not cancelling, and says why, once for each cause. Private.
+
+It asks the canceller nothing: one that has lost the echo cannot tell that from a headset. Echo is
+passing if the cleaned microphone rises and falls with the syllables of the reference.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rtaec.engine.playback import MAX_QUEUED_S
+
+SLOTS_PER_S = 50  # of level: several to a syllable
+WINDOW = 5 * SLOTS_PER_S  # judged at once
+LONGEST_LAG = 6 * SLOTS_PER_S  # beyond the largest `max_delay_ms`
+EARLIEST_LAG = -SLOTS_PER_S // 2  # the clock tells when either side was sent no better than this
+LEAST_SOUND = 2 * SLOTS_PER_S  # of reference in a window, or it says nothing
+SOUND_POWER = 1e-6  # -60 dB of full scale
+RANGE = 0.01  # of a signal's mean power; what is quieter counts as its pauses
+# The correlation of the two levels' changes. An echo's is 0.5 to 0.9, and the best of all lags for
+# another voice is seldom above 0.35.
+ECHO_CORRELATION = 0.45
+SAME_LAG = SLOTS_PER_S // 4  # in two windows on end, which chance does not bring about
+PASSING_SHARE = 0.1  # of the microphone's energy is left: a voice detector hears that
+LATE_S = 0.2  # a microphone's frames may come this late before the clock, not the count, places them
+NO_REFERENCE_S = 5.0  # of microphone: far longer than a framework takes to start its output
+REFERENCE, HEARD, CLEAN = range(3)
+
+Floats = NDArray[np.float64]
+
+
+class Advice(NamedTuple):
+    """What differs from one framework to the next."""
+
+    warn: Callable[[str], object] = logging.getLogger("rtaec").warning
+    no_microphone: str = "it is not connected"
+    no_reference: str = "the output is not connected"
+    patience_s: float = 10.0  # for the microphone, once there is sound: a client may be connecting
+
+
+def _changes(powers: Floats) -> Floats:
+    levels = np.log(powers + RANGE * powers.mean() + SOUND_POWER * RANGE)
+    return levels[2:] - levels[:-2]
+
+
+def passing_echo(reference: Floats, heard: Floats, clean: Floats) -> int | None:
+    """Where in `reference` the echo begins that `clean` still holds, if any. All are powers."""
+    ours, theirs = _changes(clean), sliding_window_view(_changes(reference), len(clean) - 2)
+    sounding = sliding_window_view(reference > SOUND_POWER, len(clean))
+    norms = np.linalg.norm(theirs, axis=1) * np.linalg.norm(ours) + 1e-9
+    correlations = np.where(sounding.sum(axis=1) >= LEAST_SOUND, theirs @ ours / norms, 0)
+    best = int(correlations.argmax())
+    passing = clean[sounding[best]].sum() > PASSING_SHARE * heard[sounding[best]].sum()
+    return best if passing and correlations[best] > ECHO_CORRELATION else None
+
+
+class Watch:
+    """For one thread at a time. Samples are `(frames, channels)`, with a full scale of 1."""
+
+    def __init__(self, advice: Advice, max_delay_ms: float) -> None:
+        self.enabled = True
+        self.has_reference = self.has_microphone = False
+        self._advice, self._max_delay_ms = advice, max_delay_ms
+        self._said: set[str] = set()
+        self._powers = np.zeros((3, LONGEST_LAG + WINDOW + MAX_QUEUED_S * SLOTS_PER_S))
+        self._window_at = time.monotonic()  # when the slot LONGEST_LAG begins
+        self._played_until = self._heard_until = self._heard_s = 0.0
+        self._first_sound_at: float | None = None
+        self._lag: int | None = None  # of the echo that passed in the last window
+
+    def say_once(self, cause: str, message: str) -> None:
+        if self.enabled and cause not in self._said:
+            self._said.add(cause)
+            self._advice.warn(f"rtaec {message}")
+
+    def played(self, samples: NDArray[np.floating], samplerate: int) -> None:
+        """This will be played after all before it."""
+        self.has_reference, now = True, time.monotonic()
+        if self._first_sound_at is None and samples.any():
+            self._first_sound_at = now
+        self.check_microphone()
+        start = max(self._played_until, now)
+        self._played_until = start + len(samples) / samplerate
+        self._add(REFERENCE, start, samples, samplerate)
+
+    def interrupted(self) -> None:
+        self._played_until = time.monotonic()
+        self._powers[REFERENCE, int(self._slot(self._played_until)) :] = 0
+
+    def check_microphone(self) -> None:
+        since, advice = self._first_sound_at, self._advice
+        if not self.has_microphone and since is not None and time.monotonic() - since > advice.patience_s:
+            self.say_once("microphone", f"gets no microphone, so it cancels nothing: {advice.no_microphone}")
+
+    def heard(self, mic: NDArray[np.floating], clean: NDArray[np.floating], samplerate: int) -> None:
+        seconds, now = len(mic) / samplerate, time.monotonic()
+        self.has_microphone = True
+        self._heard_s += seconds
+        if self._heard_s > NO_REFERENCE_S and not self.has_reference:
+            self.say_once("reference", f"gets no reference, so the echo passes: {self._advice.no_reference}")
+        start = self._heard_until if abs(now - seconds - self._heard_until) < LATE_S else now - seconds
+        self._heard_until = start + seconds
+        self._add(HEARD, start, mic, samplerate)
+        self._add(CLEAN, start, clean, samplerate)
+        if self._slot(start) >= LONGEST_LAG + WINDOW - EARLIEST_LAG:
+            self._judge()
+            self._move_on(int(self._slot(start)) + EARLIEST_LAG - LONGEST_LAG)
+
+    def _slot(self, when: float) -> float:
+        return LONGEST_LAG + (when - self._window_at) * SLOTS_PER_S
+
+    def _add(self, row: int, start: float, samples: NDArray[np.floating], samplerate: int) -> None:
+        if samples.any() and (first := self._slot(start)) >= 0:
+            slots = (first % 1 + np.arange(len(samples)) * (SLOTS_PER_S / samplerate)).astype(int)
+            powers = np.bincount(slots, np.square(samples).mean(axis=1)) * (SLOTS_PER_S / samplerate)
+            kept = self._powers[row, int(first) :][: len(powers)]
+            kept += powers[: len(kept)]
+
+    def _move_on(self, slots: int) -> None:
+        self._window_at += slots / SLOTS_PER_S
+        self._powers = np.roll(self._powers, -slots, axis=1)
+        self._powers[:, -slots:] = 0
+
+    def _judge(self) -> None:
+        reference = self._powers[REFERENCE, : LONGEST_LAG + WINDOW - EARLIEST_LAG]
+        heard, clean = self._powers[HEARD:, LONGEST_LAG:][:, :WINDOW]
+        if (begins := passing_echo(reference, heard, clean)) is not None:
+            before, self._lag = self._lag, LONGEST_LAG - begins
+            if before is not None and abs(self._lag - before) <= SAME_LAG:
+                self.say_once("echo", f"is not cancelling the echo: {self._cause(self._lag)}")
+        elif (reference[LONGEST_LAG - (self._lag or 0) :][:WINDOW] > SOUND_POWER).sum() >= LEAST_SOUND:
+            self._lag = None
+
+    def _cause(self, lag: int) -> str:
+        delay_ms = 1000 * lag // SLOTS_PER_S
+        if delay_ms > self._max_delay_ms:
+            return (
+                f"it comes about {delay_ms} ms after the agent's sound, and max_delay_ms is "
+                f"{self._max_delay_ms:g}. Raise that"
+            )
+        if lag < -1:
+            return (
+                f"it comes about {-delay_ms} ms before its reference. Hand that over when it is "
+                "sent to the loudspeaker, not after it has played"
+            )
+        return (
+            "it is changed on its way in a manner that no filter can follow. Turn off the client's "
+            "own echo canceller, noise suppressor and gain control, and look for lost packets"
+        )
