@@ -18,6 +18,7 @@ from rtaec_kernels.delay.late_reference import SCANS_NEEDED
 from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
+from rtaec_kernels.pipeline.echo_state import TRACKING
 from rtaec_kernels.pipeline.profile_trial import OFFERED
 from rtaec_kernels.pipeline.reference_skip import skip_reference
 from rtaec_kernels.suppressor.network import Weights
@@ -106,6 +107,11 @@ class Engine(ABC):
         return guard.cancelling and guard.steady_match > FITTING_MATCH and not guard.pausing
 
     @property
+    def is_tracking(self) -> bool:
+        """Whether the echo was where it should be when the reference last played."""
+        return self.pipeline.microphones[0].channel.state.now == TRACKING
+
+    @property
     def is_quiet(self) -> bool:
         """Whether the reference has been silent for as long as any echo of it can last."""
         channel = self.pipeline.microphones[0].channel
@@ -127,16 +133,20 @@ class Engine(ABC):
         for own in self.pipeline.microphones:
             skip_reference(own.channel, skipped, float(later), jumps)
 
-    def cover_jumps(self, blind: bool = False, was_away: bool = False) -> None:
-        """The reference comes from the queue; `blind` if the echo's may not have left that yet.
+    def cover_jumps(self, blind: bool) -> None:
+        """The reference comes from the queue; `blind` if the echo's may not have left that yet."""
+        for own in self.pipeline.microphones:
+            own.channel.cover.wanted, own.channel.cover.blind = True, blind
 
-        If the microphone `was_away`, whoever talked last may have stopped long ago.
+    def note_gap(self, was_away: bool) -> None:
+        """The microphone has come late, so the echo is about to jump.
+
+        If it `was_away` for long, whoever talked last may have stopped meanwhile.
         """
         for own in self.pipeline.microphones:
-            cover = own.channel.cover
-            cover.wanted, cover.blind = True, blind
+            own.channel.cover.gap_s = 0.0
             if was_away:
-                cover.talker_s = 0.0
+                own.channel.cover.talker_s = math.inf
 
     def loudspeaker_curve(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         x = np.tile(np.linspace(-1, 1, CURVE_POINTS, dtype="f"), (self.options.ref_channels, 1))

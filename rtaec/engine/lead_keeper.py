@@ -23,9 +23,10 @@ LEAST_SKIP_S = 0.03  # more than the backlog wavers with the phases of the two s
 # A backlog that grows by more than this at once, and loses the echo, is reference that no echo will
 # follow. The latency is then taken to be what it was.
 LEFT_OVER_S = 0.1
-UNEVEN_S = 0.06
-TRIAL_S = 0.6
-AWAY_S = 0.4
+UNEVEN_S = 0.03  # by this much a network parts two streams without having lost anything
+GAP_S = 0.15  # a microphone that stays away longer is waiting for a lost packet, or was muted
+AWAY_S = 0.4  # longer than any jitter buffer waits
+TRIAL_S = 0.6  # after the queue's own search has moved it, the engine has this long to agree
 
 
 class LeadKeeper:
@@ -40,37 +41,48 @@ class LeadKeeper:
         self._widest = 0.0  # the longest proven delay since the queue was last empty
         self._delay = 0.0  # the engine's; until it finds an echo, the least that this can be
         self._pushes, self._moved, self._trough = queue.pushes, queue.moved, 0
-        self._proven, self._trial = False, 0
+        self._written, self._block = queue.written, 0  # what `playback` is given at once
+        self._proven = False  # an echo was being cancelled when `_latency` was taken
+        self._trial = 0  # what is left of TRIAL_S
 
     def begin_block(self, frames: int) -> None:
         """Before that much microphone is processed."""
-        if (pushes := self._queue.pushes) != self._pushes:
-            self._pushes = pushes
-            self._backlog.note_trough(self._trough)
+        self._follow_search()
+        queue, before = self._queue, self._trough
+        if pushes := queue.pushes - self._pushes:
+            self._block = max(queue.written - self._written, 0) // pushes
+            self._pushes, self._written = self._pushes + pushes, queue.written
+            self._backlog.note_trough(before)
         self._backlog.advance(frames)
-        before, self._trough = self._trough, max(self._queue.queued - frames, 0)
-        self._trial -= frames
-        left_over = 0.0 if self._latency is None else self._delay + self._trough - self._latency
-        blind = left_over > max(self._delay, UNEVEN_S * self._rate)
-        blind = blind and self._trial <= 0 and not self._engine.fits and self._queue.holds_sound
-        self._engine.cover_jumps(blind, self._trough - before > AWAY_S * self._rate)
+        self._trough, self._trial = max(queue.queued - frames, 0), self._trial - frames
+        blind = False
+        if self._latency is not None:
+            if (gap := self._trough - self._block - before) > GAP_S * self._rate:
+                self._engine.note_gap(gap > AWAY_S * self._rate)
+            left_over = self._delay + self._trough - self._block - self._latency
+            blind = left_over > max(self._delay, UNEVEN_S * self._rate) and self._trial <= 0
+        self._engine.cover_jumps(blind and not self._engine.fits and queue.holds_sound)
 
     def check(self) -> None:
         """Between two hops, every CHECK_HOPS."""
         found, before = self._engine.delay, self._delay
         self._delay = before if found is None else found
-        if moved := self._queue.moved - self._moved:
-            self._moved, self._trough = self._moved + moved, max(self._trough - moved, 0)
-            self._backlog.shorten(moved)
-            self._latency = self._latency if self._proven else None
-            self._trial = round(TRIAL_S * self._rate)
-        elif self._backlog.streaming:
+        self._follow_search()
+        if self._backlog.streaming:
             if abs(self._delay - before) > self._engine.framing.hop:  # the echo was found elsewhere
                 self._latency = None
             self._follow_stream(self._delay)
         else:
             self._latency = None
             self._follow_burst(self._delay)
+        self._queue.anchor(self._latency is not None and self._proven and self._engine.is_tracking)
+
+    def _follow_search(self) -> None:
+        if moved := self._queue.moved - self._moved:
+            self._moved, self._trough = self._moved + moved, max(self._trough - moved, 0)
+            self._backlog.shorten(moved)
+            self._latency = self._latency if self._proven else None
+            self._trial = round(TRIAL_S * self._rate)
 
     def pass_over(self) -> None:
         """All that is queued was played while the microphone was away. Its echo may yet come."""
@@ -78,7 +90,6 @@ class LeadKeeper:
             hop = self._engine.framing.hop
             skipped = self._queue.skip(frames, min(frames // hop * hop, self._engine.memory), 0)
             self._engine.skip_reference(skipped, 0, True)
-            self._engine.cover_jumps(was_away=True)
 
     def _follow_burst(self, delay: float) -> None:
         """The rest of an answer is queued, so give back only what the delay has lost during it."""

@@ -89,6 +89,11 @@ class PlaybackQueue:
         return queue.written - queue.read
 
     @property
+    def written(self) -> int:
+        """Frames that have been queued, in all."""
+        return self._queue.written
+
+    @property
     def holds_sound(self) -> bool:
         """Whether anything but digital silence is queued."""
         queue, size = self._queue, len(self._queue.samples)
@@ -99,6 +104,10 @@ class PlaybackQueue:
     def moved(self) -> int:
         """Frames by which the search for the echo has skipped ahead in all, less those it went back."""
         return self._queue.moved
+
+    def anchor(self, anchored: bool) -> None:
+        """While anchored, the search for the echo may skip ahead but not go back."""
+        self._queue.anchored = anchored
 
     def skip(self, frames: int, most: int, later: float) -> NDArray[np.float32]:
         """Pass over `frames`, or go back, and return the last `most` of them at most.

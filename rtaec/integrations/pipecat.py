@@ -110,7 +110,8 @@ class _ReferenceMixer(BaseAudioMixer):
 
     async def mix(self, audio: bytes) -> bytes:
         link, channels = self._link, self._link.builder.expected.ref_channels
-        early_s = link.ahead_s - (MOST_AHEAD_S if link.listening else MOST_AHEAD_UNHEARD_S)
+        ahead_s = min(link.ahead_s, self._pacer.lead_s)  # by both the microphone and the clock
+        early_s = ahead_s - (MOST_AHEAD_S if link.listening else MOST_AHEAD_UNHEARD_S)
         if early_s > 0 and not (link.has_heard and any(audio)):
             await asyncio.sleep(min(early_s, MOST_AHEAD_UNHEARD_S))
         if self._inner:

@@ -40,6 +40,7 @@ class Playback(State):
     window_end: int  # coarse position of `read` when the window being searched ended
     segment: int  # the next to scan, or −1
     moved: int  # frames by which the search has moved `read`, in all
+    anchored: bool  # the echo is known not to be late, so a match far back is a talker's
 
     def __init__(self, samplerate: int, channels: int, frames: int, reach_s: float) -> None:
         self.step = -(-samplerate // RATE_HZ)
@@ -98,7 +99,7 @@ def _decide(queue: Playback) -> None:
     search = queue.search
     if _out_of_step(search):
         move = (search.good_delay - search.outside_delay) * queue.step
-        move = min(move, queue.written - queue.read)
+        move = 0 if move < 0 and queue.anchored else min(move, queue.written - queue.read)
         queue.read, queue.moved = queue.read + move, queue.moved + move
         queue.filled = search.summed = 0
     elif search.inside > CONVINCING:

@@ -32,7 +32,7 @@ from .echo_state import (
     has_echo,
     proof_of_echo,
 )
-from .jump_cover import JumpCover, Sound, update_cover
+from .jump_cover import JumpCover, Sound, note_jump, update_cover
 from .reference_activity import ReferenceActivity, track_activity
 from .situation import describe
 
@@ -41,8 +41,8 @@ FITTING_MATCH = 0.7  # the estimate is mostly echo
 MISFITTING_MATCH = 0.4  # below 1/2 the estimate does more harm than good
 TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
 ALIKE = 0.25  # the correlation of two spectrograms that unrelated voices seldom reach
-LEFT_SHARE = 0.25  # of the power
-DUE_S = 0.2
+LEFT_SHARE = 0.4  # of a hop's power: more than a filter that fits leaves of a distorted echo
+DUE_S = 0.2  # beyond the delay, an echo may still begin: as far as a client's buffer moves it
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
@@ -183,13 +183,21 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
 
 
 @kernel
-def _sound(channel: Channel, recognised: bool) -> Sound:
+def _cover_jumps(channel: Channel, verdict: int, jumped: float) -> None:
+    same = SAME_S * channel.path.choice.samplerate
     path, hop, left = channel.path, len(channel.mic), dot(channel.clean, channel.clean)
+    if verdict == RECALL and abs(jumped) > same:
+        note_jump(channel.cover)
     least = max(LEFT_SHARE * dot(channel.mic, channel.mic), PAUSE_SHARE * channel.guard.mic_power)
-    due_s = echo_delay(path) / hop * channel.state.hop_s + DUE_S
-    due = has_echo(channel.state) and knows_room(path) and channel.activity.quiet_s < due_s
-    likeness = likeness_elsewhere(path.matcher, path.room_delay, SAME_S * path.choice.samplerate)
-    return Sound(channel.suppressor.sound and left > least, due, recognised, likeness)
+    echo, due_s = has_echo(channel.state), echo_delay(path) / hop * channel.state.hop_s + DUE_S
+    sound = Sound(
+        channel.suppressor.sound and left > least,
+        echo,
+        echo and knows_room(path) and channel.activity.quiet_s < due_s,
+        likeness_elsewhere(path.matcher, path.room_delay, same),
+        channel.suppressor.network.near_end,
+    )
+    update_cover(channel.cover, sound)
 
 
 @kernel
@@ -219,6 +227,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     lap(channel.watch, MICROPHONE)
     _mix(channel.ref, channel.mixed)
     track_activity(channel.activity, channel.mixed, suppressor.spectra.powers[REF])
+    jumped = channel.path.jumped
     verdict = _follow_echo(channel, adapting)
     lap(channel.watch, DELAY)
 
@@ -227,7 +236,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     filtered = misadjustment, channel.guard.share, echo_delay(channel.path)
     assess(suppressor, hops, filtered, has_echo(state), adapting and not channel.dead)
     if channel.cover.wanted:
-        update_cover(channel.cover, _sound(channel, verdict == RECALL))
+        _cover_jumps(channel, verdict, channel.path.jumped - jumped)
     covering = channel.cover.covering
     detect_near_end(suppressor.near_end, 0.0 if covering else suppressor.network.near_end)
     if channel.suppressing:

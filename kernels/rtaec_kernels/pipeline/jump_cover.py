@@ -1,34 +1,39 @@
 """Mutes an echo that has jumped in time, for the tenth of a second that recognising it takes.
 
 To the suppressor such an echo is a talker: sound that the filter does not explain. The room matcher
-can tell the two apart long before it is sure of the new delay, but it needs a few hops. So where
-jumps are likely, unexplained sound is muted for those hops, and then only while it is like the echo.
+can tell the two apart long before it is sure of the new delay, but it needs a few hops. So in a call
+that has had jumps, a new sound is muted for those hops, and then only while it is like the echo.
 """
 
+import math
 from typing import NamedTuple
 
 from ..base.jit import kernel
 from ..base.state import State
 
-JUDGING_HOPS = 3  # of a new sound, by when talk and echo differ; a talker's first word loses these
+JUDGING_HOPS = 5  # of a new sound, by when talk and echo differ; a talker's first word loses these
+RECOGNISING_HOPS = 14  # by when the matcher has found an echo that its likeness did not betray
+WARY_S = 60.0  # after a jump, another is likely: some turns of a call. A steady device has none
+GAP_S = 0.25  # after a gap in the microphone, a jitter buffer plays out this much before the jump
 # Shares of the sound that the known room explains at another delay. From the fourth hop on, the
-# median of an echo is 0.93, and 19 talkers in 20 stay under 0.6.
-CERTAIN_LIKENESS = 0.8  # an echo, even where someone has been talking
-ECHO_LIKENESS = 0.5  # still an echo, where nobody has
-LEAST_LIKENESS = 0.3  # likewise, once it has been certain: one syllable may fit badly
-LONGEST_S = 0.5  # of one sound is muted, whatever it is like
-TALKER_S = 0.5  # after talk, more sound is more talk
-SETTLING_HOPS = 4
-EXPLAINED_HOPS = 6  # on end, and a sound is over; the network takes as long to drop its talker
+# median of an echo is 0.9, and 19 talkers in 20 stay under 0.6.
+CERTAIN_LIKENESS, CERTAIN_HOPS = 0.7, 3  # an echo, even where someone has been talking
+LEAST_LIKENESS = 0.3  # still an echo, once it is muted
+LONGEST_S = 0.3  # of one sound is muted, whatever it is like: a syllable
+EXPLAINED_HOPS = 4  # on end, and a sound is over
+# The network is this sure of a talker for so many hops, and for TALKER_S more sound is more talk.
+TALKER_CERTAINTY, TALKER_HOPS, TALKER_S = 0.9, 2, 0.25
+SETTLING_S = 0.3  # after a jump, the network still takes what it has heard for a talker
 
 
 class Sound(NamedTuple):
     """What the stages have seen in one hop."""
 
     unexplained: bool  # the filter has left a good part of the microphone, and that is no noise
-    echo_is_due: bool  # there is an echo, and the reference has played lately enough to cause one
-    recognised: bool  # the known room has just been found at its new delay
+    has_echo: bool
+    echo_is_due: bool  # its room is known, and the reference has played lately enough to cause it
     likeness: float  # to the known room's echo at another delay; negative if it was not looked for
+    near_end: float  # the network's probability of a talker
 
 
 class JumpCover(State):
@@ -36,55 +41,55 @@ class JumpCover(State):
     wanted: bool  # the reference comes from a queue, whose timing cannot be relied on
     blind: bool  # what the microphone hears may still be in that queue
     covering: bool
-    certain: bool
-    hops: int  # since the present sound began, or 0
-    judged: int  # hops on end for which there is a likeness
-    explained: int
-    settling: int
     covered_s: float
-    talker_s: float  # that are left of TALKER_S
+    hops: int  # since the present sound began, or 0
+    # Hops on end.
+    explained: int
+    certain: int
+    talking: int
+    # Seconds since each was last seen.
+    jump_s: float
+    gap_s: float
+    talker_s: float
 
     def __init__(self, hop_s: float) -> None:
         self.hop_s = hop_s
+        self.jump_s = self.gap_s = self.talker_s = math.inf
 
 
 @kernel
 def _is_echo(cover: JumpCover, sound: Sound) -> bool:
-    judged = cover.judged >= JUDGING_HOPS
-    cover.certain |= judged and sound.likeness > CERTAIN_LIKENESS
-    if cover.certain:
-        return cover.blind or not 0 <= sound.likeness < LEAST_LIKENESS
-    if cover.talker_s > 0:
-        return False
-    if cover.blind or (sound.echo_is_due and cover.hops <= JUDGING_HOPS):
+    if cover.certain >= CERTAIN_HOPS or (cover.covering and sound.likeness > LEAST_LIKENESS):
         return True
-    return cover.covering and sound.likeness > ECHO_LIKENESS
+    if cover.talker_s < TALKER_S or not sound.has_echo:
+        return False
+    wary = min(cover.jump_s, cover.gap_s) < WARY_S
+    patience = RECOGNISING_HOPS if cover.gap_s < GAP_S else JUDGING_HOPS * wary
+    return cover.blind or (sound.echo_is_due and cover.hops <= patience)
 
 
 @kernel
 def update_cover(cover: JumpCover, sound: Sound) -> None:
     """Take one hop, and set `covering`."""
-    cover.talker_s -= cover.hop_s
-    cover.judged = cover.judged + 1 if sound.likeness >= 0 else 0
+    cover.jump_s += cover.hop_s
+    cover.gap_s += cover.hop_s
+    cover.talker_s += cover.hop_s
+    cover.certain = cover.certain + 1 if sound.likeness > CERTAIN_LIKENESS else 0
     cover.explained = 0 if sound.unexplained else cover.explained + 1
-    cover.settling = SETTLING_HOPS if sound.recognised and cover.covering else cover.settling - 1
-    if sound.recognised:
-        expect_jump(cover)
-    if cover.settling > 0:
-        return
     if cover.explained >= EXPLAINED_HOPS:
-        cover.covering = cover.certain = False
-        cover.hops, cover.covered_s = 0, 0.0
-    elif sound.unexplained:
+        cover.covering, cover.hops, cover.covered_s = False, 0, 0.0
+    elif sound.unexplained or cover.hops:
         cover.hops += 1
-        cover.covering = cover.covered_s < LONGEST_S and _is_echo(cover, sound)
-        if not cover.covering:
-            cover.certain, cover.talker_s = False, TALKER_S
+        may_cover = (sound.unexplained or cover.covering) and cover.covered_s < LONGEST_S
+        cover.covering = may_cover and _is_echo(cover, sound)
     cover.covered_s += cover.hop_s * cover.covering
+    trusted = not cover.covering and (sound.unexplained or cover.jump_s > SETTLING_S)
+    cover.talking = cover.talking + 1 if trusted and sound.near_end > TALKER_CERTAINTY else 0
+    if cover.talking >= TALKER_HOPS:
+        cover.talker_s = 0.0
 
 
 @kernel
-def expect_jump(cover: JumpCover) -> None:
-    """The reference has been moved to where the echo should be: judge the sound anew."""
-    cover.hops = cover.judged = 0
-    cover.certain, cover.talker_s = False, 0.0
+def note_jump(cover: JumpCover) -> None:
+    """The reference has been moved to where the echo is, or should be: judge the sound anew."""
+    cover.hops, cover.jump_s = 0, 0.0

@@ -9,7 +9,7 @@ from ..delay.delay_line import push, set_delay
 from ..delay.room_matcher import predict
 from ..suppressor.suppressor import repeat_reference
 from .channel import Channel, admit
-from .jump_cover import expect_jump
+from .jump_cover import note_jump
 
 
 @kernel
@@ -27,7 +27,7 @@ def skip_reference(channel: Channel, skipped: Floats2, later: float, jumps: bool
         predict(path.matcher, channel.ref)
         repeat_reference(channel.suppressor)
     if jumps:
-        expect_jump(channel.cover)
+        note_jump(channel.cover)
         path.matcher.keep = 0.0
     if later and path.choice.found:
         before = path.delay_line.delay

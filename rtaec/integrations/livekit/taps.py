@@ -16,6 +16,10 @@ from rtaec.integrations.link import Link
 
 # A track that is this many frames behind the other has ended; the scheduler never parts them so far.
 MOST_FRAMES_APART = 50
+# The background usually starts first, and sets the delay. The filter reaches a voice that comes later
+# than that at once, but one that comes sooner only after a search. So the background's reference is
+# held back by this many frames: more than a client's two jitter buffers commonly differ.
+HELD_BACK_FRAMES = 3
 
 Frame = NDArray[np.int16]
 
@@ -68,7 +72,7 @@ class Taps:
         self._link, self._background = link, background
         self._taps: list[Tap] = []
         self._voice_frames: deque[Frame] = deque()
-        self._background_frames: deque[Frame] = deque(maxlen=MOST_FRAMES_APART)
+        self._background_frames: deque[Frame] = deque(maxlen=2 * MOST_FRAMES_APART)
 
     @property
     def has_background(self) -> bool:
@@ -89,6 +93,8 @@ class Taps:
             self._taps.append(Tap(voice, rate, channels, self._take_voice))
             if self._background is not None and not self._background._ffi_handle.disposed:
                 self._taps.append(Tap(self._background, rate, 1, self._take_background))
+                silence = np.zeros((rate // 100, 1), np.int16)
+                self._background_frames.extend([silence] * HELD_BACK_FRAMES)
 
     def _take_voice(self, frame: Frame) -> None:
         self._voice_frames.append(frame)
@@ -102,7 +108,7 @@ class Taps:
         """By count, so that the channels keep their offset whichever comes first."""
         voice, background = self._voice_frames, self._background_frames
         awaited = len(self._taps) > 1 and self._taps[1].enabled
-        while voice and (background or not awaited or len(voice) > MOST_FRAMES_APART):
+        while voice and (len(background) > HELD_BACK_FRAMES or not awaited or len(voice) > MOST_FRAMES_APART):
             frame = voice.popleft()
             if self.has_background:
                 beside = background.popleft() if background else np.zeros_like(frame[:, :1])
