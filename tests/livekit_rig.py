@@ -1,4 +1,4 @@
-"""The manual's LiveKit examples on a real `AgentSession` and `RoomIO`, with LiveKit's native tracks.
+"""The manual's LiveKit examples on a real `AgentSession` and `RoomIO`, with native tracks.
 
 Those run only in real time. There is no server: each track is led straight to a `Client`, which
 keeps time by the agent's track, so that a busy machine delays its sound but cuts none out.
@@ -37,27 +37,29 @@ async def faster_than_real_time(voice):
 class Participant:
     """Subscribes to what the agent publishes, and publishes a microphone."""
 
-    identity = "user"
+    identity = sid = "user"
 
     def __init__(self, client, background_later_s):
         self.client, self.track_publications, self.streams = client, {}, []
         self._later = round(100 * background_later_s)  # frames; the voice is later if negative
         self.microphone = rtc.AudioSource(VOICE_RATE, 1, queue_size_ms=0)
-        self._background = None
+        self._tracks = []
 
     async def publish_track(self, track, options=None):
-        self.streams.append(stream := rtc.AudioStream(track, sample_rate=VOICE_RATE))
-        if track.name == "background_audio":
-            self._background = stream
+        self._tracks.append(track)
         return SimpleNamespace(sid=track.name)
+
+    def subscribe(self, voice):
+        tracks = voice, *self._tracks
+        self.streams = [rtc.AudioStream(track, sample_rate=VOICE_RATE) for track in tracks]
 
     async def _downlink(self):
         voices, backgrounds = ([bytes(2 * FRAME)] * max(n, 0) for n in (-self._later, self._later))
         async for event in self.streams[0]:
             voices.append(event.frame.data)
             mixed = signal(voices.pop(0))
-            if self._background:
-                backgrounds.append((await anext(self._background)).frame.data)
+            for stream in self.streams[1:]:
+                backgrounds.append((await anext(stream)).frame.data)
                 mixed = mixed + signal(backgrounds.pop(0))
             yield pcm(mixed)
 
@@ -89,18 +91,17 @@ async def connected(call, heading="LiveKit agents", background_later_s=0.0):
             session.interrupt()  # as the end of the user's turn does, given a recogniser
             session.say("", audio=faster_than_real_time(voice))
 
+        echo._process = process_and_listen
         # What a room does once it is connected.
-        echo._process, output, mic = process_and_listen, session.room_io._audio_output, session.room_io.audio_input
-        user.streams.insert(0, rtc.AudioStream(
-            rtc.LocalAudioTrack.create_audio_track("voice", output._audio_source), sample_rate=VOICE_RATE))
-        if user._background:
-            while user._background._queue._queue:  # sent before the user joined
-                await anext(user._background)
+        output, mic = session.room_io._audio_output, session.room_io.audio_input
+        user.subscribe(rtc.LocalAudioTrack.create_audio_track("voice", output._audio_source))
         output._forwarding_task = asyncio.create_task(output._forward_audio())
         output.subscribed.set_result(None)
         mic.set_participant(user.identity)
         track = rtc.LocalAudioTrack.create_audio_track("microphone", user.microphone)
-        publication = SimpleNamespace(sid="mic", source=rtc.TrackSource.SOURCE_MICROPHONE, audio_features=[])
+        publication = SimpleNamespace(
+            sid="mic", source=rtc.TrackSource.SOURCE_MICROPHONE, audio_features=[]
+        )
         assert mic._on_track_available(track, publication, user)
         calling = asyncio.create_task(user.run())
         try:

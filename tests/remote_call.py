@@ -120,7 +120,9 @@ class Call:
 
     client: Client
     seed: int = 0
-    voices: tuple = field(default_factory=lambda: (voice("far", VOICE_RATE), voice("near", VOICE_RATE)))
+    voices: tuple = field(
+        default_factory=lambda: (voice("far", VOICE_RATE), voice("near", VOICE_RATE))
+    )
     answers: list = field(default_factory=list)
     sentences: list = field(default_factory=list)  # each without the time that an echo may last
     _now: Part = field(default_factory=Part)
@@ -139,25 +141,30 @@ class Call:
         self.client.muted = False
 
     async def hold(self, say, turns):
-        rng, habits = np.random.default_rng([self.seed, 2]), self.client.habits
+        rng, habits = np.random.default_rng([self.seed, 2 + len(self.answers)]), self.client.habits
 
         def piece(voice, seconds):
             size = round(seconds * VOICE_RATE)
             fade = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / 240, 1)
             while True:  # until every half second of it holds some speech
                 cut = voice[rng.integers(len(voice) - size) :][:size]
-                if min(part.std() for part in np.array_split(cut, round(2 * seconds))) > voice.std() / 4:
+                if (
+                    min(part.std() for part in np.array_split(cut, round(2 * seconds)))
+                    > voice.std() / 4
+                ):
                     return fade * cut
 
         for turn in range(turns):
             answer_s, pause_s = rng.uniform(3, 5), rng.uniform(0.6, 1.5)
             barges_in = turn > 0 and rng.random() < 0.3
-            listens_s = rng.uniform(2, answer_s - 0.5) if barges_in else answer_s + rng.uniform(1, 2)
+            listens_s = (
+                rng.uniform(2, answer_s - 0.5) if barges_in else answer_s + rng.uniform(1, 2)
+            )
             if turn > 0 and rng.random() < habits.mutes:  # over by the answer's middle
                 end_s = rng.uniform(0.2, pause_s + 1.2)
                 seconds = rng.uniform(0.1, end_s) + (extra_s := rng.choice([0, 0, 3]))
                 pause_s += extra_s
-                muting = asyncio.create_task(self._mute(end_s + extra_s - seconds, seconds))
+                self._muting = asyncio.create_task(self._mute(end_s + extra_s - seconds, seconds))
             await asyncio.sleep(pause_s)
             self.answers.append(answer := Part())
             self._now = answer

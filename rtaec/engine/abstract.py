@@ -19,6 +19,7 @@ from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
 from rtaec_kernels.pipeline.echo_state import TRACKING
+from rtaec_kernels.pipeline.jump_cover import WARY_S
 from rtaec_kernels.pipeline.profile_trial import OFFERED
 from rtaec_kernels.pipeline.reference_skip import skip_reference
 from rtaec_kernels.suppressor.network import Weights
@@ -96,7 +97,7 @@ class Engine(ABC):
 
     @property
     def delay(self) -> float | None:
-        """Frames by which the first microphone's filter reads the reference late, once it is found."""
+        """Frames by which the first microphone's filter delays the reference; None until found."""
         path = self.pipeline.microphones[0].channel.path
         return path.delay_line.delay if path.choice.found else None
 
@@ -137,6 +138,11 @@ class Engine(ABC):
         """The reference comes from the queue; `blind` if the echo's may not have left that yet."""
         for own in self.pipeline.microphones:
             own.channel.cover.wanted, own.channel.cover.blind = True, blind
+
+    def expect_jumps(self) -> None:
+        """The two streams have been seen to miscount, which a steady device's never do."""
+        for own in self.pipeline.microphones:
+            own.channel.cover.wary_s = WARY_S
 
     def note_gap(self, was_away: bool) -> None:
         """The microphone has come late, so the echo is about to jump.

@@ -64,4 +64,6 @@ class Backlog:
 
     def shorten(self, frames: int) -> None:
         """That many frames have been taken out of the queue."""
-        self._troughs = deque((when, queued - frames) for when, queued in self._troughs if queued >= frames)
+        self._troughs = deque(
+            (when, queued - frames) for when, queued in self._troughs if queued >= frames
+        )

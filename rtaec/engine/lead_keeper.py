@@ -58,6 +58,7 @@ class LeadKeeper:
         blind = False
         if self._latency is not None:
             if (gap := self._trough - self._block - before) > GAP_S * self._rate:
+                self._engine.expect_jumps()
                 self._engine.note_gap(gap > AWAY_S * self._rate)
             left_over = self._delay + self._trough - self._block - self._latency
             blind = left_over > max(self._delay, UNEVEN_S * self._rate) and self._trial <= 0
@@ -75,7 +76,7 @@ class LeadKeeper:
         else:
             self._latency = None
             self._follow_burst(self._delay)
-        self._queue.anchor(self._latency is not None and self._proven and self._engine.is_tracking)
+        self._queue.anchor(self._engine.is_tracking)
 
     def _follow_search(self) -> None:
         if moved := self._queue.moved - self._moved:
@@ -106,14 +107,15 @@ class LeadKeeper:
             self._latency, self._proven = delay + steady, fits
         if self._latency is None or self._trial > 0:
             return
-        left_over = 0 if fits or latest is None else delay + latest - self._latency
-        if left_over > min(LEFT_OVER_S * self._rate, max(delay, LEAST_SKIP_S * self._rate)):
-            self._skip(latest - self._wanted_backlog(self._latency), left_over)
-        elif steady is not None:
-            surplus = steady - self._wanted_backlog(delay + steady)
-            if surplus > LEAST_SKIP_S * self._rate:
-                self._skip(surplus, 0)
-            elif delay > LONGEST_SHARE * self._longest and self._engine.is_quiet:
+        if latest is not None and not fits:
+            left_over = delay + latest - self._latency
+            if left_over > min(LEFT_OVER_S * self._rate, max(delay, LEAST_SKIP_S * self._rate)):
+                self._skip(latest - self._wanted_backlog(self._latency), left_over)
+                return
+        if steady is not None:
+            surplus = steady - self._wanted_backlog(delay + steady)  # to go back, if negative
+            too_long = delay > LONGEST_SHARE * self._longest and self._engine.is_quiet
+            if surplus > LEAST_SKIP_S * self._rate or too_long:
                 self._skip(surplus, 0)
 
     def _wanted_backlog(self, latency: float) -> float:
@@ -126,6 +128,7 @@ class LeadKeeper:
         whole = int(min(frames, self._trough) / hop) * hop
         skipped = self._queue.skip(whole, self._engine.memory, whole - unplayed)
         self._engine.skip_reference(skipped, whole - unplayed, bool(unplayed))
+        self._engine.expect_jumps()
         self._delay = max(self._delay + whole - unplayed, 0.0)
         self._trough -= whole
         self._backlog.shorten(whole)

@@ -102,7 +102,7 @@ class PlaybackQueue:
 
     @property
     def moved(self) -> int:
-        """Frames by which the search for the echo has skipped ahead in all, less those it went back."""
+        """Frames that the search for the echo has skipped in all, less those it went back."""
         return self._queue.moved
 
     def anchor(self, anchored: bool) -> None:

@@ -15,7 +15,9 @@ def missing(package: str, error: ImportError) -> ImportError:
 
 
 class Adapter:
-    def __init__(self, usual_samplerate: int, options: dict[str, Any], advice: Advice | None = None) -> None:
+    def __init__(
+        self, usual_samplerate: int, options: dict[str, Any], advice: Advice | None = None
+    ) -> None:
         self._link = Link(Builder({"samplerate": usual_samplerate, **options}), advice)
         self._enabled = True
 

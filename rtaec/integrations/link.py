@@ -88,7 +88,7 @@ class Link:
                 silence = np.zeros((round(idle_s * samplerate), wanted), np.float32)
                 self._unplayed.append(silence, samplerate)
             self._unplayed.append(samples, samplerate)
-            self.watch.played(samples, samplerate)
+            self.watch.played(samples, samplerate, self.ahead_s)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate
 
     def clean(self, pcm: Pcm, samplerate: int, channels: int) -> bytes:
@@ -120,7 +120,9 @@ class Link:
         self._forget_what_has_played(max(KEPT_S, self._frame_s))
         self._in_use, self._resampler = canceller, None
         if not self._paused:
-            self._hand_over(self._unplayed.take(self._unplayed.seconds - self.ahead_s - self._frame_s))
+            self._hand_over(
+                self._unplayed.take(self._unplayed.seconds - self.ahead_s - self._frame_s)
+            )
             canceller._keeper.pass_over()
 
     def _hand_over(self, sounds: list[Sound]) -> None:
@@ -174,6 +176,11 @@ class Link:
         with self._lock:
             if self._paused:
                 self._paused, self._ends_at = False, time.monotonic() + self._unplayed.seconds
+
+    def expect_jumps(self) -> None:
+        """The client has been told to drop its buffer, and may or may not have."""
+        if canceller := self._in_use:
+            canceller._engine.expect_jumps()
 
     def assume_played(self) -> None:
         """What was sent may have been played or thrown away by now. Too soon does no harm."""

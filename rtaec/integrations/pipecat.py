@@ -131,5 +131,6 @@ class _Interruptions(FrameProcessor):
         if isinstance(frame, InterruptionFrame):
             if cleared := self._echo_pacer.lead_s > PLAYS_OUT_S:
                 self._echo_link.interrupt()
+            self._echo_link.expect_jumps()
             self._echo_pacer.interrupted(cleared)
         await self.push_frame(frame, direction)

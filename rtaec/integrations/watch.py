@@ -16,18 +16,18 @@ from numpy.typing import NDArray
 from rtaec.engine.playback import MAX_QUEUED_S
 
 SLOTS_PER_S = 50  # of level: several to a syllable
-WINDOW = 5 * SLOTS_PER_S  # judged at once
+WINDOW = 5 * SLOTS_PER_S  # taken at once
 LONGEST_LAG = 6 * SLOTS_PER_S  # beyond the largest `max_delay_ms`
 EARLIEST_LAG = -SLOTS_PER_S // 2  # the clock tells when either side was sent no better than this
-LEAST_SOUND = 2 * SLOTS_PER_S  # of reference in a window, or it says nothing
+LEAST_SOUND = 3 * SLOTS_PER_S  # of reference for a verdict: an agent that hears itself says little
 SOUND_POWER = 1e-6  # -60 dB of full scale
 RANGE = 0.01  # of a signal's mean power; what is quieter counts as its pauses
-# The correlation of the two levels' changes. An echo's is 0.5 to 0.9, and the best of all lags for
-# another voice is seldom above 0.35.
+# The correlation of the two levels' changes. An echo's is about 0.6, and for another voice the best
+# of all lags is seldom above 0.4.
 ECHO_CORRELATION = 0.45
-SAME_LAG = SLOTS_PER_S // 4  # in two windows on end, which chance does not bring about
+SAME_LAG = SLOTS_PER_S // 4  # in two verdicts on end, which chance does not bring about
 PASSING_SHARE = 0.1  # of the microphone's energy is left: a voice detector hears that
-LATE_S = 0.2  # a microphone's frames may come this late before the clock, not the count, places them
+LATE_S = 0.2  # blocks are placed end to end, unless that is further than this from the clock
 NO_REFERENCE_S = 5.0  # of microphone: far longer than a framework takes to start its output
 REFERENCE, HEARD, CLEAN = range(3)
 
@@ -43,19 +43,33 @@ class Advice(NamedTuple):
     patience_s: float = 10.0  # for the microphone, once there is sound: a client may be connecting
 
 
+def _placed(by_count: float, by_clock: float) -> float:
+    return by_count if abs(by_count - by_clock) < LATE_S else by_clock
+
+
 def _changes(powers: Floats) -> Floats:
     levels = np.log(powers + RANGE * powers.mean() + SOUND_POWER * RANGE)
     return levels[2:] - levels[:-2]
 
 
-def passing_echo(reference: Floats, heard: Floats, clean: Floats) -> int | None:
-    """Where in `reference` the echo begins that `clean` still holds, if any. All are powers."""
+def _sums(reference: Floats, heard: Floats, clean: Floats) -> Floats:
+    """What `_passing_echo` needs, for each place in `reference` at which the echo might begin.
+
+    All three are powers. Only the slots in which the reference sounds count.
+    """
     ours, theirs = _changes(clean), sliding_window_view(_changes(reference), len(clean) - 2)
-    sounding = sliding_window_view(reference > SOUND_POWER, len(clean))
-    norms = np.linalg.norm(theirs, axis=1) * np.linalg.norm(ours) + 1e-9
-    correlations = np.where(sounding.sum(axis=1) >= LEAST_SOUND, theirs @ ours / norms, 0)
+    sounding = sliding_window_view(reference[1:-1] > SOUND_POWER, len(ours)).astype(float)
+    theirs = theirs * sounding
+    totals = sounding @ np.c_[np.ones(len(ours)), heard[1:-1], clean[1:-1], ours**2]
+    return np.c_[totals, np.square(theirs).sum(axis=1), theirs @ ours]
+
+
+def _passing_echo(sums: Floats) -> int | None:
+    """The place of an echo that the cleaned microphone still holds, if any."""
+    slots, heard, clean, ours, theirs, common = sums.T
+    correlations = common / np.sqrt(ours * theirs + 1e-9) * (slots >= LEAST_SOUND / 2)
     best = int(correlations.argmax())
-    passing = clean[sounding[best]].sum() > PASSING_SHARE * heard[sounding[best]].sum()
+    passing = clean[best] > PASSING_SHARE * heard[best]
     return best if passing and correlations[best] > ECHO_CORRELATION else None
 
 
@@ -71,20 +85,21 @@ class Watch:
         self._window_at = time.monotonic()  # when the slot LONGEST_LAG begins
         self._played_until = self._heard_until = self._heard_s = 0.0
         self._first_sound_at: float | None = None
-        self._lag: int | None = None  # of the echo that passed in the last window
+        self._sums = np.zeros((LONGEST_LAG - EARLIEST_LAG + 1, 6))  # since the last verdict
+        self._lag: int | None = None  # of the echo that passed by that verdict
 
     def say_once(self, cause: str, message: str) -> None:
         if self.enabled and cause not in self._said:
             self._said.add(cause)
             self._advice.warn(f"rtaec {message}")
 
-    def played(self, samples: NDArray[np.floating], samplerate: int) -> None:
-        """This will be played after all before it."""
+    def played(self, samples: NDArray[np.floating], samplerate: int, ahead_s: float) -> None:
+        """This will be played in about `ahead_s`."""
         self.has_reference, now = True, time.monotonic()
         if self._first_sound_at is None and samples.any():
             self._first_sound_at = now
         self.check_microphone()
-        start = max(self._played_until, now)
+        start = _placed(self._played_until, now + ahead_s)
         self._played_until = start + len(samples) / samplerate
         self._add(REFERENCE, start, samples, samplerate)
 
@@ -94,16 +109,26 @@ class Watch:
 
     def check_microphone(self) -> None:
         since, advice = self._first_sound_at, self._advice
-        if not self.has_microphone and since is not None and time.monotonic() - since > advice.patience_s:
-            self.say_once("microphone", f"gets no microphone, so it cancels nothing: {advice.no_microphone}")
+        if (
+            not self.has_microphone
+            and since is not None
+            and time.monotonic() - since > advice.patience_s
+        ):
+            self.say_once(
+                "microphone", f"gets no microphone, so it cancels nothing: {advice.no_microphone}"
+            )
 
-    def heard(self, mic: NDArray[np.floating], clean: NDArray[np.floating], samplerate: int) -> None:
+    def heard(
+        self, mic: NDArray[np.floating], clean: NDArray[np.floating], samplerate: int
+    ) -> None:
         seconds, now = len(mic) / samplerate, time.monotonic()
         self.has_microphone = True
         self._heard_s += seconds
         if self._heard_s > NO_REFERENCE_S and not self.has_reference:
-            self.say_once("reference", f"gets no reference, so the echo passes: {self._advice.no_reference}")
-        start = self._heard_until if abs(now - seconds - self._heard_until) < LATE_S else now - seconds
+            self.say_once(
+                "reference", f"gets no reference, so the echo passes: {self._advice.no_reference}"
+            )
+        start = _placed(self._heard_until, now - seconds)
         self._heard_until = start + seconds
         self._add(HEARD, start, mic, samplerate)
         self._add(CLEAN, start, clean, samplerate)
@@ -117,7 +142,9 @@ class Watch:
     def _add(self, row: int, start: float, samples: NDArray[np.floating], samplerate: int) -> None:
         if samples.any() and (first := self._slot(start)) >= 0:
             slots = (first % 1 + np.arange(len(samples)) * (SLOTS_PER_S / samplerate)).astype(int)
-            powers = np.bincount(slots, np.square(samples).mean(axis=1)) * (SLOTS_PER_S / samplerate)
+            powers = np.bincount(slots, np.square(samples).mean(axis=1)) * (
+                SLOTS_PER_S / samplerate
+            )
             kept = self._powers[row, int(first) :][: len(powers)]
             kept += powers[: len(kept)]
 
@@ -129,12 +156,14 @@ class Watch:
     def _judge(self) -> None:
         reference = self._powers[REFERENCE, : LONGEST_LAG + WINDOW - EARLIEST_LAG]
         heard, clean = self._powers[HEARD:, LONGEST_LAG:][:, :WINDOW]
-        if (begins := passing_echo(reference, heard, clean)) is not None:
-            before, self._lag = self._lag, LONGEST_LAG - begins
-            if before is not None and abs(self._lag - before) <= SAME_LAG:
-                self.say_once("echo", f"is not cancelling the echo: {self._cause(self._lag)}")
-        elif (reference[LONGEST_LAG - (self._lag or 0) :][:WINDOW] > SOUND_POWER).sum() >= LEAST_SOUND:
-            self._lag = None
+        self._sums += _sums(reference, heard, clean)
+        if self._sums[LONGEST_LAG, 0] < LEAST_SOUND:
+            return
+        begins, before = _passing_echo(self._sums), self._lag
+        self._lag = None if begins is None else LONGEST_LAG - begins
+        self._sums[:] = 0
+        if before is not None and self._lag is not None and abs(self._lag - before) <= SAME_LAG:
+            self.say_once("echo", f"is not cancelling the echo: {self._cause(self._lag)}")
 
     def _cause(self, lag: int) -> str:
         delay_ms = 1000 * lag // SLOTS_PER_S
@@ -143,7 +172,7 @@ class Watch:
                 f"it comes about {delay_ms} ms after the agent's sound, and max_delay_ms is "
                 f"{self._max_delay_ms:g}. Raise that"
             )
-        if lag < -1:
+        if delay_ms < -1000 * LATE_S:
             return (
                 f"it comes about {-delay_ms} ms before its reference. Hand that over when it is "
                 "sent to the loudspeaker, not after it has played"

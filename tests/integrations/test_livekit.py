@@ -8,15 +8,12 @@ import pytest
 pytest.importorskip("livekit.agents", reason="needs the livekit extra")
 
 from livekit import rtc
-from livekit.agents import Agent, AgentSession
+from livekit.agents import Agent
 
 from agent_rig import VOICE_RATE, Conversation, Device, answer, pcm, run_example, signal, simulate
+from livekit_rig import faster_than_real_time, frame_of, new_session
 from rtaec import scene
 from rtaec.integrations.livekit import EchoProcessor
-
-
-def frame_of(data, rate=VOICE_RATE):
-    return rtc.AudioFrame(data, rate, 1, len(data) // 2)
 
 
 class Track:
@@ -52,9 +49,7 @@ async def listen(device, microphone):
 @contextlib.asynccontextmanager
 async def running(call):
     """The manual's example on a room that is never connected, its ends led to the device."""
-    handling = {"turn_detection": "vad", "interruption": {"mode": "vad"}}
-    session = AgentSession(turn_handling=handling, aec_warmup_duration=None)
-    session.on("user_state_changed", lambda e: e.new_state == "speaking" and call.turn_started())
+    session = new_session(call)
     agent = Agent(instructions="")
     names = await run_example("LiveKit agents", session=session, agent=agent, room=rtc.Room())
     output = session.room_io._audio_output
@@ -65,12 +60,7 @@ async def running(call):
     listening = asyncio.create_task(listen(call.device, session.room_io.audio_input))
 
     async def say(voice):
-        async def faster_than_real_time():
-            for piece in voice.reshape(-1, VOICE_RATE // 5):
-                yield frame_of(pcm(piece))
-                await asyncio.sleep(0.04)
-
-        session.say("", audio=faster_than_real_time())
+        session.say("", audio=faster_than_real_time(voice))
 
     try:
         yield session, names["echo"], say

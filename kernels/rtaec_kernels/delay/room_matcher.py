@@ -246,7 +246,11 @@ def likeness_elsewhere(matcher: RoomMatcher, delay: float, same: float) -> float
     """
     if matcher.keep < 1:
         return -1.0
-    f, first, removed = np.float32, len(matcher.cross) - matcher.lags, matcher.scores[: matcher.lags]
+    f, first, removed = (
+        np.float32,
+        len(matcher.cross) - matcher.lags,
+        matcher.scores[: matcher.lags],
+    )
     cross, power = matcher.cross[first:], matcher.power[first:]
     for j in range(len(removed)):
         removed[j] = max(f(2 / KEEP) * cross[j] - power[j], f(0))

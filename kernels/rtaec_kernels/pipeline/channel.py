@@ -12,7 +12,14 @@ from ..delay.delay_estimator import SAME_S, Clues
 from ..delay.delay_line import push
 from ..delay.room_matcher import likeness_elsewhere
 from ..microphone.dc_blocker import DcBlocker, track_dc
-from ..microphone.divergence_guard import PAUSE_SHARE, DivergenceGuard, is_dead, subtract, trust, update_guard
+from ..microphone.divergence_guard import (
+    PAUSE_SHARE,
+    DivergenceGuard,
+    is_dead,
+    subtract,
+    trust,
+    update_guard,
+)
 from ..microphone.hold_back import HoldBack, hold_back
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
 from ..suppressor.background_noise import keep_noise, recall_noise

@@ -1,8 +1,8 @@
 """Mutes an echo that has jumped in time, for the tenth of a second that recognising it takes.
 
 To the suppressor such an echo is a talker: sound that the filter does not explain. The room matcher
-can tell the two apart long before it is sure of the new delay, but it needs a few hops. So in a call
-that has had jumps, a new sound is muted for those hops, and then only while it is like the echo.
+can tell the two apart long before it is sure of the new delay, but it needs a few hops. So in a
+call that has had jumps, a new sound is muted for those hops, and then only while it is like echo.
 """
 
 import math
@@ -11,9 +11,9 @@ from typing import NamedTuple
 from ..base.jit import kernel
 from ..base.state import State
 
-JUDGING_HOPS = 5  # of a new sound, by when talk and echo differ; a talker's first word loses these
+JUDGING_HOPS = 4  # of a new sound, by when talk and echo differ; a talker's first word loses these
 RECOGNISING_HOPS = 14  # by when the matcher has found an echo that its likeness did not betray
-WARY_S = 60.0  # after a jump, another is likely: some turns of a call. A steady device has none
+WARY_S = 60.0  # after a jump or a miscount, the next is likely: some turns of a call
 GAP_S = 0.25  # after a gap in the microphone, a jitter buffer plays out this much before the jump
 # Shares of the sound that the known room explains at another delay. From the fourth hop on, the
 # median of an echo is 0.9, and 19 talkers in 20 stay under 0.6.
@@ -23,6 +23,7 @@ LONGEST_S = 0.3  # of one sound is muted, whatever it is like: a syllable
 EXPLAINED_HOPS = 4  # on end, and a sound is over
 # The network is this sure of a talker for so many hops, and for TALKER_S more sound is more talk.
 TALKER_CERTAINTY, TALKER_HOPS, TALKER_S = 0.9, 2, 0.25
+PASSED_CERTAINTY = 0.5  # less sure, the network removes the sound itself: muting then costs nothing
 SETTLING_S = 0.3  # after a jump, the network still takes what it has heard for a talker
 
 
@@ -42,7 +43,8 @@ class JumpCover(State):
     blind: bool  # what the microphone hears may still be in that queue
     covering: bool
     covered_s: float
-    hops: int  # since the present sound began, or 0
+    wary_s: float  # that are left of WARY_S
+    hops: int  # of the present sound that the network would have passed; 0 between sounds
     # Hops on end.
     explained: int
     certain: int
@@ -63,14 +65,14 @@ def _is_echo(cover: JumpCover, sound: Sound) -> bool:
         return True
     if cover.talker_s < TALKER_S or not sound.has_echo:
         return False
-    wary = min(cover.jump_s, cover.gap_s) < WARY_S
-    patience = RECOGNISING_HOPS if cover.gap_s < GAP_S else JUDGING_HOPS * wary
+    patience = RECOGNISING_HOPS if cover.gap_s < GAP_S else JUDGING_HOPS * (cover.wary_s > 0)
     return cover.blind or (sound.echo_is_due and cover.hops <= patience)
 
 
 @kernel
 def update_cover(cover: JumpCover, sound: Sound) -> None:
     """Take one hop, and set `covering`."""
+    cover.wary_s -= cover.hop_s
     cover.jump_s += cover.hop_s
     cover.gap_s += cover.hop_s
     cover.talker_s += cover.hop_s
@@ -79,7 +81,7 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
     if cover.explained >= EXPLAINED_HOPS:
         cover.covering, cover.hops, cover.covered_s = False, 0, 0.0
     elif sound.unexplained or cover.hops:
-        cover.hops += 1
+        cover.hops += cover.hops == 0 or sound.near_end > PASSED_CERTAINTY
         may_cover = (sound.unexplained or cover.covering) and cover.covered_s < LONGEST_S
         cover.covering = may_cover and _is_echo(cover, sound)
     cover.covered_s += cover.hop_s * cover.covering
@@ -92,4 +94,4 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
 @kernel
 def note_jump(cover: JumpCover) -> None:
     """The reference has been moved to where the echo is, or should be: judge the sound anew."""
-    cover.hops, cover.jump_s = 0, 0.0
+    cover.hops, cover.jump_s, cover.wary_s = 0, 0.0, WARY_S

@@ -1,7 +1,5 @@
 """The reference skips ahead, or back, and the stages are told so that none has to search for it."""
 
-import numpy as np
-
 from ..base.jit import kernel
 from ..base.state import Floats2
 from ..delay.correlator import forget_peaks
@@ -23,7 +21,7 @@ def skip_reference(channel: Channel, skipped: Floats2, later: float, jumps: bool
     for start in range(0, len(skipped), hop):
         for speaker in range(len(channel.ref)):
             admit(skipped[start : start + hop, speaker], channel.ref[speaker])
-        push(path.delay_line, channel.ref, np.int64(0), hop)
+        push(path.delay_line, channel.ref, 0, hop)
         predict(path.matcher, channel.ref)
         repeat_reference(channel.suppressor)
     if jumps:

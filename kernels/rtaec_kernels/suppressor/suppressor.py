@@ -73,7 +73,7 @@ def _keep_reference(suppressor: Suppressor, lag: int) -> int:
 
 @kernel
 def repeat_reference(suppressor: Suppressor) -> None:
-    """A hop of the reference was skipped: let the last stand for it, so that all older keep their lag."""
+    """Let the last hop of the reference stand for a skipped one, so that all keep their lag."""
     _keep_reference(suppressor, suppressor.newest)
     repeat_envelope(suppressor.features.alignment)
 

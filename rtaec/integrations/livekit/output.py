@@ -42,7 +42,7 @@ class ReferenceOutput(AudioOutput):
         """Asked each time, since a session may swap the end of the chain."""
         source = getattr(_last_in_chain(self._sink), "_audio_source", None)
         tapped = isinstance(source, rtc.AudioSource)
-        self._taps.follow(source if tapped and not source._ffi_handle.disposed else None)
+        self._taps.follow(source if tapped else None)
         if not tapped and self._taps.has_background:
             self._link.watch.say_once(
                 "background", "cannot cancel the background: the session's output is not a room's"

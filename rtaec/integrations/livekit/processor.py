@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from livekit import rtc
 
-from rtaec.base.messages import describe
 from rtaec.integrations.adapter import Adapter, missing
 from rtaec.integrations.livekit.taps import Taps
 from rtaec.integrations.watch import Advice
@@ -19,8 +18,9 @@ ADVICE = Advice(
     logging.getLogger("livekit.agents").warning,
     no_microphone="give the EchoProcessor to the room's audio input as noise_cancellation, "
     "unless the participant has not published one",
-    no_reference="set session.output.audio = echo.output(session.output.audio) after session.start()",
-    patience_s=2.0,  # a room's output waits for a listener, whose microphone comes at about that time
+    no_reference="after session.start(), "
+    "set session.output.audio = echo.output(session.output.audio)",
+    patience_s=2.0,  # a room's output waits for a listener, whose microphone comes at that time
 )
 
 
@@ -32,13 +32,17 @@ class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
         **options: For `EchoCanceller`. Rates and the microphone's channels come from the frames.
     """
 
-    def __init__(self, *, background: "BackgroundAudioPlayer | None" = None, **options: Any) -> None:
+    def __init__(
+        self, *, background: "BackgroundAudioPlayer | None" = None, **options: Any
+    ) -> None:
         source = getattr(background, "_audio_source", None)
         if background is not None:
             if not isinstance(source, rtc.AudioSource):
-                raise TypeError(f"background must be a BackgroundAudioPlayer, not {describe(background)}")
+                raise TypeError(f"background must be a BackgroundAudioPlayer, not {background!r}")
             voices = options.get("ref_channels", 1)
-            options["ref_channels"] = voices + 1 if isinstance(voices, int) and voices > 0 else voices
+            options["ref_channels"] = (
+                voices + 1 if isinstance(voices, int) and voices > 0 else voices
+            )
         super().__init__(USUAL_SAMPLERATE, options, ADVICE)
         self._taps = Taps(self._link, source)
 

@@ -14,14 +14,18 @@ from numpy.typing import NDArray
 
 from rtaec.integrations.link import Link
 
-# A track that is this many frames behind the other has ended; the scheduler never parts them so far.
+# A track that is this many frames behind the other has ended: no delay in scheduling does that.
 MOST_FRAMES_APART = 50
-# The background usually starts first, and sets the delay. The filter reaches a voice that comes later
-# than that at once, but one that comes sooner only after a search. So the background's reference is
-# held back by this many frames: more than a client's two jitter buffers commonly differ.
+# The background usually starts first, and sets the delay. The filter reaches a voice that comes
+# later than that at once, but one that comes sooner only after a search. So the background's
+# reference is held back by this many frames: more than two jitter buffers commonly differ.
 HELD_BACK_FRAMES = 3
 
 Frame = NDArray[np.int16]
+
+
+def _has_closed(source: rtc.AudioSource) -> bool:
+    return source._ffi_handle.disposed
 
 
 class Tap(rtc.FrameProcessor[rtc.AudioFrame]):
@@ -52,7 +56,7 @@ class Tap(rtc.FrameProcessor[rtc.AudioFrame]):
             self._close()
 
     def _process(self, frame: rtc.AudioFrame) -> rtc.AudioFrame:
-        if self.source._ffi_handle.disposed:  # the track would keep it sending silence for good
+        if _has_closed(self.source):  # the track would keep it sending silence for good
             self._close()
         else:
             self._take(np.array(frame.data, np.int16).reshape(-1, self._channels))
@@ -87,11 +91,11 @@ class Taps:
         self._taps = []
         self._voice_frames.clear()
         self._background_frames.clear()
-        if voice is not None:
+        if voice is not None and not _has_closed(voice):
             self._samplerate = rate = voice.sample_rate
             channels = self._link.builder.expected.ref_channels - self.has_background
             self._taps.append(Tap(voice, rate, channels, self._take_voice))
-            if self._background is not None and not self._background._ffi_handle.disposed:
+            if self._background is not None and not _has_closed(self._background):
                 self._taps.append(Tap(self._background, rate, 1, self._take_background))
                 silence = np.zeros((rate // 100, 1), np.int16)
                 self._background_frames.extend([silence] * HELD_BACK_FRAMES)
@@ -108,7 +112,9 @@ class Taps:
         """By count, so that the channels keep their offset whichever comes first."""
         voice, background = self._voice_frames, self._background_frames
         awaited = len(self._taps) > 1 and self._taps[1].enabled
-        while voice and (len(background) > HELD_BACK_FRAMES or not awaited or len(voice) > MOST_FRAMES_APART):
+        while voice and (
+            len(background) > HELD_BACK_FRAMES or not awaited or len(voice) > MOST_FRAMES_APART
+        ):
             frame = voice.popleft()
             if self.has_background:
                 beside = background.popleft() if background else np.zeros_like(frame[:, :1])

@@ -1,0 +1,86 @@
+"""`EchoFilter` on pipecat's own websocket and WebRTC transports, in simulated time."""
+
+import gc
+import tracemalloc
+
+import pytest
+
+pytest.importorskip("pipecat", reason="needs the pipecat extra")
+pytest.importorskip("aiortc", reason="needs pipecat's webrtc extra")
+
+from loguru import logger
+
+from agent_rig import simulate
+from pipecat_rig import Browser, Telephone, WebRtc, connected
+from remote_call import Call, Client, Habits
+
+CLIENTS = {
+    "short buffer": (Browser, Habits(buffer_s=0.02)),
+    "long buffer": (Browser, Habits(buffer_s=0.5)),
+    "never clears": (Browser, Habits(clears=False)),
+    "misses the greeting": (Browser, Habits(buffer_s=0.1, late_s=2.0)),
+    "mutes": (Browser, Habits(mutes=0.7)),
+    "loses packets": (Browser, Habits(lost=0.01)),
+    "telephone": (Telephone, Habits(buffer_s=0.02, line_s=0.08)),
+    "WebRTC loses packets": (WebRtc, Habits(buffer_s=0.1, lost=0.01)),
+    "WebRTC mutes": (WebRtc, Habits(buffer_s=0.06, mutes=0.7)),
+}
+TURNS_IN_AN_HOUR = 470
+
+
+@pytest.fixture
+def said():
+    """What rtaec writes to pipecat's log."""
+    messages = []
+    sink = logger.add(messages.append, level="WARNING", filter="rtaec")
+    yield messages
+    logger.remove(sink)
+
+
+def converse(kind, habits, *stages, between=lambda: None):
+    """Hold that many turns in each stage."""
+    call = Call(Client(habits, *kind.rates))
+
+    async def main():
+        async with connected(call, kind) as (_, say):
+            for turns in stages:
+                await call.hold(say, turns)
+                between()
+
+    simulate(main(), 5000)
+    return call
+
+
+@pytest.mark.parametrize("name", CLIENTS)
+def test_the_agent_hears_every_turn_of_the_user_s_and_never_itself(name, said):
+    converse(*CLIENTS[name], 10).check()
+    assert said == []
+
+
+def test_a_client_that_never_clears_is_not_answered_later_and_later():
+    habits = Habits(buffer_s=0.1, clears=False)
+    assert converse(Browser, habits, 12).client.buffered_s < 0.25
+
+
+def test_an_hour_of_turns_is_cancelled_in_flat_memory(said):
+    held = []
+
+    def count_rtaec_s_memory():
+        gc.collect()
+        own = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/rtaec/*")])
+        held.append(sum(trace.size for trace in own.traces))
+
+    tracemalloc.start()
+    try:
+        stages = 20, TURNS_IN_AN_HOUR - 20
+        call = converse(Browser, Habits(mutes=0.05), *stages, between=count_rtaec_s_memory)
+    finally:
+        tracemalloc.stop()
+    call.check()
+    assert said == [] and held[0] > 0 and held[1] - held[0] < 100_000
+
+
+def test_an_echo_that_is_not_cancelled_is_named_once_in_pipecat_s_log(said, monkeypatch):
+    monkeypatch.setattr("rtaec.EchoCanceller.process", lambda self, mic: mic)
+    converse(Browser, Habits(), 16)
+    assert len(said) == 1 and "not cancelling" in said[0]
