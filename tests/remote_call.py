@@ -182,7 +182,10 @@ class Call:
         """Every answer but the first loses 20 dB, none starts a turn, and the user is heard."""
         removed = np.array([answer.removed_db for answer in self.answers])
         lost = np.array([sentence.removed_db for sentence in self.sentences])
-        print("dB removed", removed.round(), "and of the user", lost.round(1))
+        print(
+            f"dB removed: first {removed[0]:.0f}, then least {removed[1:].min():.0f} and median "
+            f"{np.median(removed[1:]):.0f}; of the user at most {lost.max():.1f}"
+        )
         assert removed[1:].min() >= 20
         assert not any(answer.turns for answer in self.answers)
         assert all(sentence.turns for sentence in self.sentences)

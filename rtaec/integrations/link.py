@@ -88,7 +88,7 @@ class Link:
                 silence = np.zeros((round(idle_s * samplerate), wanted), np.float32)
                 self._unplayed.append(silence, samplerate)
             self._unplayed.append(samples, samplerate)
-            self.watch.played(samples, samplerate, self.ahead_s)
+            self.watch.played(samples, samplerate)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate
 
     def clean(self, pcm: Pcm, samplerate: int, channels: int) -> bytes:
@@ -185,6 +185,7 @@ class Link:
     def assume_played(self) -> None:
         """What was sent may have been played or thrown away by now. Too soon does no harm."""
         self._ends_at = min(self._ends_at, time.monotonic())
+        self.watch.interrupted()
 
     def stop_listening(self) -> None:
         """The microphone's next frames will be lost, not late."""

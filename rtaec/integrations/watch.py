@@ -27,7 +27,7 @@ RANGE = 0.01  # of a signal's mean power; what is quieter counts as its pauses
 ECHO_CORRELATION = 0.45
 SAME_LAG = SLOTS_PER_S // 4  # in two verdicts on end, which chance does not bring about
 PASSING_SHARE = 0.1  # of the microphone's energy is left: a voice detector hears that
-LATE_S = 0.2  # blocks are placed end to end, unless that is further than this from the clock
+LATE_S = 0.2  # the microphone's frames are placed end to end while the clock agrees within this
 NO_REFERENCE_S = 5.0  # of microphone: far longer than a framework takes to start its output
 REFERENCE, HEARD, CLEAN = range(3)
 
@@ -41,10 +41,6 @@ class Advice(NamedTuple):
     no_microphone: str = "it is not connected"
     no_reference: str = "the output is not connected"
     patience_s: float = 10.0  # for the microphone, once there is sound: a client may be connecting
-
-
-def _placed(by_count: float, by_clock: float) -> float:
-    return by_count if abs(by_count - by_clock) < LATE_S else by_clock
 
 
 def _changes(powers: Floats) -> Floats:
@@ -93,13 +89,13 @@ class Watch:
             self._said.add(cause)
             self._advice.warn(f"rtaec {message}")
 
-    def played(self, samples: NDArray[np.floating], samplerate: int, ahead_s: float) -> None:
-        """This will be played in about `ahead_s`."""
+    def played(self, samples: NDArray[np.floating], samplerate: int) -> None:
+        """This will be played after all before it."""
         self.has_reference, now = True, time.monotonic()
         if self._first_sound_at is None and samples.any():
             self._first_sound_at = now
         self.check_microphone()
-        start = _placed(self._played_until, now + ahead_s)
+        start = max(self._played_until, now)
         self._played_until = start + len(samples) / samplerate
         self._add(REFERENCE, start, samples, samplerate)
 
@@ -128,7 +124,8 @@ class Watch:
             self.say_once(
                 "reference", f"gets no reference, so the echo passes: {self._advice.no_reference}"
             )
-        start = _placed(self._heard_until, now - seconds)
+        in_time = abs(now - seconds - self._heard_until) < LATE_S
+        start = self._heard_until if in_time else now - seconds
         self._heard_until = start + seconds
         self._add(HEARD, start, mic, samplerate)
         self._add(CLEAN, start, clean, samplerate)
@@ -141,10 +138,9 @@ class Watch:
 
     def _add(self, row: int, start: float, samples: NDArray[np.floating], samplerate: int) -> None:
         if samples.any() and (first := self._slot(start)) >= 0:
-            slots = (first % 1 + np.arange(len(samples)) * (SLOTS_PER_S / samplerate)).astype(int)
-            powers = np.bincount(slots, np.square(samples).mean(axis=1)) * (
-                SLOTS_PER_S / samplerate
-            )
+            step = SLOTS_PER_S / samplerate
+            slots = (first % 1 + np.arange(len(samples)) * step).astype(int)
+            powers = np.bincount(slots, np.square(samples).mean(axis=1)) * step
             kept = self._powers[row, int(first) :][: len(powers)]
             kept += powers[: len(kept)]
 
