@@ -26,7 +26,7 @@ LEFT_OVER_S = 0.1
 UNEVEN_S = 0.03  # by this much a network parts two streams without having lost anything
 GAP_S = 0.15  # a microphone that stays away longer is waiting for a lost packet, or was muted
 AWAY_S = 0.4  # longer than any jitter buffer waits
-TRIAL_S = 0.6  # after the queue's own search has moved it, the engine has this long to agree
+TRIAL_S = 0.6  # for the engine to find the echo, after a gap or a move by the queue's search
 
 
 class LeadKeeper:
@@ -43,6 +43,7 @@ class LeadKeeper:
         self._pushes, self._moved, self._trough = queue.pushes, queue.moved, 0
         self._written, self._block = queue.written, 0  # what `playback` is given at once
         self._proven = False  # an echo was being cancelled when `_latency` was taken
+        self._unsettled = 0  # what is left of TRIAL_S since a gap, whose jump is yet to be found
         self._trial = 0  # what is left of TRIAL_S
 
     def begin_block(self, frames: int) -> None:
@@ -55,9 +56,10 @@ class LeadKeeper:
             self._backlog.note_trough(before)
         self._backlog.advance(frames)
         self._trough, self._trial = max(queue.queued - frames, 0), self._trial - frames
-        blind = False
+        self._unsettled, blind = self._unsettled - frames, False
         if self._latency is not None:
             if (gap := self._trough - self._block - before) > GAP_S * self._rate:
+                self._unsettled = round(TRIAL_S * self._rate)
                 self._engine.expect_jumps()
                 self._engine.note_gap(gap > AWAY_S * self._rate)
             left_over = self._delay + self._trough - self._block - self._latency
@@ -112,7 +114,7 @@ class LeadKeeper:
             if left_over > min(LEFT_OVER_S * self._rate, max(delay, LEAST_SKIP_S * self._rate)):
                 self._skip(latest - self._wanted_backlog(self._latency), left_over)
                 return
-        if steady is not None:
+        if steady is not None and (fits or self._unsettled <= 0 or self._engine.is_quiet):
             surplus = steady - self._wanted_backlog(delay + steady)  # to go back, if negative
             too_long = delay > LONGEST_SHARE * self._longest and self._engine.is_quiet
             if surplus > LEAST_SKIP_S * self._rate or too_long:

@@ -200,7 +200,8 @@ def _cover_jumps(channel: Channel, verdict: int, jumped: float) -> None:
     sound = Sound(
         channel.suppressor.sound and left > least,
         echo,
-        echo and knows_room(path) and channel.activity.quiet_s < due_s,
+        echo and channel.activity.quiet_s < due_s,
+        knows_room(path),
         likeness_elsewhere(path.matcher, path.room_delay, same),
         channel.suppressor.network.near_end,
     )

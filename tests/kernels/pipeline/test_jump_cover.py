@@ -6,8 +6,8 @@ from rtaec_kernels.pipeline import jump_cover
 from rtaec_kernels.pipeline.jump_cover import JumpCover, Sound, note_jump, update_cover
 
 HOP_S = 0.008
-CANCELLED = Sound(False, True, True, -1.0, 0.0)
-TALK = Sound(True, True, True, 0.1, 1.0)
+CANCELLED = Sound(False, True, True, True, -1.0, 0.0)
+TALK = Sound(True, True, True, True, 0.1, 1.0)
 JUMPED = TALK._replace(likeness=0.9)
 
 
@@ -56,3 +56,12 @@ def test_an_echo_that_may_still_be_queued_is_muted_but_not_a_headset_s_talker():
     speaker.blind = headset.blind = True
     assert muted(speaker, TALK, 15) == 15
     assert muted(headset, TALK._replace(has_echo=False, echo_is_due=False), 15) == 0
+
+
+def test_before_a_room_is_known_gaps_mute_the_echo_but_only_so_much_in_a_call():
+    cover, unknown, counts = JumpCover(HOP_S), TALK._replace(knows_room=False), []
+    for _ in range(5):
+        cover.gap_s = 0.0
+        counts.append(muted(cover, unknown, 200))
+    assert counts[0] * HOP_S == pytest.approx(jump_cover.SEARCH_S, abs=2 * HOP_S)
+    assert sum(counts) * HOP_S == pytest.approx(jump_cover.MOST_SEARCHED_S, abs=2 * HOP_S)
