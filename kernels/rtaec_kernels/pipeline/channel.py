@@ -49,6 +49,7 @@ MISFITTING_MATCH = 0.4  # below 1/2 the estimate does more harm than good
 TONE_S = 0.2  # of tones alone: a filter misjudges their ends without having lost anything
 ALIKE = 0.25  # the correlation of two spectrograms that unrelated voices seldom reach
 LEFT_SHARE = 0.4  # of a hop's power: more than a filter that fits leaves of a distorted echo
+FAINT_SHARE = 0.05  # less may be a codec's noise, which the network can take for a talker
 DUE_S = 0.2  # beyond the delay, an echo may still begin: as far as a client's buffer moves it
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
@@ -195,7 +196,8 @@ def _cover_jumps(channel: Channel, verdict: int, jumped: float) -> None:
     path, hop, left = channel.path, len(channel.mic), dot(channel.clean, channel.clean)
     if verdict == RECALL and abs(jumped) > same:
         note_jump(channel.cover)
-    least = max(LEFT_SHARE * dot(channel.mic, channel.mic), PAUSE_SHARE * channel.guard.mic_power)
+    heard = dot(channel.mic, channel.mic)
+    least = max(LEFT_SHARE * heard, PAUSE_SHARE * channel.guard.mic_power)
     echo, due_s = has_echo(channel.state), echo_delay(path) / hop * channel.state.hop_s + DUE_S
     sound = Sound(
         channel.suppressor.sound and left > least,
@@ -203,7 +205,7 @@ def _cover_jumps(channel: Channel, verdict: int, jumped: float) -> None:
         echo and channel.activity.quiet_s < due_s,
         knows_room(path),
         likeness_elsewhere(path.matcher, path.room_delay, same),
-        channel.suppressor.network.near_end,
+        channel.suppressor.network.near_end if left > FAINT_SHARE * heard else 0.0,
     )
     update_cover(channel.cover, sound)
 
