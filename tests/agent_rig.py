@@ -25,7 +25,7 @@ INTERRUPTED, INTERRUPTED_AFTER_S, INTERRUPTION_S = 3, 1.2, 1.5
 
 def wait_until_compiled():
     for thread in threading.enumerate():
-        if thread.name.startswith("rtaec"):
+        if re.fullmatch(r"rtaec_\d+", thread.name):  # a builder's; PortAudio's never ends
             thread.join()
 
 
