@@ -35,6 +35,10 @@ class Stats:
         reference_late_ms: By how much the reference comes after its echo, if that is why nothing is
             cancelled; else None. Set `early_ms` somewhat higher than this.
         near_end_probability: From 0 to 1, that someone is talking into a microphone now.
+        overload_db: By how much the loudest sound of the last seconds has overloaded a microphone;
+            None if it has not. Turn the loudspeaker or the microphone's gain down by as much.
+        tail_ms: How much of the room's reverberation the filter models now; None until an echo
+            is found.
     """
 
     erle_db: float
@@ -49,3 +53,5 @@ class Stats:
     echo_state: EchoState = EchoState.SEARCHING
     reference_late_ms: float | None = None
     near_end_probability: float = 0.0
+    overload_db: float | None = None
+    tail_ms: float | None = None

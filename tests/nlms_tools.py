@@ -5,7 +5,7 @@ from numpy.polynomial import legendre
 
 from rtaec import Epfes, Nlms
 from rtaec.engine.nlms import build_hammerstein
-from rtaec_kernels.nlms.hammerstein import cancel_sample
+from rtaec_kernels.nlms.hammerstein import cancel_sample, play_sample
 
 RATE = 16000
 DEFAULT_NLMS, DEFAULT_EPFES = Nlms(), Epfes()
@@ -18,8 +18,11 @@ def build(nlms=DEFAULT_NLMS, epfes=DEFAULT_EPFES, *, rate=RATE, channels=1, seed
 def run(engine, mic, ref, adapting=True):
     """A call from Python for each sample: the engine is compiled once for all tests."""
     rows = np.ascontiguousarray(np.reshape(ref, (len(mic), -1)), np.float32)
-    pairs = zip(np.asarray(mic, np.float32), rows, strict=True)
-    return np.array([cancel_sample(engine, d, x, adapting) for d, x in pairs], np.float32)
+    errors = np.array(mic, np.float32)
+    for n, row in enumerate(rows):
+        play_sample(engine, row, adapting)
+        errors[n] = cancel_sample(engine, errors[n], adapting)
+    return errors
 
 
 def paper_curve(x, a):

@@ -63,7 +63,7 @@ def test_a_clean_loudspeaker_pays_nothing_for_the_curve():
 def test_a_long_tail_cancels_a_hall():
     ref = scene.noise(10 * RATE, -20, seed=1)
     mic = heard(ref, rt60_ms=1200)
-    short, long = (subtract(mic, ref, tail_ms=tail)[0] for tail in (None, 1000))
+    short, long = (subtract(mic, ref, tail_ms=tail)[0] for tail in (240, 1000))
     assert erle(mic, long, 8) > erle(mic, short, 8) + 10
 
 

@@ -1,5 +1,7 @@
 """Errors, times and lists, as a person reads them in one line."""
 
+import math
+
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 MOST_LISTED = 8  # in one warning
 
@@ -28,3 +30,11 @@ def span(start_s: float, end_s: float) -> str:
 def listed(items: list[str]) -> str:
     more = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
     return ", ".join(items[:MOST_LISTED]) + more
+
+
+def overload_advice(overload_db: float) -> str:
+    """To follow a microphone's name."""
+    return (
+        "is overloaded, which can only partly be undone: turn the loudspeaker or the microphone's "
+        f"gain down by about {math.ceil(overload_db)} dB"
+    )

@@ -60,7 +60,7 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
     if flags["speaker"] is None and not flags["virtual_mic"]:
         flags["speaker"] = flags["device"]
 
-    from rtaec.cli.meters import late_reference_warning, meters, status
+    from rtaec.cli.meters import late_reference_warning, meters, overload_warning, status
     from rtaec.live.command.plan import Plan
     from rtaec.live.command.run import Run
 
@@ -72,13 +72,13 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
         with compile_notice():
             run.build(options)
         run.start()
-        watch = late_reference_warning(run, _warn)
+        watches = late_reference_warning(run, _warn), overload_warning(run, _warn)
         if quiet:
-            run.record(watch)
+            run.record(*watches)
             return
         tell(_announcement(plan, run))
         with meters(run) as show:
-            run.record(watch, show)
+            run.record(*watches, show)
         tell(f"done: {status(run)}")
 
 

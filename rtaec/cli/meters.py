@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from rtaec.base.messages import overload_advice
 from rtaec.cli.common import tell
 from rtaec.engine.options import MAX_EARLY_MS
 
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
 REDRAW_S = 0.1  # on a terminal
 LOG_EVERY_S = 5.0  # elsewhere
 FLOOR_DB = -90  # below the last bit of 16
-LOOK_EVERY_S = 0.25  # for a late reference
+LOOK_EVERY_S = 0.25  # for a late reference or an overload
 EARLY_MARGIN_MS = 60  # advised beyond its lateness, which differs each time devices are opened
+WORSE_DB = 6.0  # of overload, before the advice is given again
 SIGNALS = ("reference", "microphone", "clean")
 
 
@@ -36,6 +38,8 @@ def status(run: "Run") -> str:
         parts.append(
             "no echo found" if stats.delay_ms is None else f"delay {stats.delay_ms:.0f} ms"
         )
+    if stats.overload_db is not None:
+        parts.append(f"microphone overloaded by {math.ceil(stats.overload_db)} dB")
     if run.session.reference_is_microphone:  # the figures would look splendid
         parts[1:] = ["THE REFERENCE IS THE MICROPHONE"]
     parts.append(f"dropouts {stats.dropouts}")
@@ -91,6 +95,19 @@ def late_reference_warning(run: "Run", warn: Callable[[str], None]) -> Callable[
                 f"the reference comes {late_ms:.0f} ms after its echo, which is therefore not "
                 f"removed: {remedy if late_ms < MAX_EARLY_MS else 'take it from an earlier point'}"
             )
+
+    return _every(LOOK_EVERY_S, look)
+
+
+def overload_warning(run: "Run", warn: Callable[[str], None]) -> Callable[[], None]:
+    """A function to call often: it warns of an overload, and again if that gets much worse."""
+    advised_db = -math.inf
+
+    def look() -> None:
+        nonlocal advised_db
+        if (over_db := run.stats.overload_db) is not None and over_db > advised_db + WORSE_DB:
+            advised_db = over_db
+            warn(f"the microphone {overload_advice(over_db)}")
 
     return _every(LOOK_EVERY_S, look)
 

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings
 from rtaec.engine.options import Options
+from rtaec.engine.overload import overload_db
 from rtaec.stats import EchoState, Stats
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.delay.late_reference import SCANS_NEEDED
 from rtaec_kernels.loudspeaker.curve import Curve, evaluate
+from rtaec_kernels.microphone.overload import Overload
 from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
 from rtaec_kernels.pipeline.echo_state import TRACKING
@@ -47,20 +49,23 @@ class Engine(ABC):
     pipeline: Any
     process: Callable[..., None]
     latency: int
-    taps: int
+    taps: int  # of the longest tail
     basis: int  # of the curves
 
     def __init__(self, options: Options) -> None:
         self.options, self.framing = options, Framing(options.samplerate)
         self.early = round(options.early_ms * options.samplerate / 1000)
 
-    def new_channel(self, tail: int) -> Channel:
+    def new_channel(self, tail: int, past: int) -> Channel:
+        """For a filter that starts with a `tail` of so many samples, and reads a `past` too."""
         options, framing = self.options, self.framing
         longest = round(options.max_delay_ms * options.samplerate / 1000) + self.early
-        path = EchoPath(framing, options.ref_channels, tail, longest)
+        path = EchoPath(framing, options.ref_channels, tail, past, longest)
         latest = path.search.lags * path.search.factor
         suppressor = Suppressor(framing, latest, load_weights(options.denoise), options.denoise)
-        return Channel(framing, path, self.early, suppressor, options.suppress)
+        bare = options.nlms is not None and options.nlms.plain
+        overload = Overload(framing, options.epfes is not None and not bare, options.seed)
+        return Channel(framing, path, self.early, overload, suppressor, options.suppress)
 
     @abstractmethod
     def room_response(self) -> NDArray[np.float32]: ...
@@ -72,6 +77,14 @@ class Engine(ABC):
     @abstractmethod
     def distortion(self) -> float:
         """The distortion's power as a share of the echo's."""
+
+    def length(self, own: Any, kept: bool) -> int:
+        """The taps of `room` that are worth passing on."""
+        return self.taps
+
+    def tail(self) -> int:
+        """The first microphone's, in samples, as it is now."""
+        return self.taps
 
     def limiters(self) -> list[LimiterSettings]:
         """Those that were found among the first microphone's loudspeakers."""
@@ -169,6 +182,7 @@ class Engine(ABC):
         delay = path.delay_line.delay + path.choice.peak_tap - self.early
         late = (path.late.lag + self.early) * ms if path.late.scans >= SCANS_NEEDED else None
         suppressors = [channel.suppressor for channel in channels]
+        overloads = [db for channel in channels if (db := overload_db(channel)) is not None]
         return Stats(
             erle_db=max(guard.erle_db, 0.0),
             delay_ms=delay * ms if path.choice.found else None,
@@ -181,4 +195,6 @@ class Engine(ABC):
             echo_state=_STATES[first.state.now],
             reference_late_ms=late,
             near_end_probability=max(one.network.near_end for one in suppressors),
+            overload_db=max(overloads, default=None),
+            tail_ms=self.tail() * ms if path.choice.found else None,
         )

@@ -12,6 +12,7 @@ from rtaec.parameters import Epfes
 from rtaec_kernels.base.entry_point import entry_point
 from rtaec_kernels.epfes.swarm import Swarm
 from rtaec_kernels.kalman.filter_pair import KalmanPair
+from rtaec_kernels.kalman.tail import Tail
 from rtaec_kernels.loudspeaker import block_epfes
 from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
@@ -19,7 +20,9 @@ from rtaec_kernels.loudspeaker.model import Loudspeaker
 from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
 from rtaec_kernels.pipeline.profile_trial import ON_TRIAL
 
-TAIL_MS = 240  # an office's echo has fallen by 30 dB by then
+TAIL_MS = 240  # at the start: an office's echo has fallen by 30 dB by then
+SHORTEST_TAIL_MS = 112  # leaves the loudspeaker's model its early partitions, and two for the trial
+LONGEST_TAIL_MS = 752  # a hall that rings for 1.2 s has fallen by 38 dB
 
 
 def _given(value: float | None, default: float) -> float:
@@ -35,8 +38,10 @@ class KalmanEngine(Engine):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         framing = self.framing
-        tail_s = _given(options.tail_ms, TAIL_MS) / 1000
-        self.partitions = max(math.ceil(round(tail_s / (2 * framing.hop_s), 6)), 2)
+        lengths = SHORTEST_TAIL_MS, TAIL_MS, LONGEST_TAIL_MS
+        tails_s = [_given(options.tail_ms, ms) / 1000 for ms in lengths]
+        self._tails = [max(math.ceil(round(s / (2 * framing.hop_s), 6)), 2) for s in tails_s]
+        self.partitions = self._tails[-1]
         self.taps = 2 * framing.hop * self.partitions
         legendre = options.epfes is not None and options.epfes.basis == "legendre"
         self.basis = FLAT_LEGENDRE if legendre else PIECEWISE
@@ -46,9 +51,11 @@ class KalmanEngine(Engine):
 
     def _microphone(self) -> KalmanChannel:
         speakers, epfes = self.options.ref_channels, self.options.epfes
-        pair = KalmanPair(self.framing, speakers, self.partitions)
+        pair = KalmanPair(self.framing, speakers, Tail(self.framing, *self._tails))
         models = [self._loudspeaker(epfes, k) for k in range(speakers)] if epfes else []
-        return KalmanChannel(self.framing, self.new_channel(len(pair.taps)), pair, models)
+        hop = self.framing.hop
+        channel = self.new_channel(pair.history.reach * hop, pair.history.slots * hop)
+        return KalmanChannel(self.framing, channel, pair, models)
 
     def _loudspeaker(self, epfes: Epfes, index: int) -> Loudspeaker:
         curve = Curve(self.basis, 1.0)
@@ -69,9 +76,17 @@ class KalmanEngine(Engine):
         for own in self.pipeline.microphones if jumps else ():
             own.pair.history.valid = own.known_past = 0
 
+    def length(self, own: KalmanChannel, kept: bool) -> int:
+        used = own.kept.used if kept else own.pair.steady.used
+        return 2 * self.framing.hop * max(used, own.pair.tail.usual)
+
+    def tail(self) -> int:
+        return 2 * self.framing.hop * self.pipeline.microphones[0].pair.steady.used
+
     def room_response(self) -> NDArray[np.float32]:
+        taps = max(self.length(own, False) for own in self.pipeline.microphones)
         responses = [
-            self.room(own, False).T * ([model.shaper.gain for model in _models(own)] or 1)
+            self.room(own, False).T[:taps] * ([model.shaper.gain for model in _models(own)] or 1)
             for own in self.pipeline.microphones
         ]
         return np.stack(responses, axis=1).astype(np.float32)
@@ -99,6 +114,7 @@ class KalmanEngine(Engine):
     def room(self, own: KalmanChannel, kept: bool) -> NDArray[np.float32]:
         half, source = self.framing.size // 2, own.kept if kept else own.pair.steady
         taps = np.fft.irfft((source.re + 1j * source.im)[:, : half + 1])[:, :half]
+        taps[np.arange(len(taps)) % self.partitions >= source.used] = 0
         return taps.reshape(self.options.ref_channels, -1).astype(np.float32)
 
     def loudspeakers(self, own: KalmanChannel) -> list[LoudspeakerSettings]:
@@ -111,6 +127,8 @@ class KalmanEngine(Engine):
         spectra = np.fft.rfft(room.reshape(len(own.kept.re), -1), self.framing.size)
         own.kept.re[:, : spectra.shape[1]] = spectra.real
         own.kept.im[:, : spectra.shape[1]] = spectra.imag
+        filled = np.flatnonzero(spectra.any(axis=1)) % self.partitions
+        own.kept.used = max(filled.max() + 1, own.pair.tail.shortest)
         if (epfes := self.options.epfes) and settings:
             own.profiled = [self._loudspeaker(epfes, k) for k in range(len(settings))]
             for model, given in zip(own.profiled, settings, strict=True):

@@ -118,7 +118,7 @@ class NlmsEngine(Engine):
     def _microphone(self, nlms: Nlms) -> NlmsChannel:
         o = self.options
         engine = build_hammerstein(o.samplerate, o.ref_channels, o.tail_ms, nlms, o.epfes, o.seed)
-        return NlmsChannel(self.new_channel(engine.taps), engine, nlms.plain)
+        return NlmsChannel(self.new_channel(engine.taps, engine.taps), engine, nlms.plain)
 
     def room_response(self) -> NDArray[np.float32]:
         return np.stack([response(own.engine).T for own in self.pipeline.microphones], axis=1)

@@ -16,6 +16,7 @@ LARGEST_TAP = 1e6  # no echo is 120 dB over its reference
 BASES = ("piecewise", "legendre", "flat legendre")
 MOST_TERMS = 8
 LIMITER_FIELDS = 6
+OVERLOAD_FIELDS = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,7 @@ class Profile:
     curves: np.ndarray  # and by term
     scales: np.ndarray
     gains: np.ndarray  # and before and after the curve
+    overloads: np.ndarray  # by microphone and setting; zeros for none. A file may lack it
 
 
 def blank_profile(samplerate: int, basis: str, shape: tuple[int, int, int]) -> Profile:
@@ -47,6 +49,7 @@ def blank_profile(samplerate: int, basis: str, shape: tuple[int, int, int]) -> P
         curves=np.zeros((*pairs, MOST_TERMS)),
         scales=np.ones(pairs),
         gains=np.ones((*pairs, 2)),
+        overloads=np.zeros((mics, OVERLOAD_FIELDS)),
         **times,
     )
 
@@ -64,6 +67,7 @@ def read_profile(path: str, samplerate: int, mics: int, speakers: int) -> Profil
     if (version := _whole(arrays, "version")) != VERSION:
         age = "; a newer rtaec wrote it" if version > VERSION else ""
         raise ValueError(f"it has format version {version}, and this rtaec reads {VERSION}{age}")
+    arrays.setdefault("overloads", np.zeros((mics, OVERLOAD_FIELDS)))
     if missing := [field.name for field in fields(Profile) if field.name not in arrays]:
         raise ValueError(f"it lacks {', '.join(missing)}")
     if (rate := _whole(arrays, "samplerate")) != samplerate:

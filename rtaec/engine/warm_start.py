@@ -6,6 +6,7 @@ import numpy as np
 
 from rtaec.engine.abstract import Engine, is_offered
 from rtaec.engine.loudspeaker import LimiterSettings, LoudspeakerSettings, check_settings
+from rtaec.engine.overload import offer_overload, read_overload
 from rtaec.engine.profile_file import BASES, Profile, blank_profile
 from rtaec_kernels.delay import clock_drift
 from rtaec_kernels.pipeline.echo_path import REMEMBER_HOPS
@@ -14,17 +15,20 @@ from rtaec_kernels.pipeline.profile_trial import CERTAIN, OFFERED
 
 def take_profile(engine: Engine) -> Profile:
     options, ms = engine.options, 1000 / engine.options.samplerate
-    shape = options.mic_channels, options.ref_channels, engine.taps
+    microphones = engine.pipeline.microphones
+    taps = max(engine.length(own, own.channel.path.matcher.known) for own in microphones)
+    shape = options.mic_channels, options.ref_channels, taps
     profile = blank_profile(options.samplerate, BASES[engine.basis], shape)
-    for m, own in enumerate(engine.pipeline.microphones):
-        path, guard = own.channel.path, own.channel.guard
+    for m, own in enumerate(microphones):
+        path, guard, overload = own.channel.path, own.channel.guard, own.channel.overload
         if path.matcher.known:
             place = path.room_delay, path.room_peak_tap, path.room_spread
         elif path.choice.found or guard.converged:  # it has never worked well: take it as it is
             place = path.delay_line.delay, path.choice.peak_tap, path.choice.spread
         else:
             continue
-        profile.rooms[m] = engine.room(own, path.matcher.known)
+        profile.rooms[m] = engine.room(own, path.matcher.known)[:, :taps]
+        profile.overloads[m] = read_overload(overload, options.samplerate, is_offered(own))
         profile.delay_ms[m] = (place[0] - engine.early) * ms
         profile.peak_ms[m], profile.spread_ms[m] = place[1] * ms, place[2] * ms
         profile.drift_ppm[m] = 1e6 * (path.profile.drift if is_offered(own) else path.drift.rate)
@@ -60,6 +64,7 @@ def give_profile(engine: Engine, profile: Profile) -> None:
         if not room.any():
             continue
         engine.expect(own, room, settings if same_basis else [])
+        offer_overload(own.channel.overload, profile.samplerate, profile.overloads[m])
         path.matcher.taps[:, : engine.taps] = room[:, : path.matcher.taps.shape[1]]
         path.matcher.known = path.matcher.stale = True
         path.profile.step, path.due_hops = OFFERED, REMEMBER_HOPS

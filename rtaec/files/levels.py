@@ -39,6 +39,7 @@ class Levels:
     playing: np.ndarray  # the reference's echo is due
     talking: np.ndarray
     converged: np.ndarray
+    overload_db: float | None = None  # the most in any step
 
     def untouched(self) -> list[np.ndarray]:
         """The steps of each stretch in which the reference played and no echo was removed."""
@@ -53,7 +54,7 @@ class LevelMeter:
     """Takes the steps of a pass, and keeps five numbers of each."""
 
     def __init__(self, samplerate: int) -> None:
-        self.frames = 0
+        self.frames, self._overload_db = 0, 0.0
         self._taper = np.hanning(int(STEP_S * samplerate) // FRAMES).astype(np.float32)
         self._spectra: list[np.ndarray] = []  # (mic, ref, clean; frames; bins) of each step
         self._figures: list[list[float]] = []
@@ -61,6 +62,7 @@ class LevelMeter:
 
     def add(self, step: Step) -> None:
         self.frames += len(step.mic)
+        self._overload_db = max(self._overload_db, step.stats.overload_db or 0.0)
         size, signals = len(self._taper), (step.mic, step.ref, step.clean)
         frames = np.hstack([padded(x[: FRAMES * size], FRAMES * size) for x in signals]).T
         spectra = np.fft.rfft(frames.reshape(-1, FRAMES, size) * self._taper)[..., BINS]
@@ -83,7 +85,8 @@ class LevelMeter:
         playing = played > PLAYING_POWER
         if playing.any():
             playing &= played > PLAYING_SHARE * np.quantile(played[playing], 0.9)
-        return Levels(self.frames, before, after, playing, talking, converged > 0)
+        overload_db = self._overload_db or None
+        return Levels(self.frames, before, after, playing, talking, converged > 0, overload_db)
 
     def _judge(self, count: int) -> None:
         mic, ref, clean = np.concatenate(self._spectra[:count], axis=1)

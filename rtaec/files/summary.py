@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from rtaec.audio_io.recording import Recording
-from rtaec.base.messages import clock, listed, span
+from rtaec.base.messages import clock, listed, overload_advice, span
 from rtaec.files.levels import Levels
 from rtaec.offline.align.gaps import Gap
 from rtaec.offline.cancelling_pass import STEP_S, Pass
@@ -33,6 +33,9 @@ class Summary:
     drift_ppm: float
     distortion_db: float | None
     warnings: tuple[str, ...]
+    _: KW_ONLY
+    overload_db: float | None = None
+    """By how much the loudest sound overloaded the microphone, if it did."""
 
 
 def summarise(
@@ -55,6 +58,8 @@ def summarise(
         warnings += _about_gaps(mic.label, ref.label, run.offset.gaps if run.offset else [])
         if spans := [span(STEP_S * steps[0], STEP_S * (steps[-1] + 1)) for steps in untouched]:
             warnings.append(f"no echo was removed while {ref.label} played at {listed(spans)}")
+    if levels.overload_db is not None:
+        warnings.append(f"{mic.label} {overload_advice(levels.overload_db)}")
 
     counted = levels.playing & ~levels.talking
     for steps in untouched:  # an echo that the reference no longer explains passes for a talker
@@ -77,6 +82,7 @@ def summarise(
         drift_ppm=round(stats.drift_ppm, 1),
         distortion_db=None if stats.distortion_db is None else round(stats.distortion_db, 1),
         warnings=tuple(warnings),
+        overload_db=None if levels.overload_db is None else round(levels.overload_db, 1),
     )
 
 

@@ -176,7 +176,8 @@ def test_a_profile_is_written_and_gives_the_next_run_a_warm_start():
     left = []
     for _ in range(2):
         assert run(*flags).exit_code == 0
-        left.append(np.std(read("out.wav")[RATE // 2 : 3 * RATE // 2]))
+        echo = read("out.wav") - scene.noise(len(pair()[0]), -60)  # no start removes the noise
+        left.append(np.std(echo[RATE // 2 : 3 * RATE // 2]))
     assert left[1] < left[0] / 2
     assert names(Path()) == ["desk.npz", "mic.wav", "out.wav", "ref.wav"]
 

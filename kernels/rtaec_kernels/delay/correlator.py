@@ -89,7 +89,7 @@ def _take_block(search: Correlator, resting: bool) -> None:
 
 
 @disjoint_kernel
-def _accumulate(
+def accumulate(
     keep: float, m_re: Floats, m_im: Floats, x_re: Floats, x_im: Floats, re: Floats, im: Floats
 ) -> float:
     """C = keep·C + M·X*; returns the energy added, as if the microphone were not quiet."""
@@ -110,7 +110,7 @@ def _update(search: Correlator, p: int) -> None:
         search.ref_re[slot],
         search.ref_im[slot],
     )
-    added = _accumulate(search.keep, search.mic_re, search.mic_im, x_re, x_im, re, im)
+    added = accumulate(search.keep, search.mic_re, search.mic_im, x_re, x_im, re, im)
     search.chance[p] = search.keep**2 * search.chance[p] + added / (2 * BLOCK * BLOCK)
 
 

@@ -12,6 +12,7 @@ SLIDE = 1  # the echo is where it was, but sits badly in the filter: move both
 JUMP = 2  # the echo moved: move the reference and leave the filter
 
 LEAD_S = 0.008  # of filter ahead of the peak, for earlier and weaker paths
+NEAR_LEAD_S = 0.007  # the same for the treble's peak, which comes about a millisecond sooner
 SAME_S = 0.0015  # peaks this close are one
 PLAIN_SCORE = 4.2  # standard deviations: about the highest of 4000 lags by chance
 EVIDENCE_NEEDED = 5.0  # standard deviations of support in all
@@ -47,6 +48,7 @@ class DelayEstimator(State):
     longest: float
     found: bool
     adopted: bool  # the last scan proved a new peak
+    provisional: bool  # the peak is the near search's, and the main one has yet to show its own
     peak_tap: float  # samples from the delay_line's delay to the echo's peak
     spread: float  # samples from the first path to the peak
     early_scans: int
@@ -84,11 +86,13 @@ def _new_peak_is_proven(
 
 
 @kernel
-def _adopt_peak(choice: DelayEstimator, lag: float, delay: float, cancelling: bool) -> int:
+def _adopt_peak(
+    choice: DelayEstimator, lag: float, delay: float, cancelling: bool, lead_s: float
+) -> int:
     change, verdict, choice.move = lag - delay - choice.peak_tap, STAY, 0.0
     if not choice.found:
         verdict = SLIDE
-        _move_by(choice, delay, lag - LEAD_S * choice.samplerate - delay)
+        _move_by(choice, delay, lag - lead_s * choice.samplerate - delay)
     elif not cancelling:
         verdict = JUMP
         _move_by(choice, delay, change)
@@ -96,7 +100,15 @@ def _adopt_peak(choice: DelayEstimator, lag: float, delay: float, cancelling: bo
         choice.spread = min(max(choice.spread + change, 0.0), WIDEST_SPREAD_S * choice.samplerate)
     choice.peak_tap = lag - delay - choice.move
     choice.found = choice.seen = True
-    choice.evidence, choice.adopted = 0.0, True
+    choice.evidence, choice.adopted, choice.provisional = 0.0, True, False
+    return verdict
+
+
+@kernel
+def adopt_near(choice: DelayEstimator, lag: float, delay: float, cancelling: bool) -> int:
+    """Take the peak that the near search has proven."""
+    verdict = _adopt_peak(choice, lag, delay, cancelling, NEAR_LEAD_S)
+    choice.provisional = True
     return verdict
 
 
@@ -111,6 +123,8 @@ def _keep_in_reach(
         believed - WIDEST_SPREAD_S * choice.samplerate,
     )
     first = first_above(search, least, low, delay)
+    if search.score > PLAIN_SCORE and low < search.lag:  # no path stands out in a room that rings
+        first = min(first, search.lag)
     choice.early_scans = choice.early_scans + 1 if first < delay else 0
     if choice.early_scans >= EARLY_SCANS:
         choice.spread, choice.early_scans = believed - first, 0
@@ -124,14 +138,27 @@ def _keep_in_reach(
 
 
 @kernel
+def _take_over(choice: DelayEstimator, search: Correlator, delay: float) -> None:
+    """The strongest path of the bass need not be the treble's. It is still the same echo."""
+    change = search.lag - delay - choice.peak_tap
+    if search.score > SEEN_SCORE and abs(change) < WIDEST_SPREAD_S * choice.samplerate:
+        choice.peak_tap, choice.provisional = choice.peak_tap + change, False
+        choice.spread = max(choice.spread + change, 0.0)
+
+
+@kernel
 def choose(choice: DelayEstimator, search: Correlator, delay: float, clues: Clues) -> int:
     """Judge a finished scan."""
     cancelling = clues.cancelling
+    if choice.provisional:
+        _take_over(choice, search, delay)
     same, believed = SAME_S * choice.samplerate, delay + choice.peak_tap
     present = score_near(search, believed, same) if choice.found and not clues.absent else 0.0
     choice.seen = present > SEEN_SCORE
     if choice.seen and cancelling and abs(search.lag - believed) < same:
         choice.peak_tap += FOLLOW * (search.lag - believed)
     if _new_peak_is_proven(choice, search, present, clues):
-        return _adopt_peak(choice, search.lag, delay, cancelling)
-    return _keep_in_reach(choice, search, delay, present, cancelling) if choice.seen else STAY
+        return _adopt_peak(choice, search.lag, delay, cancelling, LEAD_S)
+    if choice.seen or (choice.found and cancelling):
+        return _keep_in_reach(choice, search, delay, present, cancelling)
+    return STAY

@@ -91,6 +91,11 @@ def read(delay_line: DelayLine, speaker: int, out: Floats) -> None:
 @kernel
 def read_roughly(delay_line: DelayLine, speaker: int, out: Floats) -> None:
     """`read` to the nearest sample: quick enough to refill a filter's whole history."""
-    copy(
-        delay_line.ring[speaker][_start(delay_line, int(delay_line.delay + 0.5) + len(out)) :], out
-    )
+    read_older(delay_line, speaker, 0, out)
+
+
+@kernel
+def read_older(delay_line: DelayLine, speaker: int, age: int, out: Floats) -> None:
+    """What `read_roughly` would have given `age` samples ago, at the present delay."""
+    start = _start(delay_line, int(delay_line.delay + 0.5) + age + len(out))
+    copy(delay_line.ring[speaker][start:], out)

@@ -15,7 +15,7 @@ from ..base.lanes import padded
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, copy, dot, fill, peak, slide
 from .decimator import tilted_lowpass
-from .room_fit import REACH, WINDOW, WINDOW_HOPS, RoomFit, fit_near, weigh_window
+from .room_fit import REACH, SAME_PEAK, WINDOW, WINDOW_HOPS, RoomFit, fit_near, weigh_window
 
 TEMPLATE = 384  # samples at the low rate: 96 ms hold nine tenths of most echoes
 SINC_SPAN = 8  # low-rate samples, for both low-passes: aliasing would spoil fractional lags
@@ -190,9 +190,9 @@ def match_room(
 ) -> bool:
     """Take one hop of the microphone, the error and the reference as played.
 
-    `expected` are two likely delays in samples, or negative, and `latest` bounds the search.
-    True for a match: `delay`, and
-    `fit.gain` times the remembered room, explain far more than the room filter does.
+    `expected` are the old delay and a search's, in samples or negative; `latest` bounds the search.
+    True for a match: `delay`, and `fit.gain` times the remembered room, explain far more than the
+    room filter does.
     """
     if not matcher.known:
         return False
@@ -222,10 +222,11 @@ def match_room(
         fit_near(fit, predicted, energies, lag, REACH)
         if _accepts(matcher, CERTAIN, urge) and 1 - fit.rival > UNIQUE_RATIO * (1 - fit.explained):
             return True
-    for delay in expected:
+    # A search's peak moves a little with the colour of the sound.
+    for delay, reach in ((expected[0], 1), (expected[1], SAME_PEAK)):
         lag = round(delay / matcher.factor) + SEARCH_HOP
         if delay >= 0 and matcher.hops % 2 and lag < len(matcher.cross):
-            fit_near(fit, predicted, energies, lag, 1)
+            fit_near(fit, predicted, energies, lag, reach)
             stepped = not 1 / SAME_GAIN < fit.gain < SAME_GAIN
             if stepped and urge == ANY_STEP:
                 fit.explained_now = 0.0

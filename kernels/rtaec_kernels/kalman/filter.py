@@ -16,7 +16,7 @@ import numpy as np
 
 from ..base.fft import Spectrum
 from ..base.framing import Framing
-from ..base.jit import kernel, outlined_kernel
+from ..base.jit import kernel, outlined_kernel, plain
 from ..base.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, copy, fill
@@ -24,6 +24,7 @@ from .reference_spectra import ReferenceSpectra
 
 CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its windows overlap
 NOISE_MEMORY_S = 0.06  # for ψ: follows a talker syllable by syllable
+WARINESS = 2.0  # times a hop's own |E|² is the least R + ψ while `wary`, as for heavy-tailed noise
 LEAKAGE = 0.08  # of a bin's R counts in each neighbour, into which its error leaks
 EXCESS_RATIO = 3.0  # of power; a talker can cancel some echo in a bin by chance, but not for long
 EAGER_SHARE = 0.4  # of the partitions learn in every hop; were all to, 0.1 dB more would go
@@ -37,7 +38,10 @@ TOP_HZ = 16000.0  # above it, where a voice has next to nothing, about half of t
 class Kalman(State):
     hop_s: float
     each: int  # partitions of a loudspeaker
+    used: int  # those in the present tail; W is zero in the others
+    edges: Ints  # the first WIDTH bins above TREBLE_HZ, and above TOP_HZ
     depths: Ints  # how many of them each WIDTH bins have
+    wary: bool  # U is still large, so a talker must shrink the step from the first hop on
     thrifty: bool  # the late partitions learn by turns
     odd: bool
     re: Floats2  # W: [loudspeaker · partition, bin]
@@ -53,19 +57,24 @@ class Kalman(State):
     excess: Floats  # by how much the estimate has been louder than it can be
     kept: Floats  # the share of W that survives this hop
 
-    def __init__(self, framing: Framing, speakers: int, each: int) -> None:
+    def __init__(self, framing: Framing, speakers: int, each: int, used: int = 0) -> None:
+        """It starts with `used` of its partitions, or else with all."""
         self.hop_s, partitions = framing.hop_s, speakers * each
-        shorter = min(max(math.ceil(TREBLE_SHARE * each), TREBLE_PARTITIONS), each)
         edges = framing.bin_at(TREBLE_HZ), framing.bin_at(TOP_HZ)
-        regions = np.searchsorted(edges, np.arange(0, framing.bins, WIDTH))
-        self.each, self.depths = (
-            each,
-            np.array([each, shorter, min(shorter // 2 + 1, each)])[regions],
-        )
+        self.each, self.edges = each, np.array(edges, np.int64) // WIDTH + 1
+        self.used, lanes = used or each, range(framing.bins // WIDTH)
+        self.depths = np.array([plain(_depth)(self, self.used, i) for i in lanes], np.int64)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
         self.noise, self.weight, self.excess, self.kept = (zeros(framing.bins) for _ in range(4))
+
+
+@kernel
+def _depth(kalman: Kalman, used: int, lanes: int) -> int:
+    shorter = min(max(math.ceil(TREBLE_SHARE * used), TREBLE_PARTITIONS), used)
+    treble = shorter if lanes < kalman.edges[1] else min(shorter // 2 + 1, used)
+    return used if lanes < kalman.edges[0] else treble
 
 
 @kernel
@@ -105,9 +114,11 @@ def _weigh_error(kalman: Kalman) -> None:
     f = np.float32
     re, im, noise, weight = kalman.error_re, kalman.error_im, kalman.noise, kalman.weight
     rate, misadjustment = f(kalman.hop_s / NOISE_MEMORY_S), kalman.misadjustment
+    wariness = f(WARINESS * kalman.wary)
     for k in range(len(noise)):
-        noise[k] += rate * (re[k] * re[k] + im[k] * im[k] - noise[k])
-        weight[k] = misadjustment[k] + noise[k] + f(TINY)
+        now = re[k] * re[k] + im[k] * im[k]
+        noise[k] += rate * (now - noise[k])
+        weight[k] = max(misadjustment[k] + noise[k], wariness * now) + f(TINY)
     inner, below, above = weight[1:-1], misadjustment[:-2], misadjustment[2:]
     for k in range(len(inner)):
         inner[k] += f(LEAKAGE) * (below[k] + above[k])
@@ -134,11 +145,17 @@ def restrain(kalman: Kalman, mic: Spectrum, most: float) -> None:
 
 
 @kernel
+def is_used(kalman: Kalman, p: int) -> bool:
+    return p % kalman.each < kalman.used
+
+
+@kernel
 def clear(kalman: Kalman) -> None:
     for p in range(len(kalman.re)):
-        fill(kalman.re[p], 0.0)
-        fill(kalman.im[p], 0.0)
-        fill(kalman.uncertainty[p], 0.0)
+        if is_used(kalman, p):
+            fill(kalman.re[p], 0.0)
+            fill(kalman.im[p], 0.0)
+            fill(kalman.uncertainty[p], 0.0)
 
 
 @kernel
@@ -191,9 +208,9 @@ def correct(
 @outlined_kernel
 def _bins_of(kalman: Kalman, p: int) -> int:
     """How many bins reach as deep as partition `p`."""
-    bins = 0
-    for depth in kalman.depths:
-        bins += WIDTH if depth > p % kalman.each else 0
+    bins, own = 0, p % kalman.each
+    for depth in kalman.depths[: len(kalman.depths) * (own < kalman.used)]:
+        bins += WIDTH if depth > own else 0
     return bins
 
 
@@ -218,3 +235,22 @@ def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
             re[k] += f(share) * a
             im[k] += f(share) * b
             u[k] += f(surprise) * (a * a + b * b)
+
+
+@outlined_kernel
+def resize(kalman: Kalman, used: int) -> None:
+    """Give the tail so many partitions. New ones start at zero, and may hold what the last did."""
+    bins, before = kalman.re.shape[1], kalman.used
+    kalman.used = used
+    for k in range(0, bins, WIDTH):
+        old, new = _depth(kalman, before, k // WIDTH), _depth(kalman, used, k // WIDTH)
+        kalman.depths[k // WIDTH] = new
+        for first in range(0, len(kalman.re), kalman.each):
+            likely = splat(0)
+            for p in range(first + old - 2, first + old):
+                re, im = load(kalman.re, p * bins + k), load(kalman.im, p * bins + k)
+                likely += splat(0.5) * (re * re + im * im + load(kalman.uncertainty, p * bins + k))
+            for p in range(first + min(old, new), first + max(old, new)):
+                store(kalman.re, p * bins + k, splat(0))
+                store(kalman.im, p * bins + k, splat(0))
+                store(kalman.uncertainty, p * bins + k, likely)

@@ -11,9 +11,11 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import fill, ramp, slide
 from .convex_combination import ConvexCombination, mix
-from .filter import Kalman, correct, predict, pull, restrain
-from .prior import Prior, advance_prior
-from .reference_spectra import ReferenceSpectra, append, is_silent
+from .filter import Kalman, correct, predict, pull, resize, restrain
+from .prior import Prior, advance_prior, share_out
+from .reference_spectra import ReferenceSpectra, append, find_rows, is_silent
+from .replay import Replay, is_wary, record, replay_block, span_hops
+from .tail import Tail, begin_trial, try_tail
 from .taps import constrain
 
 # Process noise, as shares of the response's power.
@@ -36,7 +38,9 @@ EARLY_PARTITIONS = 3  # hold most of the energy, and get every other turn to be 
 
 class KalmanPair(State):
     hop_s: float
-    partitions: int  # for each loudspeaker
+    partitions: int  # for each loudspeaker, in use or not
+    tail: Tail
+    replay: Replay
     history: ReferenceSpectra
     steady: Kalman
     quick: Kalman
@@ -51,36 +55,60 @@ class KalmanPair(State):
     hops: int
     trend: float  # the quick filter's share, smoothed
 
-    def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
-        self.hop_s, self.partitions = framing.hop_s, partitions
-        self.history = ReferenceSpectra(framing, speakers, partitions)
-        self.steady, self.quick = (Kalman(framing, speakers, partitions) for _ in range(2))
-        self.blend, self.prior = ConvexCombination(framing), Prior(framing, speakers, partitions)
+    def __init__(self, framing: Framing, speakers: int, tail: Tail) -> None:
+        partitions, used = tail.longest, tail.usual
+        self.hop_s, self.partitions, self.tail = framing.hop_s, partitions, tail
+        self.history = ReferenceSpectra(
+            framing, speakers, partitions, span_hops(framing) + 2 * used
+        )
+        self.history.reach, self.replay = 2 * used, Replay(framing, speakers * partitions)
+        self.steady, self.quick = (Kalman(framing, speakers, partitions, used) for _ in range(2))
+        self.blend = ConvexCombination(framing)
+        self.prior = Prior(framing, speakers, partitions, used)
         self.fft, self.windows = Fft(framing.size), zeros((3, 2 * framing.hop))
         self.mic_re, self.mic_im, self.extra = (zeros(framing.bins) for _ in range(3))
         self.taps = zeros(2 * framing.hop * partitions)
 
 
 @kernel
-def estimate_echo(pair: KalmanPair, ref: Floats2, mic: Floats, echo: Floats) -> None:
-    """Take one hop of the shaped reference and of the microphone, and fill `echo`.
+def predict_echo(pair: KalmanPair, ref: Floats2) -> None:
+    """Take one hop of the shaped reference, and leave the two estimates in `windows`.
 
-    The errors of the hop before are computed anew, so that each hop is learned from twice.
+    Those of the hop before are computed anew, so that each hop is learned from twice.
     """
-    steady, quick, hop = pair.steady, pair.quick, len(mic)
-    steady_error, quick_error, mics = pair.windows[0], pair.windows[1], pair.windows[2]
     append(pair.history, ref)
-    slide(mics, mic)
     if is_silent(pair.history):
-        for signal in (echo, pair.blend.gap, pair.blend.steady_echo, steady.misadjustment):
+        return
+    predict(pair.steady, pair.quick, pair.history)
+    for kalman, window in ((pair.steady, pair.windows[0]), (pair.quick, pair.windows[1])):
+        inverse(pair.fft, (kalman.echo_re, kalman.echo_im), len(window), window)
+
+
+@kernel
+def expect_echo(pair: KalmanPair, echo: Floats) -> None:
+    """After `predict_echo`: the blend as it stands, before the microphone has had its say."""
+    if is_silent(pair.history):
+        fill(echo, 0.0)
+        return
+    steady, quick = pair.windows[0][len(echo) :], pair.windows[1][len(echo) :]
+    for n in range(len(echo)):
+        echo[n] = steady[n] + np.float32(pair.blend.share) * (quick[n] - steady[n])
+
+
+@kernel
+def estimate_echo(pair: KalmanPair, mic: Floats, echo: Floats) -> None:
+    """After `predict_echo`: take one hop of the microphone, and fill `echo`."""
+    steady_error, quick_error, mics = pair.windows[0], pair.windows[1], pair.windows[2]
+    slide(mics, mic)
+    record(pair.replay, mic)
+    if is_silent(pair.history):
+        for signal in (echo, pair.blend.gap, pair.blend.steady_echo, pair.steady.misadjustment):
             fill(signal, 0.0)
         return
-    predict(steady, quick, pair.history)
-    for kalman, error in ((steady, steady_error), (quick, quick_error)):
-        inverse(pair.fft, (kalman.echo_re, kalman.echo_im), 2 * hop, error)
+    for error in (steady_error, quick_error):
         for n in range(len(error)):
             error[n] = mics[n] - error[n]
-    mix(pair.blend, mic, steady_error[hop:], quick_error[hop:], echo)
+    mix(pair.blend, mic, steady_error[len(mic) :], quick_error[len(mic) :], echo)
 
 
 @kernel
@@ -117,35 +145,66 @@ def _exchange(pair: KalmanPair, step_s: float) -> None:
 
 @kernel
 def _constrain(pair: KalmanPair, kalman: Kalman, turn: int) -> None:
-    early = min(EARLY_PARTITIONS, pair.partitions - 1)
-    p = turn // 2 % early if turn % 2 else early + turn // 2 % (pair.partitions - early)
+    early = min(EARLY_PARTITIONS, kalman.used - 1)
+    p = turn // 2 % early if turn % 2 else early + turn // 2 % (kalman.used - early)
     for first in range(0, len(kalman.re), pair.partitions):
         constrain(kalman, first + p, pair.fft, pair.taps)
 
 
 @kernel
-def learn_room(pair: KalmanPair) -> None:
-    """Adapt both filters to the hop that `estimate_echo` has just taken."""
+def learn_room(pair: KalmanPair, found: bool, busy: bool) -> None:
+    """Adapt both filters to the hop that `estimate_echo` has just taken.
+
+    Once the echo has been `found`, their tail follows the room. A `busy` hop has other work too.
+    """
     steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
     forward(pair.fft, pair.windows[0], pair.fft.size // 2, (steady.error_re, steady.error_im))
     forward(pair.fft, pair.windows[1], pair.fft.size // 2, (quick.error_re, quick.error_im))
     pair.hops += 1
     if pair.hops % 2:
         _follow_levels(pair)
+    wanted, tail = steady.used, pair.tail
+    if found and prior.fresh_s <= 0 and tail.shortest < tail.longest and pair.hops % 2 == 0:
+        wanted = try_tail(tail, steady, history, 2)
 
     step_s = prior.activity * pair.hop_s
     novelty, extra = np.float32(QUICK_NOVELTY_PER_S * step_s), pair.extra
     for k in range(len(extra)):
         extra[k] = prior.grant[k] + novelty * prior.coupling[k]
-    steady.thrifty = quick.thrifty = prior.fresh_s <= 0
+    steady.wary = quick.wary = is_wary(pair.replay)
+    steady.thrifty = quick.thrifty = prior.fresh_s <= 0 or busy
     correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
     correct(quick, history, QUICK_WANDER_PER_S * step_s, prior.decay, extra, prior.ceiling)
 
     _constrain(pair, steady, pair.hops)
-    if not quick.thrifty:
+    if prior.fresh_s > 0:
         _constrain(pair, quick, pair.hops)
     elif pair.hops % 2 == 0:  # it is drawn toward the steady one anyway
         _constrain(pair, quick, pair.hops // 2)
     pair.trend += step_s / TREND_MEMORY_S * (pair.blend.share - pair.trend)
     if pair.hops % PULL_HOPS == 0:
         _exchange(pair, PULL_HOPS * step_s)
+    if wanted != steady.used and 2 * wanted <= history.valid:
+        resize_tail(pair, wanted)
+
+
+@kernel
+def resize_tail(pair: KalmanPair, used: int) -> None:
+    """Give both filters that many partitions."""
+    if used != pair.steady.used:
+        resize(pair.steady, used)
+        resize(pair.quick, used)
+        share_out(pair.prior, pair.partitions, used)
+        pair.history.reach = 2 * used
+        find_rows(pair.history, 0, pair.history.rows)
+    begin_trial(pair.tail)
+
+
+@kernel
+def relearn_room(pair: KalmanPair) -> None:
+    """Learn again from the block that `replay` has chosen."""
+    twins, turn = pair.prior.fresh_s > 0, pair.hops + pair.steady.used
+    replay_block(pair.replay, pair.steady, pair.quick, twins, pair.history, pair.fft)
+    _constrain(pair, pair.steady, turn)
+    if twins:
+        _constrain(pair, pair.quick, turn)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.fft import Spectrum
 from ..base.framing import Framing
-from ..base.jit import kernel
+from ..base.jit import kernel, plain
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, fill, total
 
@@ -38,16 +38,26 @@ class Prior(State):
     fresh_s: float
     activity: float  # 0 in the reference's pauses, 1 while it plays
 
-    def __init__(self, framing: Framing, speakers: int, partitions: int) -> None:
+    def __init__(self, framing: Framing, speakers: int, each: int, used: int) -> None:
         self.step_s = 2 * framing.hop_s
-        fall_db = min(DECAY_DB_PER_S * self.step_s, DEEPEST_DB / partitions)
-        decay = 10 ** (-fall_db / 10 * np.arange(partitions))
-        decay[0] *= DIRECT_RATIO
-        self.decay = np.tile(decay / decay.sum(), speakers).astype(np.float32)
+        self.decay = zeros(speakers * each)
+        plain(share_out)(self, each, used)
         self.mic_power, self.ref_power, self.scratch = (zeros(framing.bins) for _ in range(3))
         self.coupling, self.granted = zeros(framing.bins), zeros(framing.bins)
         self.grant, self.ceiling = zeros(framing.bins), zeros(framing.bins)
         self.fresh_s = FRESH_S
+
+
+@kernel
+def share_out(prior: Prior, each: int, used: int) -> None:
+    """Fill `decay` for a tail of `used` partitions, of the `each` that a loudspeaker has."""
+    fall = 10 ** (-min(DECAY_DB_PER_S * prior.step_s, DEEPEST_DB / used) / 10)
+    whole = DIRECT_RATIO - 1 + (1 - fall**used) / (1 - fall)
+    for first in range(0, len(prior.decay), each):
+        share = 1 / whole
+        for p in range(used):
+            prior.decay[first + p] = share * (DIRECT_RATIO if p == 0 else 1.0)
+            share *= fall
 
 
 @kernel

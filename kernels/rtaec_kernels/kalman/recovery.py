@@ -5,13 +5,15 @@ import numpy as np
 from ..base.jit import kernel
 from ..base.state import Floats2, State, zeros
 from ..base.vectors import copy, fill
-from .filter import adopt, clear, pull
-from .filter_pair import KalmanPair
+from .filter import adopt, clear, is_used, pull
+from .filter_pair import KalmanPair, resize_tail
 from .prior import expect_coupling, renew
+from .replay import begin_replay
 from .taps import read_taps, shift_taps
 
 RECALL_DOUBT = 0.02  # of a recalled response's power: its timing is a little off, at best
 NOVEL_SHARE = 0.2  # of that doubt is spread over all partitions, for paths that were not there
+FOREIGN_SHARE = 4.0  # likewise for a profile's: a vowel that it fits says little of the other bins
 
 
 class KeptRoom(State):
@@ -19,55 +21,84 @@ class KeptRoom(State):
 
     re: Floats2
     im: Floats2
+    used: int  # partitions of its tail
     aligned: bool  # it lies in its taps as the filters' responses do
 
     def __init__(self, pair: KalmanPair) -> None:
         self.re, self.im = zeros(pair.steady.re.shape), zeros(pair.steady.im.shape)
+        self.used = pair.steady.used
 
 
 @kernel
 def keep_room(kept: KeptRoom, pair: KalmanPair, heads: Floats2) -> None:
     """Also fills `heads` with the first taps of each loudspeaker's response."""
     kept.aligned, count = True, min(heads.shape[1], len(pair.taps))
+    kept.used = pair.steady.used
     for p in range(len(kept.re)):
-        copy(pair.steady.re[p], kept.re[p])
-        copy(pair.steady.im[p], kept.im[p])
+        if is_used(pair.steady, p):
+            copy(pair.steady.re[p], kept.re[p])
+            copy(pair.steady.im[p], kept.im[p])
     for speaker in range(len(heads)):
         read_taps(pair.steady, pair.fft, speaker * pair.partitions, heads[speaker][:count])
 
 
 @kernel
-def recall_room(kept: KeptRoom, pair: KalmanPair, gain: float, shift: int, misfit: float) -> None:
+def _take_kept(kept: KeptRoom, pair: KalmanPair, gain: float) -> None:
+    f, steady = np.float32, pair.steady
+    resize_tail(pair, kept.used)
+    for p in range(len(kept.re)):
+        for k in range(kept.re.shape[1] * is_used(steady, p)):
+            steady.re[p, k], steady.im[p, k] = f(gain) * kept.re[p, k], f(gain) * kept.im[p, k]
+
+
+@kernel
+def doubt_tail(pair: KalmanPair) -> None:
+    """The room may be another, and ring for longer."""
+    resize_tail(pair, max(pair.steady.used, pair.tail.usual))
+
+
+@kernel
+def recall_room(
+    kept: KeptRoom, pair: KalmanPair, gain: float, shift: int, misfit: float, foreign: bool
+) -> None:
     """Give both filters the kept response, times `gain` and `shift` taps earlier.
 
-    It may be wrong by `misfit` of its power.
+    It may be wrong by `misfit` of its power. If it may be `foreign`, the true paths lie elsewhere.
     """
-    f, steady, quick, prior = np.float32, pair.steady, pair.quick, pair.prior
-    for p in range(len(kept.re)):
-        for k in range(kept.re.shape[1]):
-            steady.re[p, k], steady.im[p, k] = f(gain) * kept.re[p, k], f(gain) * kept.im[p, k]
+    f, steady, prior = np.float32, pair.steady, pair.prior
+    _take_kept(kept, pair, gain)
     if shift != 0:
         shift_taps(steady, pair.fft, pair.taps, shift)
     doubt, whole = max(misfit, RECALL_DOUBT), pair.extra
     fill(whole, 0.0)
     for p in range(len(kept.re)):
         re, im, u = steady.re[p], steady.im[p], steady.uncertainty[p]
-        for k in range(len(u)):
+        for k in range(len(u) * is_used(steady, p)):
             u[k] = f(doubt) * (re[k] * re[k] + im[k] * im[k])
             whole[k] += re[k] * re[k] + im[k] * im[k]
     for p in range(len(kept.re)):
-        u, share = steady.uncertainty[p], f(NOVEL_SHARE * doubt) * prior.decay[p]
-        for k in range(len(u)):
+        u, share = (
+            steady.uncertainty[p],
+            f((FOREIGN_SHARE if foreign else NOVEL_SHARE) * doubt) * prior.decay[p],
+        )
+        for k in range(len(u) * is_used(steady, p)):
             u[k] += share * whole[k]
-        copy(steady.re[p], quick.re[p])
-        copy(steady.im[p], quick.im[p])
-        copy(u, quick.uncertainty[p])
+        if is_used(steady, p):
+            copy(u, pair.quick.uncertainty[p])
+    adopt(pair.quick, steady)
     expect_coupling(prior, whole)
-    for kalman in (steady, quick):
+    for kalman in (steady, pair.quick):
         fill(kalman.excess, 0.0)
         fill(kalman.kept, 1.0)
     kept.aligned = shift == 0
     pair.trend = pair.blend.gain = pair.blend.energy = 0.0
+
+
+@kernel
+def _begin_anew(pair: KalmanPair) -> None:
+    doubt_tail(pair)
+    renew(pair.prior)
+    begin_replay(pair.replay)
 
 
 @kernel
@@ -77,7 +108,7 @@ def start_over(pair: KalmanPair) -> None:
     clear(pair.quick)
     fill(pair.prior.mic_power, 0.0)
     fill(pair.prior.ref_power, 0.0)
-    renew(pair.prior)
+    _begin_anew(pair)
 
 
 @kernel
@@ -96,8 +127,6 @@ def realign_room(kept: KeptRoom, pair: KalmanPair, shift: int, jumped: bool) -> 
         adopt(steady, quick)
         kept.aligned = False
     elif kept.aligned:
-        for p in range(len(kept.re)):
-            copy(kept.re[p], steady.re[p])
-            copy(kept.im[p], steady.im[p])
+        _take_kept(kept, pair, 1.0)
     pair.trend = pair.blend.gain = pair.blend.energy = 0.0
-    renew(pair.prior)
+    _begin_anew(pair)

@@ -23,10 +23,11 @@ def write_taps(kalman: Kalman, fft: Fft, first: int, taps: Floats) -> None:
 
 
 @kernel
-def shift_taps(kalman: Kalman, fft: Fft, taps: Floats, shift: int) -> None:
-    """Move each loudspeaker's response `shift` taps earlier; `taps` is scratch of its length."""
+def shift_taps(kalman: Kalman, fft: Fft, scratch: Floats, shift: int) -> None:
+    """Move each loudspeaker's response `shift` taps earlier; `scratch` is at least as long."""
+    taps = scratch[: kalman.used * fft.size // 2]
     kept = max(len(taps) - abs(shift), 0)
-    for first in range(0, len(kalman.re), 2 * len(taps) // fft.size):
+    for first in range(0, len(kalman.re), kalman.each):
         if kept > 0:
             read_taps(kalman, fft, first, taps)
         if shift >= 0:

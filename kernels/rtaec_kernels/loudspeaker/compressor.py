@@ -10,9 +10,9 @@ The level is interpolated between those that the level detector offers.
 import math
 
 from ..base.jit import kernel
+from ..base.lane_math import exp2, log2
 from ..base.lanes import WIDTH, load, padded, splat, store, where_above
 from ..base.state import Floats, Floats2, State, zeros
-from .lane_math import exp2, log2
 from .level_detector import LEVELS, WINDOWS
 
 # A compressor's settings. The threshold is log2 of full scale, the times are log2 of steps, and

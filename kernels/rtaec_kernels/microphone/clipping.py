@@ -1,6 +1,7 @@
 """A microphone clips, and so must the estimate of its echo.
 
 Where it clips is not known and is often below full scale, so its highest peak so far stands in.
+This needs no evidence, and so serves until `overload` has found a curve.
 """
 
 import numpy as np

@@ -15,7 +15,7 @@ from ..base.vectors import copy, dot, total
 
 CORNER_HZ = 55.0  # below the lowest voice
 MEMORY_S = 0.5  # many periods of it
-NOTICE_SHARE = 0.5  # of the power must lie below the corner,
+NOTICE_SHARE = 0.4  # of the power must lie below the corner,
 NOTICE_S = 0.25  # for this long on end,
 QUIETEST_POWER = 1e-8  # and above -80 dB of full scale
 FADE_S = 0.1  # too slow to click

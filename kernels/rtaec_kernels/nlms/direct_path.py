@@ -9,11 +9,11 @@ import numpy as np
 
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store
+from ..base.linear_prediction import ORDER, Whitener
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..epfes.swarm import Swarm, diffuse, estimate, rate_newcomers, refill, scatter, select, weigh
 from ..loudspeaker.curve import term
 from .history import History
-from .prewhitening import ORDER, Whitener
 
 PEAK_RATIO = 1.4  # the region moves only for a tap this much larger, lest two equal peaks toss it
 

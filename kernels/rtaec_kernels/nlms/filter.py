@@ -13,10 +13,10 @@ import numpy as np
 
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.linear_prediction import ORDER, Whitener, whiten_one
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY
 from .history import History
-from .prewhitening import ORDER, Whitener, whiten_one
 
 ERROR_MEMORY_S = 0.004  # short, so that the step falls within a talker's first syllable
 SHADOW_STEP = 0.2  # any quicker, and it lowers its error by mimicking a talker's vowels
@@ -43,6 +43,11 @@ class AdaptiveNlms(State):
     white_error: float  # ẽ
     error_power: float  # E[ẽ²]
     usual_power: float  # of the reference, Σ g·w²
+    # What `sweep` has given for the present sample
+    echo: float
+    white_echo: float
+    shadow_echo: float
+    power: float
     # Sums over the frame so far
     frame_steps: float
     frame_power: float
@@ -101,14 +106,22 @@ def sweep(nlms: AdaptiveNlms, at: int) -> tuple[float, float, float, float]:
 
 
 @kernel
-def adaptive_step(nlms: AdaptiveNlms, at: int, mic: np.float32, adapting: bool) -> np.float32:
-    """The error for the sample whose shaped reference stands at `at` in the histories."""
+def adaptive_estimate(nlms: AdaptiveNlms, at: int, adapting: bool) -> float:
+    """The echo of the sample whose shaped reference stands at `at` in the histories."""
     for c in range(len(nlms.histories)):
         y = nlms.histories[c].shaped
         nlms.histories[c].whitened[at] = whiten_one(nlms.whitener, y[at], y[at + 1 :])
     if not adapting:
         nlms.gain = nlms.shadow_gain = 0.0
-    echo, white, shadowed, power = sweep(nlms, at)
+    nlms.echo, nlms.white_echo, nlms.shadow_echo, nlms.power = sweep(nlms, at)
+    return nlms.echo
+
+
+@kernel
+def adaptive_step(nlms: AdaptiveNlms, at: int, mic: np.float32, adapting: bool) -> np.float32:
+    """After `adaptive_estimate`: that sample's error."""
+    f, power = np.float32, nlms.power
+    echo, white, shadowed = f(nlms.echo), f(nlms.white_echo), f(nlms.shadow_echo)
     nlms.mics[at], nlms.errors[at] = mic, mic - echo
     white_mic = whiten_one(nlms.whitener, mic, nlms.mics[at + 1 :])
     error, shadow_error = np.float64(white_mic - white), np.float64(white_mic - shadowed)

@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.jit import kernel
+from ..base.linear_prediction import Whitener
 from ..base.state import Floats, Floats2, State
 from ..base.vectors import TINY, copy, fill
 from ..loudspeaker.curve import Curve
 from .direct_path import DirectPath, admit, direct_echo, learn, track_peak
 from .direct_path_control import excite, follow_level, settle
-from .filter import AdaptiveNlms, adaptive_step
+from .filter import AdaptiveNlms, adaptive_estimate, adaptive_step
 from .history import History, reshape, shape_one, slide
 from .meter import Meter, measure, track_misfit
 from .plain_filter import PlainNlms, expand, plain_step
-from .prewhitening import Whitener
 from .step_control import (
     assume_aligned,
     assume_misaligned,
@@ -126,8 +126,8 @@ def _start_over(state: Hammerstein) -> None:
 
 
 @kernel
-def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bool) -> np.float32:
-    """The microphone's sample less the echo of `ref`, which has one sample a loudspeaker."""
+def play_sample(state: Hammerstein, ref: Floats, adapting: bool) -> float:
+    """Take one sample of each loudspeaker, and return its echo; the plain filter returns 0."""
     if state.at == 0:
         _start_frame(state, adapting)
     state.at = at = state.at - 1
@@ -136,12 +136,21 @@ def cancel_sample(state: Hammerstein, mic: np.float32, ref: Floats, adapting: bo
     for c in range(len(state.paths)):
         admit(state.paths[c], state.whitener, at)
     if len(state.plain) > 0:
+        return 0.0
+    for c in range(len(state.histories)):
+        state.histories[c].shaped[at] = shape_one(state.curves[c], ref[c])
+    return adaptive_estimate(state.adaptive[0], at, adapting)
+
+
+@kernel
+def cancel_sample(state: Hammerstein, mic: np.float32, adapting: bool) -> np.float32:
+    """After `play_sample`: the microphone's sample less that echo."""
+    at = state.at
+    if len(state.plain) > 0:
         for c in range(len(state.paths)):  # before the filter moves on
             state.paths[c].echo = np.float64(direct_echo(state.paths[c], at, state.response[c]))
         error = plain_step(state.plain[0], at, mic, adapting)
     else:
-        for c in range(len(state.histories)):
-            state.histories[c].shaped[at] = shape_one(state.curves[c], ref[c])
         error = adaptive_step(state.adaptive[0], at, mic, adapting)
     if not abs(error) < RUNAWAY:
         _start_over(state)

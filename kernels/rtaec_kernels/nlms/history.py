@@ -9,9 +9,9 @@ import numpy as np
 
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, padded, store
+from ..base.linear_prediction import ORDER
 from ..base.state import Floats, State, zeros
 from ..loudspeaker.curve import Curve, shape, term
-from .prewhitening import ORDER
 
 
 class History(State):

@@ -5,10 +5,10 @@ import numpy as np
 from ..base.halves import flat
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.linear_prediction import add_spectrum, design, whiten
 from ..base.vectors import TINY, copy, dot
 from .filter import AdaptiveNlms
 from .meter import Meter
-from .prewhitening import add_spectrum, design, whiten
 
 # On white noise a step μ removes μ/taps of the misalignment. Speech, even whitened, is slower.
 LEARNING = 0.25

@@ -21,6 +21,8 @@ from ..microphone.divergence_guard import (
     update_guard,
 )
 from ..microphone.hold_back import HoldBack, hold_back
+from ..microphone.overload import Overload, adopt_profiled, learn_overload, release
+from ..microphone.restoration import Restoration, add_doubt
 from ..microphone.rumble_filter import Rumble, detect_rumble, remove_rumble
 from ..suppressor.background_noise import keep_noise, recall_noise
 from ..suppressor.near_end_detector import detect_near_end
@@ -40,6 +42,7 @@ from .echo_state import (
     proof_of_echo,
 )
 from .jump_cover import JumpCover, Sound, note_jump, update_cover
+from .profile_trial import is_in_use
 from .reference_activity import ReferenceActivity, track_activity
 from .situation import describe
 
@@ -51,6 +54,7 @@ ALIKE = 0.25  # the correlation of two spectrograms that unrelated voices seldom
 LEFT_SHARE = 0.4  # of a hop's power: more than a filter that fits leaves of a distorted echo
 FAINT_SHARE = 0.05  # less may be a codec's noise, which the network can take for a talker
 DUE_S = 0.2  # beyond the delay, an echo may still begin: as far as a client's buffer moves it
+FAIR_ROUGHNESS = 0.025  # of the knee: up to it, undoing has gained on every simulated talker
 MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite channels cancel
 
 
@@ -59,6 +63,8 @@ class Channel(State):
     path: EchoPath
     held: HoldBack
     dc: DcBlocker
+    overload: Overload
+    restoration: Restoration
     guard: DivergenceGuard
     rumble: Rumble
     activity: ReferenceActivity
@@ -66,12 +72,14 @@ class Channel(State):
     suppressing: bool
     cover: JumpCover
     watch: Stopwatch
+    undoing: bool  # an overload, in this hop
     dead: bool  # this hop of the microphone is digital silence
     # One hop of each signal.
     ref: Floats2
     aligned: Floats2
     mixed: Floats  # the loudspeakers as one, as played
-    mic: Floats
+    heard: Floats  # the microphone, less its offset
+    mic: Floats  # the same, with any overload undone
     echo: Floats
     gap: Floats  # a quick filter's estimate less a steady one's, where there are two
     error: Floats
@@ -82,15 +90,22 @@ class Channel(State):
     bad_ref: int
 
     def __init__(
-        self, framing: Framing, path: EchoPath, early: int, suppressor: Suppressor, suppress: bool
+        self,
+        framing: Framing,
+        path: EchoPath,
+        early: int,
+        overload: Overload,
+        suppressor: Suppressor,
+        suppress: bool,
     ) -> None:
         self.state, self.path, self.held = EchoState(framing.hop_s), path, HoldBack(early)
         self.dc, self.guard = DcBlocker(framing), DivergenceGuard(framing)
+        self.overload, self.restoration = overload, Restoration(framing)
         self.rumble, self.activity = Rumble(framing), ReferenceActivity(framing)
         self.suppressor, self.suppressing = suppressor, suppress
         self.watch, self.cover = suppressor.watch, JumpCover(framing.hop_s)
         self.ref, self.aligned = (zeros((len(path.delay_line.ring), framing.hop)) for _ in range(2))
-        self.mixed, self.mic, self.echo = (zeros(framing.hop) for _ in range(3))
+        self.mixed, self.heard, self.mic, self.echo = (zeros(framing.hop) for _ in range(4))
         self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
 
 
@@ -116,6 +131,7 @@ def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
     hold_back(channel.held, part)
     for i in range(len(part) if dc else 0):
         part[i] -= dc
+    copy(part, channel.heard[start:stop])
     for speaker in range(len(channel.ref)):
         channel.bad_ref += admit(ref[:, speaker], channel.ref[speaker][start:stop])
     push(channel.path.delay_line, channel.ref, start, stop)
@@ -124,9 +140,32 @@ def take(channel: Channel, mic: Floats, ref: Floats2, start: int) -> None:
 @kernel
 def check_microphone(channel: Channel) -> None:
     """Once a hop of `mic` is whole. A muted input has lost its DC offset too."""
-    channel.dead = is_dead(channel.mic)
+    channel.dead = is_dead(channel.heard)
     if channel.dead and channel.dc.noticed:
         fill(channel.mic, 0.0)
+
+
+@kernel
+def _should_undo(channel: Channel) -> bool:
+    """Whether to undo the curve. Once the echo has gone, this may be another microphone.
+
+    A rough curve is worth its errors only while the echo sounds: a talker alone is left as heard.
+    """
+    overload, delay_s = channel.overload, echo_delay(channel.path) / channel.path.choice.samplerate
+    if not (overload.engaged and has_echo(channel.state)):
+        return False
+    return overload.curve.roughness < FAIR_ROUGHNESS or channel.activity.quiet_s < delay_s + DUE_S
+
+
+@kernel
+def follow_overload(channel: Channel, adapting: bool) -> None:
+    """Once a hop of `echo` is whole."""
+    overload, restoration = channel.overload, channel.restoration
+    if restoration.refuted:
+        release(overload)
+        restoration.refuted = False
+    elif overload.learning and adapting and has_echo(channel.state) and not channel.dead:
+        learn_overload(overload, channel.heard, channel.echo)
 
 
 @kernel
@@ -176,7 +215,12 @@ def _follow_echo(channel: Channel, adapting: bool) -> int:
     alike = np.float64(alignment.lag * len(channel.mic)) if alignment.likeness > ALIKE else np.nan
     tonal = channel.activity.tone_s > TONE_S
     clues = Clues(guard.cancelling, belief(state) == ABSENT, tonal, alike)
+    on_trial = is_in_use(path.profile)
     verdict = follow_path(path, state, guard, signals, clues, sound, adapting and alive)
+    if verdict == RECALL and path.adopting:
+        adopt_profiled(channel.overload)
+    elif on_trial and not is_in_use(path.profile):
+        release(channel.overload)
     seen = _evidence(channel, verdict == RECALL)
     advance_state(state, seen)
     if seen.recognised:
@@ -243,6 +287,8 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
 
     describe(suppressor.features.situation, state, channel.path, channel.guard, channel.activity)
     hops = channel.clean, channel.echo, channel.mixed, channel.gap
+    if channel.undoing:
+        add_doubt(channel.heard, channel.mic, misadjustment)
     filtered = misadjustment, channel.guard.share, echo_delay(channel.path)
     assess(suppressor, hops, filtered, has_echo(state), adapting and not channel.dead)
     if channel.cover.wanted:
@@ -254,6 +300,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
         suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, covering, channel.out)
     else:
         copy(channel.clean, channel.out)
+    channel.undoing = _should_undo(channel)
     lap(channel.watch, GAIN)
     return verdict
 

@@ -7,9 +7,19 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State
 from ..delay.clock_drift import Drift, forget_drift, resume_drift
 from ..delay.correlator import Correlator, advance_search, forget_peaks
-from ..delay.delay_estimator import JUMP, PLAIN_SCORE, SLIDE, STAY, Clues, DelayEstimator, choose
+from ..delay.delay_estimator import (
+    JUMP,
+    PLAIN_SCORE,
+    SLIDE,
+    STAY,
+    Clues,
+    DelayEstimator,
+    adopt_near,
+    choose,
+)
 from ..delay.delay_line import DelayLine, set_delay
 from ..delay.late_reference import LateReference, look_ahead
+from ..delay.near_search import LIKELY_SCORE, NearSearch, rest_near, search_near
 from ..delay.room_matcher import (
     ANY_MATCH,
     ANY_STEP,
@@ -20,7 +30,7 @@ from ..delay.room_matcher import (
     match_room,
 )
 from ..microphone.divergence_guard import DivergenceGuard
-from .echo_state import ABSENT, LOST, TRACKING, EchoState, belief, entered
+from .echo_state import ABSENT, LOST, SEARCHING, TRACKING, EchoState, belief, entered
 from .profile_trial import (
     CERTAIN,
     ON_TRIAL,
@@ -44,6 +54,7 @@ FIRST_REMEMBER_HOPS = 8  # of good cancelling after a change: the next may come 
 class EchoPath(State):
     delay_line: DelayLine
     search: Correlator
+    near: NearSearch
     choice: DelayEstimator
     drift: Drift
     matcher: RoomMatcher
@@ -63,9 +74,13 @@ class EchoPath(State):
     misfit: float  # the share of a recalled room's echo that may be wrong
     jumped: float  # samples, in all
 
-    def __init__(self, framing: Framing, speakers: int, tail: int, longest_delay: int) -> None:
-        self.delay_line = DelayLine(speakers, longest_delay, tail + framing.size)
+    def __init__(
+        self, framing: Framing, speakers: int, tail: int, past: int, longest_delay: int
+    ) -> None:
+        """The filter starts with a `tail` of so many samples, and may ask for a longer `past`."""
+        self.delay_line = DelayLine(speakers, longest_delay, past + framing.size)
         self.search = Correlator(framing, max(longest_delay + framing.size, tail // 2))
+        self.near = NearSearch(framing, longest_delay)
         self.choice, self.drift = DelayEstimator(framing, longest_delay), Drift(framing)
         self.matcher = RoomMatcher(framing, speakers, longest_delay)
         self.late, self.profile = LateReference(framing), ProfileTrial()
@@ -106,7 +121,7 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
         resume_drift(path.drift, path.profile.drift)
     path.jumped, path.misfit = path.jumped + change * (not path.adopting), misfit
     choice.peak_tap, choice.spread = path.room_peak_tap - path.shift, path.room_spread
-    choice.found, choice.evidence = True, 0.0
+    choice.found, choice.provisional, choice.evidence = True, False, 0.0
     if abs(change) > path.search.factor:
         forget_peaks(path.search)
     path.drift.comparable = False
@@ -116,10 +131,14 @@ def recall(path: EchoPath, delay: float, gain: float, misfit: float) -> int:
 
 
 @kernel
-def _judge_scan(path: EchoPath, clues: Clues) -> int:
+def _judge_scan(path: EchoPath, clues: Clues, near: bool) -> int:
+    """Of the main search, or of the `near` one, which has proven its peak."""
     line, choice = path.delay_line, path.choice
     path.first = clues.absent and (is_waiting(path.profile) or not path.matcher.known)
-    verdict = choose(choice, path.search, line.delay, clues)
+    if near:
+        verdict = adopt_near(choice, path.near.lag, line.delay, clues.cancelling)
+    else:
+        verdict = choose(choice, path.search, line.delay, clues)
     if verdict != STAY:
         set_delay(line, line.delay + choice.move)
         path.shift, path.moved = int(choice.move), choice.move != 0
@@ -130,6 +149,15 @@ def _judge_scan(path: EchoPath, clues: Clues) -> int:
         path.jumped += choice.move
         path.room_delay += choice.move
     return verdict
+
+
+@kernel
+def _search_near(path: EchoPath, state: EchoState, mic: Floats, ref: Floats, sound: bool) -> bool:
+    """Only while the echo's place is unknown. A call may begin before any noise is known."""
+    if path.choice.found and not LOST <= belief(state) <= ABSENT:
+        rest_near(path.near)
+        return False
+    return search_near(path.near, mic, ref, sound or state.now == SEARCHING)
 
 
 @kernel
@@ -160,7 +188,10 @@ def follow_path(
         path.late.scans = 0
     elif line.longest > 0:
         look_ahead(path.late, mic, mixed)
+    near = _search_near(path, state, mic, mixed, sound) and not clues.tonal
     peak = search.lag - path.room_peak_tap if search.score > PLAIN_SCORE else -1.0
+    if path.near.listening and path.near.score > max(LIKELY_SCORE, search.score):
+        peak = path.near.lag - path.room_peak_tap
     expected = (
         max(path.room_delay, 0.0) if path.choice.found or is_waiting(path.profile) else -1.0,
         peak,
@@ -176,9 +207,12 @@ def follow_path(
         return recall(path, path.matcher.delay, fit.gain, min(misfit, 1.0))
     if is_rejected(path.profile, path.matcher.likeness):
         forget_drift(path.drift)
-        path.shift, path.moved, path.first = 0, False, False
-        return SLIDE  # by nothing: the filter only doubts what it has
-    return _judge_scan(path, clues) if scanned and adapting else STAY
+        set_delay(line, float(round(line.delay)))
+        path.shift, path.moved, path.first = 0, True, False
+        return SLIDE  # by next to nothing: the filter doubts what it has, and learns the past again
+    # A lost echo is waited for by the room matcher, which brings back more than its delay.
+    near &= not knows_room(path) and state.now != LOST
+    return _judge_scan(path, clues, near) if (near or scanned) and adapting else STAY
 
 
 @kernel

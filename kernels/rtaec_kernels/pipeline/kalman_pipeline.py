@@ -1,5 +1,7 @@
 """The whole signal path with the Kalman filter. Its output is one hop, less a sample, late."""
 
+import numpy as np
+
 from ..base.denormals import flush_denormals, restore_denormals
 from ..base.framing import Framing
 from ..base.jit import kernel
@@ -9,21 +11,33 @@ from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap,
 from ..base.vectors import copy, copy_column, slide
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
-from ..delay.delay_line import read, read_roughly
-from ..kalman.filter_pair import KalmanPair, estimate_echo, learn_room, restore_clipped
+from ..delay.delay_line import read, read_older, read_roughly
+from ..kalman.filter_pair import (
+    KalmanPair,
+    estimate_echo,
+    expect_echo,
+    learn_room,
+    predict_echo,
+    relearn_room,
+    restore_clipped,
+)
 from ..kalman.gain_tracker import GainTracker, apply_gain, track_gain
-from ..kalman.recovery import KeptRoom, keep_room, realign_room, recall_room, start_over
-from ..kalman.reference_spectra import is_silent, rewrite, stale_span
+from ..kalman.recovery import KeptRoom, doubt_tail, keep_room, realign_room, recall_room, start_over
+from ..kalman.reference_spectra import is_silent, rewrite, stale_span, write_spectrum
+from ..kalman.replay import choose_block
 from ..kalman.taps import read_taps
+from ..loudspeaker.block_epfes import bend
 from ..loudspeaker.curve_fit import RoomFilter
 from ..loudspeaker.model import Loudspeaker, learn_loudspeaker, play_through
 from ..microphone.clipping import Clipping, clip
+from ..microphone.restoration import restore_hop
 from .channel import (
     Channel,
     check_estimate,
     check_microphone,
     drift_is_due,
     finish_hop,
+    follow_overload,
     is_settled,
     may_learn,
     remember_room,
@@ -31,8 +45,8 @@ from .channel import (
     take,
 )
 from .echo_path import RECALL, can_glide, room_is_due
-from .echo_state import has_echo
-from .profile_trial import is_in_use
+from .echo_state import CONVERGING, LOST, entered, has_echo
+from .profile_trial import ON_TRIAL, is_in_use
 
 
 class KalmanChannel(State):
@@ -46,6 +60,7 @@ class KalmanChannel(State):
     ref_tilts: list[Emphasis]
     mic_tilt: Emphasis
     echo_tilt: Emphasis
+    old_tilt: Emphasis
     tilted_mic: Floats
     tilted_ref: Floats2
     # The reference's past, as long as the tail, for the history after a realignment.
@@ -64,8 +79,8 @@ class KalmanChannel(State):
             GainTracker(framing),
             Clipping(framing),
         )
-        tilts = [Emphasis(framing.samplerate) for _ in range(2 + len(channel.ref))]
-        self.mic_tilt, self.echo_tilt, *self.ref_tilts = tilts
+        tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
+        self.mic_tilt, self.echo_tilt, self.old_tilt, *self.ref_tilts = tilts
         self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
         span = len(pair.taps) + framing.size
         self.past, self.shaped = zeros(span), zeros(span)
@@ -99,19 +114,36 @@ def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
 
 
 @kernel
-def _cancel(own: KalmanChannel) -> None:
+def _undo_overload(own: KalmanChannel) -> None:
+    channel, last = own.channel, own.echo_tilt.last
+    lap(channel.watch, ROOM)
+    expect_echo(own.pair, channel.echo)
+    restore(own.echo_tilt, channel.echo)
+    own.echo_tilt.last, gain = last, np.float32(channel.guard.share * own.volume.gain)
+    for n in range(len(channel.echo)):
+        channel.echo[n] *= gain
+    restore_hop(channel.restoration, channel.overload, channel.mic, channel.echo)
+    lap(channel.watch, MICROPHONE)
+
+
+@kernel
+def _cancel(own: KalmanChannel, adapting: bool) -> None:
     channel, pair = own.channel, own.pair
     for speaker in range(len(own.tilted_ref)):
         read(channel.path.delay_line, speaker, channel.aligned[speaker])
         _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
     lap(channel.watch, LOUDSPEAKER)
+    predict_echo(pair, own.tilted_ref)
+    if channel.undoing:
+        _undo_overload(own)
     emphasise(own.mic_tilt, channel.mic, own.tilted_mic)
-    estimate_echo(pair, own.tilted_ref, own.tilted_mic, channel.echo)
+    estimate_echo(pair, own.tilted_mic, channel.echo)
     lap(channel.watch, ROOM)
     if not channel.dead:
         track_gain(own.volume, own.tilted_mic, channel.echo)
     restore(own.echo_tilt, channel.echo)
     apply_gain(own.volume, channel.echo)
+    follow_overload(channel, adapting)
     if clip(own.clipping, channel.mic, channel.echo):
         restore_clipped(pair, own.clipping.tilted)
     copy(pair.blend.gap, channel.gap)
@@ -120,16 +152,48 @@ def _cancel(own: KalmanChannel) -> None:
 
 
 @kernel
+def _extend_history(own: KalmanChannel) -> None:
+    """One more spectrum at its old end. The limiter cannot be run there, so it is left out."""
+    history, hop = own.pair.history, len(own.tilted_mic)
+    past, shaped = own.past[: 5 * hop], own.shaped[: 5 * hop]
+    for speaker in range(len(own.tilted_ref)):
+        read_older(own.channel.path.delay_line, speaker, history.valid * hop, past)
+        if len(_models(own)):
+            bend(_models(own)[speaker].shaper, past, shaped)
+        else:
+            copy(past, shaped)
+        emphasise(own.old_tilt, shaped, past)
+        write_spectrum(history, speaker, history.valid, past[hop:])
+    history.valid += 1
+
+
+@kernel
+def _replay(own: KalmanChannel) -> None:
+    pair, history, replay = own.pair, own.pair.history, own.pair.replay
+    replay.left_s -= pair.prior.activity * pair.hop_s
+    if history.valid < history.reach:
+        return
+    for _ in range(min(2, history.slots - history.valid)):
+        _extend_history(own)
+    if choose_block(replay, history.valid - history.reach):
+        relearn_room(pair)
+
+
+@kernel
 def _learn(own: KalmanChannel) -> None:
     channel, pair = own.channel, own.pair
-    if channel.activity.louder and not channel.path.choice.found:
+    faint = channel.state.now == CONVERGING and not channel.guard.converged  # found in a murmur
+    if channel.activity.louder and (faint or not channel.path.choice.found):
         start_over(pair)
-    learn_room(pair)
+    trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
+    replaying = pair.replay.left_s > 0 and has_echo(channel.state)
+    learn_room(pair, trusted, replaying or channel.path.near.listening)
+    if replaying:
+        _replay(own)
     if room_is_due(channel.path, channel.state, channel.guard):
         keep_room(own.kept, pair, channel.path.matcher.taps)
         remember_room(channel)
     lap(channel.watch, ROOM)
-    trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
     w = pair.steady
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
     for speaker in range(len(_models(own))):
@@ -141,17 +205,18 @@ def _learn(own: KalmanChannel) -> None:
 @kernel
 def _refresh_history(own: KalmanChannel) -> None:
     """The newest of the past is shaped first, since it matters most, and all of it a hop later."""
-    span, known = stale_span(own.pair.history), own.known_past
-    shaping = span if known == 0 else len(own.past) if known < len(own.past) else 0
+    history, known = own.pair.history, own.known_past
+    span, whole = stale_span(history), (history.reach + 4) * len(own.tilted_mic)
+    shaping = span if known == 0 else whole if known < whole else 0
     for speaker in range(len(own.tilted_ref)):
-        tilted = own.tilted_past[speaker]
+        tilted = own.tilted_past[speaker][len(own.past) - whole :]
         if shaping:
             read_roughly(own.channel.path.delay_line, speaker, own.past[:shaping])
-            _shape(own, speaker, own.past[:shaping], tilted[len(tilted) - shaping :])
+            _shape(own, speaker, own.past[:shaping], tilted[whole - shaping :])
         else:
             slide(tilted, own.tilted_ref[speaker])
-        rewrite(own.pair.history, speaker, tilted[len(tilted) - span :])
-    own.known_past = max(known, shaping)
+        rewrite(history, speaker, tilted[whole - span :])
+    own.known_past = shaping if shaping else whole
 
 
 @kernel
@@ -159,15 +224,18 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     channel, pair, path = own.channel, own.pair, own.channel.path
     lap(channel.watch, SAMPLES)
     check_microphone(channel)
-    _cancel(own)
+    _cancel(own, adapting)
     lap(channel.watch, MICROPHONE)
     if drift_is_due(channel, adapting):
         read_taps(pair.quick, pair.fft, 0, path.drift.head)
         measure(path.drift, is_settled(channel), can_glide(path))
     lap(channel.watch, DELAY)
     verdict = finish_hop(channel, pair.steady.misadjustment, adapting)
+    if entered(channel.state, LOST) and adapting:
+        doubt_tail(pair)
     if verdict == RECALL:
-        recall_room(own.kept, pair, path.gain, path.shift, path.misfit)
+        foreign = path.profile.step == ON_TRIAL
+        recall_room(own.kept, pair, path.gain, path.shift, path.misfit, foreign)
     elif verdict != STAY:
         if path.first:
             start_over(pair)
@@ -176,10 +244,13 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
         _learn(own)  # not in the first hop, which is half a window and finds the caches cold
     if verdict != STAY and path.moved:
         pair.history.valid = own.known_past = 0
+        # The past is read again to whole samples, which may be too rough to learn from.
+        pair.replay.known = 0 if path.delay_line.between else len(pair.replay.mic)
     shifted = verdict != STAY and path.shift != 0  # work enough for one hop
-    own.known_past *= not shifted
-    if not shifted and pair.history.valid < pair.history.slots:
+    if not shifted and pair.history.valid < pair.history.reach:
         _refresh_history(own)
+    else:
+        own.known_past = 0
     lap(channel.watch, ROOM)
 
 

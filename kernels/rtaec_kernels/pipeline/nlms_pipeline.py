@@ -11,7 +11,8 @@ from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
 from ..loudspeaker.curve import Curve
-from ..nlms.hammerstein import Hammerstein, adopt_curve, cancel_sample, misfit, realign
+from ..microphone.restoration import restore_sample
+from ..nlms.hammerstein import Hammerstein, adopt_curve, cancel_sample, misfit, play_sample, realign
 from ..suppressor.spectra import ECHO
 from .channel import (
     Channel,
@@ -19,6 +20,7 @@ from .channel import (
     check_microphone,
     drift_is_due,
     finish_hop,
+    follow_overload,
     is_settled,
     may_learn,
     remember_room,
@@ -56,7 +58,7 @@ class NlmsPipeline(State):
 
 @kernel
 def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
-    channel = own.channel
+    channel, restoration = own.channel, own.channel.restoration
     adapting = adapting and (own.bare or may_learn(channel))
     lap(channel.watch, SAMPLES)
     for speaker in range(len(own.frame)):
@@ -64,7 +66,12 @@ def _filter(own: NlmsChannel, start: int, stop: int, adapting: bool) -> None:
     for n in range(start, stop):
         for speaker in range(len(own.frame)):
             own.frame[speaker] = channel.aligned[speaker, n]
-        error = cancel_sample(own.engine, channel.mic[n], own.frame, adapting)
+        echo, flat = play_sample(own.engine, own.frame, adapting), False
+        if channel.undoing:
+            heard, expected = np.float64(channel.mic[n]), channel.guard.share * echo
+            channel.mic[n] = restore_sample(restoration, channel.overload, n, heard, expected)
+            flat = restoration.variances[n] == np.inf
+        error = cancel_sample(own.engine, channel.mic[n], adapting and not flat)
         channel.echo[n], channel.error[n], channel.clean[n] = channel.mic[n] - error, error, error
     lap(channel.watch, ROOM)
     if not own.bare:
@@ -101,6 +108,7 @@ def _keep_room(own: NlmsChannel) -> None:
 def _finish(own: NlmsChannel, adapting: bool) -> None:
     channel, engine, path = own.channel, own.engine, own.channel.path
     check_microphone(channel)
+    follow_overload(channel, adapting)
     check_estimate(channel, channel.guard.echo)
     if channel.guard.overestimating and not own.bare:  # too late for all but the suppressor
         copy(channel.mic, channel.clean)

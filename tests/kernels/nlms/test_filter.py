@@ -5,10 +5,10 @@ import pytest
 
 from nlms_tools import RATE, build, run
 from rtaec import Nlms, scene
+from rtaec_kernels.base.linear_prediction import ORDER
 from rtaec_kernels.loudspeaker.curve import evaluate
 from rtaec_kernels.nlms import step_control as nlms_control
 from rtaec_kernels.nlms.filter import ERROR_MEMORY_S, SHADOW_FLOOR, SHADOW_STEP
-from rtaec_kernels.nlms.prewhitening import ORDER
 
 TAPS, FRAME = 256, RATE // 100
 CALL = scene.call(RATE, 1, delay_ms=2, rt60_ms=12, noise_db=-50)

@@ -15,13 +15,13 @@ from rtaec_kernels.base.compiling.twins import Twins
 from rtaec_kernels.base.denormals import flush_denormals, restore_denormals
 from rtaec_kernels.base.halves import flat, load_halves
 from rtaec_kernels.base.jit import kernel
+from rtaec_kernels.base.lane_math import _split, _whole_power
 from rtaec_kernels.base.lanes import WIDTH, doubled, load, pair_sums, splat, store, total
 from rtaec_kernels.base.lanes import where_above as where
 from rtaec_kernels.base.state import State
 from rtaec_kernels.base.stopwatch import now
 from rtaec_kernels.base.vectors import as_tuple, copy
 from rtaec_kernels.live.ring import fence
-from rtaec_kernels.loudspeaker.lane_math import _split, _whole_power
 
 pytestmark = needs_compiler
 

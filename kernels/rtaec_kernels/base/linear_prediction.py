@@ -1,10 +1,10 @@
-"""Linear prediction: a short filter that flattens a spectrum, so NLMS converges on speech."""
+"""Linear prediction: a short filter that flattens a spectrum, or foretells a signal."""
 
 import numpy as np
 
-from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store, total
-from ..base.state import Doubles, Floats, State, zeros
+from .jit import kernel
+from .lanes import WIDTH, load, splat, store, total
+from .state import Doubles, Floats, State, zeros
 
 ORDER = 16  # resolves the formants of wideband speech
 # The spectrum is not flattened below this share of its mean power: a tone has nothing there.
@@ -12,12 +12,13 @@ FLOOR = 5e-3
 
 
 class Whitener(State):
+    floor: float
     filter: Floats  # 1, a₁, ..., a_ORDER
     correlation: Doubles  # of the spectrum to flatten, by lag
     work: Doubles
 
-    def __init__(self) -> None:
-        self.filter = zeros(ORDER + 1)
+    def __init__(self, floor: float = FLOOR) -> None:
+        self.floor, self.filter = floor, zeros(ORDER + 1)
         self.filter[0] = 1
         self.correlation, self.work = zeros(ORDER + 1, np.float64), zeros(ORDER + 1, np.float64)
 
@@ -40,10 +41,13 @@ def add_spectrum(whitener: Whitener, signal: Floats, count: int, weight: float) 
 
 
 @kernel
-def design(whitener: Whitener) -> None:
-    """Solve for the prediction-error filter (Levinson and Durbin), then clear the correlation."""
+def design(whitener: Whitener) -> float:
+    """Solve for the prediction-error filter (Levinson and Durbin), then clear the correlation.
+
+    Returns the power that the filter leaves.
+    """
     r, a = whitener.correlation, whitener.work
-    power = r[0] * (1 + FLOOR)
+    power = r[0] * (1 + whitener.floor)
     a[0] = 1
     for m in range(1, ORDER + 1):
         residue = 0.0
@@ -56,6 +60,7 @@ def design(whitener: Whitener) -> None:
         power *= 1 - reflection * reflection
     for j in range(ORDER + 1):
         whitener.filter[j], r[j] = a[j], 0
+    return float(power)
 
 
 @kernel

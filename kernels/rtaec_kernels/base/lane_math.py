@@ -1,4 +1,4 @@
-"""What a compressor needs of `Lanes` beyond arithmetic: a logarithm and a power."""
+"""A logarithm and a power of `Lanes`."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..base.compiling.twins import intrinsic
-from ..base.jit import kernel
-from ..base.lanes import WIDTH, Lanes, as_lanes, splat
+from .compiling.twins import intrinsic
+from .jit import kernel
+from .lanes import WIDTH, Lanes, as_lanes, splat
 
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS, _BIAS = 23, 127  # of a float32

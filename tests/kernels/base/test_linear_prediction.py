@@ -1,6 +1,6 @@
 import numpy as np
 
-from rtaec_kernels.nlms.prewhitening import (
+from rtaec_kernels.base.linear_prediction import (
     FLOOR,
     ORDER,
     Whitener,

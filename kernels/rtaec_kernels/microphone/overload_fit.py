@@ -1,0 +1,87 @@
+"""The evidence on a microphone's overload: the mean echo estimate at each height of its samples.
+
+Sorting by the microphone, and not by the estimate, errs on the safe side. A talker or a poor filter
+then makes the curve look straighter than it is, never more bent.
+"""
+
+import numpy as np
+
+from ..base.framing import Framing
+from ..base.jit import kernel
+from ..base.state import Doubles, Floats, Floats2, State, zeros
+from ..base.vectors import TINY, dot
+
+LEVELS = 24  # for each sign, evenly up to its peak: a knee is placed to a quarter of one
+MEMORY_S = 0.4  # of loud, clear echo: the filter improves with the curve, and old estimates mislead
+PEAK_MEMORY_S = 10.0  # likewise: a microphone that has been turned down is followed
+CLEAR_RATIO = 10.0  # of the echo's power to the rest, at which a hop counts a quarter
+TOP_LEVELS = 4  # a bend shows in these,
+LOW_LEVELS = 10  # against these
+
+
+class OverloadFit(State):
+    hop_s: float
+    peaks: Doubles  # of the microphone in loud echo: above zero, then below
+    sums: Floats2  # [sign · level, (weight, microphone, estimate, padding)], all as sizes
+
+    def __init__(self, framing: Framing) -> None:
+        self.hop_s, self.peaks = framing.hop_s, zeros(2, np.float64)
+        self.sums = zeros((2 * LEVELS, 4))
+
+
+@kernel
+def clarity(heard: float, left: float) -> float:
+    """From 0 to 1: how far a hop counts, of whose energy `heard` a fit has `left` that much."""
+    return (heard / (heard + CLEAR_RATIO * left + TINY)) ** 2
+
+
+@kernel
+def misfit(mic: Floats, estimate: Floats) -> float:
+    """The energy that the best gain on `estimate` leaves of `mic`."""
+    common = max(dot(mic, estimate), 0.0)
+    return max(dot(mic, mic) - common * common / (dot(estimate, estimate) + TINY), 0.0)
+
+
+@kernel
+def forget(fit: OverloadFit, keep: float) -> None:
+    for level in range(len(fit.sums)):
+        for column in range(4):
+            fit.sums[level, column] *= np.float32(keep)
+
+
+@kernel
+def gather(fit: OverloadFit, mic: Floats, echo: Floats, weight: float) -> None:
+    """Add one hop, which counts by `weight`."""
+    f, sums, high, low = np.float32, fit.sums, np.float32(TINY), np.float32(TINY)
+    for n in range(len(mic)):
+        high, low = max(high, mic[n]), max(low, -mic[n])
+    fallen = 1 - weight * fit.hop_s / PEAK_MEMORY_S
+    fit.peaks[0], fit.peaks[1] = max(fallen * fit.peaks[0], high), max(fallen * fit.peaks[1], low)
+    forget(fit, 1 - weight * fit.hop_s / MEMORY_S)
+    up, down = f((LEVELS - 0.01) / fit.peaks[0]), f((LEVELS - 0.01) / fit.peaks[1])
+    for n in range(len(mic)):
+        below = mic[n] < 0
+        level = np.uint64(np.int32(abs(mic[n]) * (down if below else up)) + LEVELS * below)
+        signed = f(-weight) if below else f(weight)
+        sums[level, 0] += f(weight)
+        sums[level, 1] += signed * mic[n]
+        sums[level, 2] += signed * echo[n]
+
+
+@kernel
+def _gain(fit: OverloadFit, start: int, stop: int) -> float:
+    heard = estimated = TINY
+    for level in range(start, stop):
+        heard += fit.sums[level, 1]
+        estimated += fit.sums[level, 2]
+    return heard / estimated
+
+
+@kernel
+def droop(fit: OverloadFit) -> float:
+    """The microphone's gain at its top over that lower down, for the sign that is more bent."""
+    above = _gain(fit, LEVELS - TOP_LEVELS, LEVELS) / _gain(fit, 0, LOW_LEVELS)
+    below = _gain(fit, 2 * LEVELS - TOP_LEVELS, 2 * LEVELS) / _gain(
+        fit, LEVELS, LEVELS + LOW_LEVELS
+    )
+    return min(above, below)
