@@ -84,7 +84,8 @@ def test_a_straight_microphone_is_not_touched(filter, drive):
 def test_a_mended_talker_stays_within_full_scale():
     mic = np.clip(np.r_[ECHO, SILENCE, 2 * NEAR] / KNEE, -1, 1)
     out, aec = run(mic, np.r_[FAR, SILENCE, SILENCE], suppress=False)
-    assert aec.stats.overload_db > 3 and abs(out[seconds(14)]).max() <= 1 + 1e-6
+    assert aec._engine.pipeline.microphones[0].channel.undoing
+    assert abs(out[seconds(14)]).max() <= 1 + 1e-6
 
 
 @both_filters

@@ -1,4 +1,4 @@
-"""What the loudspeaker model gains with the Kalman filter, and the EPFES beside a direct solve.
+"""What the device's model gains with the Kalman filter, and the EPFES beside a direct solve.
 
     python scripts/measure/loudspeaker_model.py [FOLDER of far-end recordings]
 
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from clips import RATE, named_far_end_clips
 from compressors import COMPRESSORS, Effect
+from overloads import OVERLOADS
 
 import rtaec
 from rtaec import scene
@@ -28,6 +29,8 @@ CURVES: dict[str, Effect] = {
 }
 CURVE_METHODS = ("linear", "Legendre", "default", "direct solve")
 LIMITER_METHODS = ("linear", "curve alone", "default")
+OVERLOAD_METHODS = ("linear", "loudspeaker alone", "default")
+KNEE = 2.0  # times the echo's RMS
 Clip = tuple[np.ndarray, np.ndarray]
 
 
@@ -47,6 +50,8 @@ def erle(mic: np.ndarray, ref: np.ndarray, method: str) -> float:
     models = aec._engine.pipeline.microphones[0].loudspeakers
     if method == "curve alone":
         models[0].control.rest = sys.maxsize
+    if method in ("curve alone", "loudspeaker alone"):
+        aec._engine.pipeline.microphones[0].channel.overload.learning = False
     size, pieces = Framing(RATE).hop if method == "direct solve" else len(mic), []
     for start in range(0, len(mic), size):
         pieces.append(aec.process(mic[start : start + size], ref[start : start + size]))
@@ -63,6 +68,14 @@ def simulated(loudspeaker: Effect) -> list[Clip]:
         room = scene.room(RATE, rt60_ms=300, delay_ms=40, seed=seed)
         echo = scene.convolve(loudspeaker(ref), room)
         clips.append((echo / 2 + scene.noise(len(ref), -80, seed), ref))
+    return clips
+
+
+def overloaded(kind: str) -> list[Clip]:
+    clips = []
+    for mic, ref in simulated(CURVES["clean"]):
+        knee = KNEE * mic.std()
+        clips.append((knee * OVERLOADS[kind](mic / knee, RATE), ref))
     return clips
 
 
@@ -84,9 +97,10 @@ def main() -> None:
     print_table("Curve", {name: simulated(f) for name, f in CURVES.items()}, CURVE_METHODS)
     compressed = {name: simulated(f) for name, f in COMPRESSORS.items()}
     print_table("Compressor", compressed, LIMITER_METHODS)
+    print_table("Overload", {kind: overloaded(kind) for kind in OVERLOADS}, OVERLOAD_METHODS)
     if folder:
         real = {name[:8]: [clip] for name, clip in named_far_end_clips(folder)}
-        print_table("Device", real, LIMITER_METHODS)
+        print_table("Device", real, ("linear", "curve alone", *OVERLOAD_METHODS[1:]))
 
 
 if __name__ == "__main__":

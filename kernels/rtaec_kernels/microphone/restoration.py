@@ -11,7 +11,9 @@ from .droop import ADDED, EXPECTED, LISTENED, droop_sample, level, level_sample
 from .overload import Overload
 from .overload_curve import OverloadCurve, straight_up_to, unbend
 
-BEYOND_RATIO = 1.1  # times the knee and all that was heard: no such microphone gives that
+BEYOND_RATIO = 1.05  # times the top and all that was heard: no such microphone gives that
+RINGING = 20.0  # roughnesses by which a clipped hiss can pass the knee behind a converter's filter,
+MOST_RINGING = 0.4  # up to this share of it
 FALL_DB_PER_S = 2.0  # of the loudest sound, which is reported: it outlasts a pause for breath
 DOUBT_SHARE = 0.02  # of the energy that was put back may be wrong, in any bin
 
@@ -35,7 +37,8 @@ class Restoration(State):
 @kernel
 def _measure(restoration: Restoration, curve: OverloadCurve, n: int, heard: float) -> None:
     side = int(heard < 0)
-    restoration.refuted |= abs(heard) > BEYOND_RATIO * max(curve.knees[side], curve.reach[side])
+    ringing = curve.knees[side] * (1 + min(RINGING * curve.roughness, MOST_RINGING))
+    restoration.refuted |= abs(heard) > BEYOND_RATIO * max(ringing, curve.reach[side])
     straight = abs(heard) < restoration.straight or restoration.refuted
     sound, variance = (heard, 0.0) if straight else unbend(curve, heard)
     restoration.least[n], restoration.variances[n] = sound, variance
