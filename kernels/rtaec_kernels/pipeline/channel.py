@@ -300,6 +300,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
         suppress(suppressor, proof_of_echo(state, quiet_s), quiet_s, covering, channel.out)
     else:
         copy(channel.clean, channel.out)
+    channel.restoration.talk = suppressor.network.near_end
     channel.undoing = _should_undo(channel)
     lap(channel.watch, GAIN)
     return verdict
