@@ -62,9 +62,11 @@ class EchoCanceller:
         mic_channels: Microphones, each cleaned by itself.
         ref_channels: Loudspeakers.
         filter: "kalman", or the paper's per-sample "nlms", or an `Nlms` with its parameters.
-        nonlinear: Whether to learn the loudspeaker's distortion, or an `Epfes` that says how.
+        nonlinear: Whether to learn the loudspeaker's distortion and the microphone's overload, or
+            an `Epfes` that says how to learn the first.
         suppress: False only subtracts the echo, which suits speech recognisers.
-        tail_ms: How much of the room's reverberation to model; None is the filter's default.
+        tail_ms: How much of the room's reverberation to model. With None the Kalman filter follows
+            the room, and NLMS takes 128.
         max_delay_ms: How late after the reference its echo may come; 0 keeps the two as given.
         seed: One seed gives one output.
         ref_samplerate: Of what `playback` is given; None is `samplerate`.

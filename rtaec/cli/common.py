@@ -27,7 +27,7 @@ _ENGINE_FLAGS = (
     click.option(
         "--nonlinear/--no-nonlinear",
         default=True,
-        help="Learn the loudspeaker's limiter and distortion (default), or take it as clean.",
+        help="Learn how loudspeaker and microphone distort (default), or take them as clean.",
     ),
     click.option(
         "--tail-ms", type=float, metavar="MS", help="Length of echo to model, after its delay."
