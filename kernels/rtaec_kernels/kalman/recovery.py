@@ -91,6 +91,7 @@ def recall_room(
         fill(kalman.excess, 0.0)
         fill(kalman.kept, 1.0)
     kept.aligned = shift == 0
+    pair.replay.left_s *= foreign  # the call's own room has nothing to learn from before its loss
     pair.trend = pair.blend.gain = pair.blend.energy = 0.0
 
 

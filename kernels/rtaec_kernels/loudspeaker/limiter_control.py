@@ -21,8 +21,7 @@ TRIAL_KEEP = 0.8  # of the earlier trials' results at each new one
 ENGAGE_WORTH = 0.05  # of the error's energy must be saved in the trials; under 0 it is released
 LEAST_WINS = 2  # by as much, with no loss between: one can be a change of volume on a loud syllable
 NEWS_WOBBLE = 0.2  # of an excerpt's error; chance gives half of that
-NEWS_EXCERPTS = 3  # are taken on end after one that wobbles
-FIRST_EXCERPTS = 14  # and at the start, when the first few show only the room filter settling
+NEWS_EXCERPTS = 3  # are taken on end after one that wobbles, and at the start
 SETTLING_EXCERPTS = 20  # once engaged: the room filter and the limiter improve each other for 8 s
 REST_HOPS = 360  # between excerpts otherwise, so that a settled model costs a seventh as much
 GENERATIONS = 2  # for each new excerpt: as many as there is time for until the next
@@ -46,7 +45,7 @@ class LimiterControl(State):
     def __init__(self, framing: Framing, like: CurveFit, seed: int) -> None:
         self.fit, self.excerpts = GainFit(framing, like), Excerpts()
         self.search, self.trial = LimiterEpfes(seed), Rating(BEST + 1, STEPS_PER_BLOCK)
-        self.busy = FIRST_EXCERPTS
+        self.busy = NEWS_EXCERPTS
 
 
 @kernel
