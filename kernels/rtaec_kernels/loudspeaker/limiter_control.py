@@ -18,7 +18,8 @@ from .limiter_epfes import BEST, NONE, LimiterEpfes, level_of, search_on
 CLEAR_SHARE = 0.5  # of the microphone's energy must be echo for an excerpt to be kept
 LEAST_ENERGY = 100.0  # weighted: about what a syllable's error has
 TRIAL_KEEP = 0.8  # of the earlier trials' results at each new one
-ENGAGE_WORTH = 0.05  # of the error's energy must be saved in the trials; under 0 it is released
+ENGAGE_WORTH = 0.05  # of the error's energy must be saved in the trials,
+RELEASE_WORTH = 0.01  # and this much to stay: an idle limiter only adds its search's jitter
 LEAST_WINS = 2  # by as much, with no loss between: one can be a change of volume on a loud syllable
 NEWS_WOBBLE = 0.2  # of an excerpt's error; chance gives half of that
 NEWS_EXCERPTS = 3  # are taken on end after one that wobbles, and at the start
@@ -74,7 +75,7 @@ def _adopt(control: LimiterControl, limiter: Limiter) -> None:
     search, used = control.search, BEST if limiter.engaged else NONE
     tune(control.trial.bank, BEST, search.best)
     if limiter.engaged:
-        limiter.engaged = control.saved > 0
+        limiter.engaged = control.saved > RELEASE_WORTH * control.misfit
     elif control.wins >= LEAST_WINS and control.saved > ENGAGE_WORTH * control.misfit:
         limiter.engaged, control.busy = True, SETTLING_EXCERPTS
         control.rest = min(control.rest, WAKING_HOPS)

@@ -21,7 +21,7 @@ MUTED_S = 0.1  # of digital silence: longer than a lost block that was filled wi
 TRUST_S = 0.5  # of cancelling, before a new echo counts as tracked
 REGAIN_S = 0.1  # likewise for one that was lost: less than a syllable
 SILENT_S = 0.15  # of an estimate with nothing in the microphone: the sound has been cut off
-GONE_S = 0.9  # of playing: a lost echo that is still there shows sooner
+GONE_S = 0.7  # of playing: a lost echo that is still there shows sooner
 NEVER_S = 4.0  # of playing: by then the delay search has found an echo under any talker
 FIRST_S = 1.0  # of playing, and as long after it, in which a first echo is likelier than none
 # The probabilities of an echo from which the suppressor acts, where the filter knows of none.
