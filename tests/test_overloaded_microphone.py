@@ -63,6 +63,16 @@ def test_a_talker_alone_is_not_made_worse(kind, gain):
     assert fidelity(near, out, 16) > fidelity(near, mic, 16) - 0.1
 
 
+@pytest.mark.parametrize("kind", ["soft", "converter"])
+def test_the_figure_goes_when_the_sound_has(kind):
+    mic = overloaded(np.r_[ECHO, 0 * ECHO], kind) + scene.noise(2 * len(ECHO), -80)
+    aec = rtaec.EchoCanceller(RATE)
+    aec.process(mic[: len(FAR)], FAR)
+    assert aec.stats.overload_db > 3
+    aec.process(mic[len(FAR) :], 0 * FAR)
+    assert aec.stats.overload_db is None
+
+
 @both_filters
 def test_a_louder_sound_than_the_curve_allows_ends_it(filter):
     mic = np.r_[overloaded(ECHO), SILENCE, 3 * NEAR]

@@ -17,7 +17,8 @@ from rtaec_kernels.loudspeaker import block_epfes
 from rtaec_kernels.loudspeaker.block_epfes import BlockEpfes
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, PIECEWISE, Curve
 from rtaec_kernels.loudspeaker.model import Loudspeaker
-from rtaec_kernels.pipeline.kalman_pipeline import KalmanChannel, KalmanPipeline, process
+from rtaec_kernels.pipeline.kalman_channel import KalmanChannel
+from rtaec_kernels.pipeline.kalman_pipeline import KalmanPipeline, process
 from rtaec_kernels.pipeline.profile_trial import ON_TRIAL
 
 TAIL_MS = 240  # at the start: an office's echo has fallen by 30 dB by then

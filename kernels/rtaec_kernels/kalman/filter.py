@@ -78,7 +78,7 @@ def _depth(kalman: Kalman, used: int, lanes: int) -> int:
 
 
 @kernel
-def _add_partition(sums: Any, kalman: Kalman, at: int, x_re: Any, x_im: Any, power: Any) -> Any:
+def add_partition(sums: Any, kalman: Kalman, at: int, x_re: Any, x_im: Any, power: Any) -> Any:
     w_re, w_im, u = load(kalman.re, at), load(kalman.im, at), load(kalman.uncertainty, at)
     y_re, y_im = sums[0] + w_re * x_re - w_im * x_im, sums[1] + w_re * x_im + w_im * x_re
     return y_re, y_im, sums[2] + u * power
@@ -103,8 +103,8 @@ def predict(one: Kalman, other: Kalman, history: ReferenceSpectra) -> None:
                 at = rows[np.uint64(p)] * bins + k
                 re, im = load(history.re, at), load(history.im, at)
                 power = re * re + im * im
-                sums = _add_partition(sums, one, p * bins + k, re, im, power)
-                more = _add_partition(more, other, p * bins + k, re, im, power)
+                sums = add_partition(sums, one, p * bins + k, re, im, power)
+                more = add_partition(more, other, p * bins + k, re, im, power)
         _put(one, k, sums)
         _put(other, k, more)
 

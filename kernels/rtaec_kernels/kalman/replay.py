@@ -12,14 +12,14 @@ from ..base.jit import kernel, outlined_kernel
 from ..base.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, blur, copy, dot
-from .filter import LEAKAGE, Kalman
+from .filter import LEAKAGE, Kalman, add_partition
 from .reference_spectra import ReferenceSpectra, find_rows
 
 SPAN_S = 1.0  # of the past: the delay search seldom takes longer
 BUSY_S = 2.0  # of playing, after a start or a new delay
+BOLD_S = 0.4  # of that, in which a large error is still the echo's and no talker's
 CERTAINTY = 0.05  # the filter's c for sound that it has mostly heard before
 WARINESS = 1.5  # times a block's |E|² is its ψ: an estimate from one block is often too low
-BOLD_S = 0.4  # of that, in which a large error is still the echo's and no talker's
 FIRST_AGE = 2  # hops: the newest block that the filter is not learning from just now
 FAINT_SHARE = 0.003  # of the loudest hop's energy: a block under it holds no echo worth a step
 
@@ -89,17 +89,15 @@ def choose_block(replay: Replay, oldest: int) -> bool:
 def _predict(replay: Replay, kalman: Kalman, history: ReferenceSpectra) -> None:
     bins, rows = len(replay.re), replay.rows
     for k in range(0, bins, WIDTH):
-        y_re = y_im = misadjustment = splat(0)
+        sums = splat(0), splat(0), splat(0)
         for first in range(0, len(rows), kalman.each):
             for p in range(first, first + kalman.depths[k // WIDTH]):
-                at, row = p * bins + k, rows[np.uint64(p)] * bins + k
-                x_re, x_im = load(history.re, row), load(history.im, row)
-                w_re, w_im = load(kalman.re, at), load(kalman.im, at)
-                y_re, y_im = y_re + w_re * x_re - w_im * x_im, y_im + w_re * x_im + w_im * x_re
-                misadjustment += load(kalman.uncertainty, at) * (x_re * x_re + x_im * x_im)
-        store(replay.re, k, y_re)
-        store(replay.im, k, y_im)
-        store(replay.misadjustment, k, misadjustment)
+                row = rows[np.uint64(p)] * bins + k
+                re, im = load(history.re, row), load(history.im, row)
+                sums = add_partition(sums, kalman, p * bins + k, re, im, re * re + im * im)
+        store(replay.re, k, sums[0])
+        store(replay.im, k, sums[1])
+        store(replay.misadjustment, k, sums[2])
 
 
 @kernel

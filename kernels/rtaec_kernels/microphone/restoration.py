@@ -71,6 +71,11 @@ def _settle(
 def _begin_hop(restoration: Restoration, curve: OverloadCurve) -> None:
     next_hop(restoration.declipper)
     restoration.straight = straight_up_to(curve)
+
+
+@kernel
+def age_loudest(restoration: Restoration) -> None:
+    """Once a hop, whether or not it was restored."""
     restoration.loudest *= restoration.keep
 
 

@@ -3,40 +3,33 @@
 import numpy as np
 
 from ..base.denormals import flush_denormals, restore_denormals
-from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.pre_emphasis import Emphasis, emphasise, restore
-from ..base.state import Floats, Floats2, State, zeros
+from ..base.pre_emphasis import emphasise, restore
+from ..base.state import Floats2, State
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy, copy_column, slide
+from ..base.vectors import copy, copy_column
 from ..delay.clock_drift import measure
 from ..delay.delay_estimator import JUMP, STAY
-from ..delay.delay_line import read, read_older, read_roughly
+from ..delay.delay_line import read
 from ..kalman.filter_pair import (
-    KalmanPair,
     estimate_echo,
     expect_echo,
     learn_room,
     predict_echo,
-    relearn_room,
     restore_clipped,
 )
-from ..kalman.gain_tracker import GainTracker, apply_gain, track_gain
-from ..kalman.recovery import KeptRoom, doubt_tail, keep_room, realign_room, recall_room, start_over
-from ..kalman.reference_spectra import is_silent, rewrite, stale_span, write_spectrum
-from ..kalman.replay import choose_block
+from ..kalman.gain_tracker import apply_gain, track_gain
+from ..kalman.recovery import doubt_tail, keep_room, realign_room, recall_room, start_over
+from ..kalman.reference_spectra import is_silent
 from ..kalman.taps import read_taps
-from ..loudspeaker.block_epfes import bend
 from ..loudspeaker.curve_fit import RoomFilter
-from ..loudspeaker.model import Loudspeaker, learn_loudspeaker, play_through
-from ..microphone.clipping import Clipping, clip
+from ..loudspeaker.model import learn_loudspeaker
+from ..microphone.clipping import clip
 from ..microphone.restoration import restore_hop
 from .channel import (
-    Channel,
     check_estimate,
     check_microphone,
     drift_is_due,
-    finish_hop,
     follow_overload,
     is_settled,
     may_learn,
@@ -46,45 +39,10 @@ from .channel import (
 )
 from .echo_path import RECALL, can_glide, room_is_due
 from .echo_state import CONVERGING, LOST, entered, has_echo
-from .profile_trial import ON_TRIAL, is_in_use
-
-
-class KalmanChannel(State):
-    channel: Channel
-    pair: KalmanPair
-    kept: KeptRoom
-    loudspeakers: list[Loudspeaker]  # empty for a linear canceller
-    profiled: list[Loudspeaker]  # those of a profile, if any
-    volume: GainTracker
-    clipping: Clipping
-    ref_tilts: list[Emphasis]
-    mic_tilt: Emphasis
-    echo_tilt: Emphasis
-    old_tilt: Emphasis
-    tilted_mic: Floats
-    tilted_ref: Floats2
-    # The reference's past, as long as the tail, for the history after a realignment.
-    past: Floats
-    shaped: Floats
-    tilted_past: Floats2  # [loudspeaker, sample]
-    known_past: int  # samples at its end that are up to date
-
-    def __init__(
-        self, framing: Framing, channel: Channel, pair: KalmanPair, loudspeakers: list[Loudspeaker]
-    ) -> None:
-        self.channel, self.pair, self.loudspeakers = channel, pair, loudspeakers
-        self.profiled = []
-        self.kept, self.volume, self.clipping = (
-            KeptRoom(pair),
-            GainTracker(framing),
-            Clipping(framing),
-        )
-        tilts = [Emphasis(framing.samplerate) for _ in range(3 + len(channel.ref))]
-        self.mic_tilt, self.echo_tilt, self.old_tilt, *self.ref_tilts = tilts
-        self.tilted_mic, self.tilted_ref = zeros(framing.hop), zeros(channel.ref.shape)
-        span = len(pair.taps) + framing.size
-        self.past, self.shaped = zeros(span), zeros(span)
-        self.tilted_past = zeros((len(channel.ref), span))
+from .hop import finish_hop
+from .kalman_channel import KalmanChannel, loudspeakers_in_use, shape
+from .kalman_past import refresh_history, replay_past
+from .profile_trial import ON_TRIAL
 
 
 class KalmanPipeline(State):
@@ -94,23 +52,6 @@ class KalmanPipeline(State):
 
     def __init__(self, microphones: list[KalmanChannel]) -> None:
         self.microphones, self.adapting = microphones, True
-
-
-@kernel
-def _models(own: KalmanChannel) -> list[Loudspeaker]:
-    profiled = is_in_use(own.channel.path.profile) and len(own.profiled) > 0
-    return own.profiled if profiled else own.loudspeakers
-
-
-@kernel
-def _shape(own: KalmanChannel, speaker: int, ref: Floats, out: Floats) -> None:
-    """The reference as the room filter takes it: through the loudspeaker's curve, and tilted."""
-    shaped = own.shaped[: len(ref)]
-    if len(_models(own)):
-        play_through(_models(own)[speaker], ref, shaped)
-    else:
-        copy(ref, shaped)
-    emphasise(own.ref_tilts[speaker], shaped, out)
 
 
 @kernel
@@ -131,7 +72,7 @@ def _cancel(own: KalmanChannel, adapting: bool) -> None:
     channel, pair = own.channel, own.pair
     for speaker in range(len(own.tilted_ref)):
         read(channel.path.delay_line, speaker, channel.aligned[speaker])
-        _shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
+        shape(own, speaker, channel.aligned[speaker], own.tilted_ref[speaker])
     lap(channel.watch, LOUDSPEAKER)
     predict_echo(pair, own.tilted_ref)
     if channel.undoing:
@@ -152,34 +93,6 @@ def _cancel(own: KalmanChannel, adapting: bool) -> None:
 
 
 @kernel
-def _extend_history(own: KalmanChannel) -> None:
-    """One more spectrum at its old end. The limiter cannot be run there, so it is left out."""
-    history, hop = own.pair.history, len(own.tilted_mic)
-    past, shaped = own.past[: 5 * hop], own.shaped[: 5 * hop]
-    for speaker in range(len(own.tilted_ref)):
-        read_older(own.channel.path.delay_line, speaker, history.valid * hop, past)
-        if len(_models(own)):
-            bend(_models(own)[speaker].shaper, past, shaped)
-        else:
-            copy(past, shaped)
-        emphasise(own.old_tilt, shaped, past)
-        write_spectrum(history, speaker, history.valid, past[hop:])
-    history.valid += 1
-
-
-@kernel
-def _replay(own: KalmanChannel) -> None:
-    pair, history, replay = own.pair, own.pair.history, own.pair.replay
-    replay.left_s -= pair.prior.activity * pair.hop_s
-    if history.valid < history.reach:
-        return
-    for _ in range(min(2, history.slots - history.valid)):
-        _extend_history(own)
-    if choose_block(replay, history.valid - history.reach):
-        relearn_room(pair)
-
-
-@kernel
 def _learn(own: KalmanChannel) -> None:
     channel, pair = own.channel, own.pair
     faint = channel.state.now == CONVERGING and not channel.guard.converged  # found in a murmur
@@ -189,34 +102,17 @@ def _learn(own: KalmanChannel) -> None:
     replaying = pair.replay.left_s > 0 and has_echo(channel.state)
     learn_room(pair, trusted, replaying or channel.path.near.listening)
     if replaying:
-        _replay(own)
+        replay_past(own)
     if room_is_due(channel.path, channel.state, channel.guard):
         keep_room(own.kept, pair, channel.path.matcher.taps)
         remember_room(channel)
     lap(channel.watch, ROOM)
     w = pair.steady
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
-    for speaker in range(len(_models(own))):
-        model, first = _models(own)[speaker], speaker * pair.partitions
+    for speaker in range(len(loudspeakers_in_use(own))):
+        model, first = loudspeakers_in_use(own)[speaker], speaker * pair.partitions
         learn_loudspeaker(model, own.tilted_ref[speaker], room, first, trusted, match)
     lap(channel.watch, LOUDSPEAKER)
-
-
-@kernel
-def _refresh_history(own: KalmanChannel) -> None:
-    """The newest of the past is shaped first, since it matters most, and all of it a hop later."""
-    history, known = own.pair.history, own.known_past
-    span, whole = stale_span(history), (history.reach + 4) * len(own.tilted_mic)
-    shaping = span if known == 0 else whole if known < whole else 0
-    for speaker in range(len(own.tilted_ref)):
-        tilted = own.tilted_past[speaker][len(own.past) - whole :]
-        if shaping:
-            read_roughly(own.channel.path.delay_line, speaker, own.past[:shaping])
-            _shape(own, speaker, own.past[:shaping], tilted[whole - shaping :])
-        else:
-            slide(tilted, own.tilted_ref[speaker])
-        rewrite(history, speaker, tilted[whole - span :])
-    own.known_past = shaping if shaping else whole
 
 
 @kernel
@@ -248,7 +144,7 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
         pair.replay.known = 0 if path.delay_line.between else len(pair.replay.mic)
     shifted = verdict != STAY and path.shift != 0  # work enough for one hop
     if not shifted and pair.history.valid < pair.history.reach:
-        _refresh_history(own)
+        refresh_history(own)
     else:
         own.known_past = 0
     lap(channel.watch, ROOM)

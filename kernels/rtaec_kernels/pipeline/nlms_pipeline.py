@@ -19,7 +19,6 @@ from .channel import (
     check_estimate,
     check_microphone,
     drift_is_due,
-    finish_hop,
     follow_overload,
     is_settled,
     may_learn,
@@ -28,6 +27,7 @@ from .channel import (
     take,
 )
 from .echo_path import RECALL, can_glide, room_is_due
+from .hop import finish_hop
 
 
 class NlmsChannel(State):
