@@ -66,3 +66,12 @@ def unbend(curve: OverloadCurve, heard: float) -> tuple[float, float]:
     else:
         variance = (curve.roughness * knee * (1 - slope) / slope) ** 2
     return float(heard + (1 - 2 * side) * size * (gain - 1)), float(variance)
+
+
+@kernel
+def bent(curve: OverloadCurve, sound: float) -> float:
+    """What the microphone makes of one sample."""
+    over = abs(sound) / curve.knees[int(sound < 0)]
+    scale = max(over, 1.0)  # taken out of the power, which could overflow
+    rounding = 1 + (min(over, 1.0) / scale) ** curve.sharpness
+    return float(sound / scale / rounding ** (1 / curve.sharpness))

@@ -9,13 +9,13 @@ from ..base.vectors import peak
 from .declipper import Declipper, guess_hop, guess_sample, model_rest, next_hop
 from .droop import ADDED, EXPECTED, LISTENED, droop_sample, level, level_sample
 from .overload import Overload
-from .overload_curve import OverloadCurve, straight_up_to, unbend
+from .overload_curve import OverloadCurve, bent, straight_up_to, unbend
 
 BEYOND_RATIO = 1.05  # times the top and all that was heard: no such microphone gives that
 RINGING = 20.0  # roughnesses by which a clipped hiss can pass the knee behind a converter's filter,
 MOST_RINGING = 0.4  # up to this share of it
-# With no talker the rest is the filter's own error, and a guess at it on a flat top only adds echo.
-UNTALKED_SHARE = 0.5  # of the guess is used then, for a talker who is yet to be noticed,
+# With no talker the rest is the filter's own error, and unbending that only adds echo.
+UNTALKED_SHARE = 0.5  # of what it adds is used then, for a talker who is yet to be noticed,
 LIKELY_TALK = 0.25  # and all of it from this probability of one
 FALL_DB_PER_S = 2.0  # of the loudest sound, which is reported: it outlasts a pause for breath
 DOUBT_SHARE = 0.02  # of the energy that was put back may be wrong, in any bin
@@ -56,12 +56,13 @@ def _settle(
     least, variance = 1.0 * restoration.least[n], restoration.variances[n]
     sound = least
     if variance > 0:
-        if variance == np.inf:
-            rest *= min(max(restoration.talk / LIKELY_TALK, UNTALKED_SHARE), 1.0)
         most = max(abs(heard - echo), 1.0)
         sound = echo + min(max(rest, -most), most)
     if variance == np.inf and (sound - least) * heard < 0 and abs(least - echo) <= 1:
         sound = least
+    if restoration.talk < LIKELY_TALK and max(abs(heard), abs(echo)) > restoration.straight:
+        shown = echo + heard - bent(curve, echo)  # with the rest no larger than it was heard
+        sound = shown + max(restoration.talk / LIKELY_TALK, UNTALKED_SHARE) * (sound - shown)
     restoration.declipper.present[n] = sound - echo
     restoration.loudest = max(restoration.loudest, abs(sound) / curve.knees[int(sound < 0)])
     return float(sound - heard)

@@ -6,7 +6,7 @@ import pytest
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.microphone import declipper as ar
-from rtaec_kernels.microphone import droop, overload_epfes, overload_fit
+from rtaec_kernels.microphone import droop, overload_curve, overload_epfes, overload_fit
 from rtaec_kernels.microphone.overload_curve import OverloadCurve, unbend
 
 FRAMING = Framing(16000)
@@ -29,6 +29,15 @@ def test_unbending_is_the_inverse_until_the_top_is_flat(sharpness):
         assert found == pytest.approx(sound, rel=1e-4) and variance < 1e-5
     found, variance = unbend(curve, float(bent(9.0, 0.2, 0.3, sharpness)))
     assert 0.2 <= found < 9 and variance == np.inf
+
+
+@pytest.mark.parametrize("sharpness", [1.6, 200])
+def test_one_sample_is_bent_by_the_formula_however_loud(sharpness):
+    curve = OverloadCurve()
+    curve.knees[:], curve.sharpness = (0.2, 0.3), sharpness
+    for sound in (0.0, 0.18, -0.27, 0.5):
+        assert overload_curve.bent(curve, sound) == pytest.approx(bent(sound, 0.2, 0.3, sharpness))
+    assert overload_curve.bent(curve, -6e4) == pytest.approx(-0.3)
 
 
 @pytest.mark.parametrize("sharpness", [2, 6])
