@@ -32,6 +32,9 @@ ADOPT_FROM = 0.5  # the quick filter's lasting share from which the steady one f
 ADOPT_PER_S = 6.0  # fast enough to be there before the next double talk
 RETURN_BELOW = 0.3  # the share below which the quick one is drawn back
 RETURN_PER_S = 3.0  # undoes what a talker has taught it about as fast as it wanders
+# On a held note of the reference, the quick filter can cancel a singer's note too. So a certain
+# talker takes these shares of its wandering, and of its claim to be followed.
+TALK_CALMING, TALK_DOUBT = 0.9, 0.6
 PULL_HOPS = 4  # a pull costs half a correction, and is in no hurry
 EARLY_PARTITIONS = 3  # hold most of the energy, and get every other turn to be constrained
 
@@ -152,10 +155,11 @@ def _constrain(pair: KalmanPair, kalman: Kalman, turn: int) -> None:
 
 
 @kernel
-def learn_room(pair: KalmanPair, found: bool, busy: bool) -> None:
+def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
     """Adapt both filters to the hop that `estimate_echo` has just taken.
 
     Once the echo has been `found`, their tail follows the room. A `busy` hop has other work too.
+    `talk` is the probability of a talker.
     """
     steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
     forward(pair.fft, pair.windows[0], pair.fft.size // 2, (steady.error_re, steady.error_im))
@@ -174,14 +178,17 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool) -> None:
     steady.wary = quick.wary = is_wary(pair.replay)
     steady.thrifty = quick.thrifty = prior.fresh_s <= 0 or busy
     correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
-    correct(quick, history, QUICK_WANDER_PER_S * step_s, prior.decay, extra, prior.ceiling)
+    wander = QUICK_WANDER_PER_S * step_s * (1 - TALK_CALMING * talk)
+    correct(quick, history, wander, prior.decay, extra, prior.ceiling)
 
     _constrain(pair, steady, pair.hops)
     if prior.fresh_s > 0:
         _constrain(pair, quick, pair.hops)
     elif pair.hops % 2 == 0:  # it is drawn toward the steady one anyway
         _constrain(pair, quick, pair.hops // 2)
-    pair.trend += step_s / TREND_MEMORY_S * (pair.blend.share - pair.trend)
+    pair.trend += (
+        step_s / TREND_MEMORY_S * (pair.blend.share * (1 - TALK_DOUBT * talk) - pair.trend)
+    )
     if pair.hops % PULL_HOPS == 0:
         _exchange(pair, PULL_HOPS * step_s)
     if wanted != steady.used and 2 * wanted <= history.valid:

@@ -100,7 +100,8 @@ def _learn(own: KalmanChannel) -> None:
         start_over(pair)
     trusted, match = channel.path.choice.found and has_echo(channel.state), channel.guard.match
     replaying = pair.replay.left_s > 0 and has_echo(channel.state)
-    learn_room(pair, trusted, replaying or channel.path.near.listening)
+    busy = replaying or channel.path.near.listening
+    learn_room(pair, trusted, busy, channel.suppressor.network.near_end)
     if replaying:
         replay_past(own)
     if room_is_due(channel.path, channel.state, channel.guard):
