@@ -170,6 +170,17 @@ def test_drift_is_measured_and_compensated(filter, ppm):
     assert erle(mic, out, 22) > 18
 
 
+def test_a_drift_that_has_ended_leaves_no_trace():
+    call = scene.call(RATE, 60)
+    aec = rtaec.EchoCanceller(RATE, suppress=False)
+    fresh = erle(call.mic, aec.process(call.mic, call.ref), 40)
+    aec.process(drifted(call.mic, 41)[seconds(0, 20)], call.ref[seconds(0, 20)])
+    assert aec.stats.drift_ppm > 20
+    aec.process(call.mic, call.ref)
+    assert erle(call.mic, aec.process(call.mic, call.ref), 40) > fresh - 0.5
+    assert aec.stats.drift_ppm == 0
+
+
 def an_hour_in_minutes():
     """Microphone and reference for each minute; the first two and the last two are one scene."""
     home = scene.call(RATE, 60)

@@ -22,6 +22,9 @@ RESUMED_S = 1.0  # of clear echo that a rate from a profile is worth: clocks cha
 LEAST_TRUST = 0.01  # the share of clear bins at which a measurement counts half
 LARGEST_STEP = 150e-6  # samples a sample, for one measurement
 NOTICE_S = 40e-6  # of creep in all; until then the reference is not interpolated at all
+# A rate under this, after so much clear echo, is the loop's own jitter: the clocks are one.
+SAME_CLOCK, SETTLED_S = 0.7e-6, 15.0
+HOMING = 3e-6  # samples a sample, at which the delay then goes to a whole one; a filter keeps up
 
 
 class Drift(State):
@@ -43,6 +46,7 @@ class Drift(State):
     observed_s: float
     creep_s: float
     noticed: bool
+    homing: bool
     rate: float  # samples of delay gained per sample
 
     def __init__(self, framing: Framing) -> None:
@@ -64,6 +68,23 @@ def resume_drift(drift: Drift, rate: float) -> None:
 @kernel
 def forget_drift(drift: Drift) -> None:
     drift.rate, drift.noticed, drift.creep_s, drift.observed_s = 0.0, False, 0.0, 0.0
+
+
+@kernel
+def glide(drift: Drift, delay: float, samples: int, tracking: bool) -> float:
+    """What the `delay` gains in so many `samples`. The filter may be `tracking` the echo.
+
+    With one clock it ends whole: interpolation takes time, and blurs a loudspeaker's distortion.
+    """
+    if drift.noticed and drift.observed_s > SETTLED_S and abs(drift.rate) < SAME_CLOCK:
+        forget_drift(drift)
+        drift.homing = True
+    drift.homing = drift.homing and not drift.noticed and delay != round(delay)
+    if not (drift.homing and tracking):
+        return drift.rate * samples
+    step = min(max(round(delay) - delay, -HOMING * samples), HOMING * samples)
+    drift.creep_s += step / drift.samplerate  # the response's creep the other way is no drift
+    return step
 
 
 @kernel

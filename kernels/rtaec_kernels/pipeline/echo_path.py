@@ -5,7 +5,7 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State
-from ..delay.clock_drift import Drift, forget_drift, resume_drift
+from ..delay.clock_drift import Drift, forget_drift, glide, resume_drift
 from ..delay.correlator import Correlator, advance_search, forget_peaks
 from ..delay.delay_estimator import (
     JUMP,
@@ -175,9 +175,9 @@ def follow_path(
     `sound`: the error is more than noise.
     """
     (mic, error, ref, mixed), line, search = signals, path.delay_line, path.search
-    glide, path.choice.adopted = path.drift.rate * len(mic), False
-    set_delay(line, line.delay + glide)
-    path.room_delay += glide
+    gained = glide(path.drift, line.delay, len(mic), guard.cancelling)
+    set_delay(line, line.delay + gained)
+    path.room_delay, path.choice.adopted = path.room_delay + gained, False
     if path.profile.step == CERTAIN:
         return recall(path, path.room_delay, 1.0, 0.0)
     if entered(state, LOST):
