@@ -5,9 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from examples import STEPS_PER_UNIT
+from examples import PIECE_HOPS, STEPS_PER_UNIT
 from loss import HOP
+from sounds import gain
 from torch import Tensor
+
+BACKGROUND_DB = -14  # at which the noise is kept: low enough to hide no echo in, and still alive
+DENOISED_DB = -50  # the same with `denoise`: further down, the loss would reward nothing heard
+DENOISE_SHARE = 0.25  # of the calls
 
 
 class Batch(NamedTuple):
@@ -17,34 +22,47 @@ class Batch(NamedTuple):
     continued: Tensor  # [call]: 0 where a new one starts
 
 
-def make_batch(calls: list[np.ndarray], starts: list[int], hops: int) -> Batch:
-    pieces = [call[start : start + hops] for call, start in zip(calls, starts, strict=True)]
+class Playing(NamedTuple):
+    call: np.ndarray
+    denoise: bool
+    start: int  # the hop that is next
+
+
+def make_batch(playing: list[Playing]) -> Batch:
+    pieces = [call[start : start + PIECE_HOPS] for call, _, start in playing]
 
     def field(name: str, axis: int = 1) -> Tensor:
         return torch.from_numpy(np.stack([piece[name] for piece in pieces], axis))
 
-    before = np.zeros((len(calls), 3, HOP), np.float16)
-    for row, call, start in zip(before, calls, starts, strict=True):
+    before = np.zeros((len(playing), 3, HOP), np.float16)
+    for row, (call, _, start) in zip(before, playing, strict=True):
         row[:] = call["error"][start - 3 : start] if start else 0
-    sounds = torch.cat([torch.from_numpy(before), field("error", 0)], 1), field("wanted", 0)
-    (error, wanted), labels = (
-        (x.float().flatten(1).numpy() for x in sounds),
-        field("labels").float(),
+    error = torch.cat([torch.from_numpy(before), field("error", 0)], 1).float()
+    denoise, labels = torch.tensor([each.denoise for each in playing]), field("labels").float()
+    wanted = field("talker", 0).float()
+    for name, kept in (("others", 1.0), ("noise", gain(BACKGROUND_DB))):
+        wanted += torch.where(denoise, gain(DENOISED_DB), kept)[:, None, None] * field(name, 0)
+    return Batch(
+        (field("bands") / STEPS_PER_UNIT, field("figures"), denoise),
+        (
+            field("bins").numpy(),
+            error.flatten(1).numpy(),
+            wanted.flatten(1).numpy(),
+            labels[..., 0].double().contiguous().numpy(),
+        ),
+        labels,
+        torch.tensor([float(each.start > 0) for each in playing]),
     )
-    inputs = field("bands") / STEPS_PER_UNIT, field("figures"), labels[0, :, 2] > 0
-    given = field("bins").numpy(), error, wanted, labels[..., 0].double().contiguous().numpy()
-    return Batch(inputs, given, labels[..., :2], (torch.tensor(starts) > 0).float())
 
 
-def stream(calls: list[np.ndarray], width: int, hops: int, seed: int) -> Iterator[Batch]:
-    """Without end. The first calls are cut short, so that the streams are out of step."""
-    rng, length = np.random.default_rng(seed), len(calls[0])
-    order = (calls[i] for _ in iter(int, 1) for i in rng.permutation(len(calls)))
-    playing, starts = [next(order) for _ in range(width)], [0] * width
-    ends = list(rng.integers(hops, length, width))
-    while True:
-        yield make_batch(playing, starts, hops)
-        for i in range(width):
-            starts[i] += hops
-            if starts[i] + hops > ends[i]:
-                playing[i], starts[i], ends[i] = next(order), 0, length
+def stream(calls: Iterator[np.ndarray], width: int, seed: int) -> Iterator[Batch]:
+    """Until the calls run out."""
+    rng = np.random.default_rng(seed)
+    fresh = (Playing(call, bool(rng.random() < DENOISE_SHARE), 0) for call in calls)
+    playing: list[Playing] = []
+    for each in fresh:
+        playing.append(each)
+        while len(playing) == width:
+            yield make_batch(playing)
+            moved = [each._replace(start=each.start + PIECE_HOPS) for each in playing]
+            playing = [each for each in moved if each.start < len(each.call)]

@@ -31,6 +31,16 @@ def _split(x: np.ndarray, hertz: float) -> tuple[np.ndarray, np.ndarray]:
     return low, x - low
 
 
+def coded(rng: Generator, x: np.ndarray) -> np.ndarray:
+    """Through a speech codec, which keeps each band's level, and the waveform only low down."""
+    hertz, _, spectra = signal.stft(x, RATE, nperseg=2 * FRAME)
+    error = np.minimum(gain(rng.uniform(-30, -12)) * (1 + hertz / rng.uniform(500, 4000)), 1)
+    shape = np.sqrt(np.abs(ndimage.uniform_filter1d(np.abs(spectra) ** 2, 5, axis=-2)))
+    noise = shape * rng.standard_normal((*spectra.shape, 2), np.float32).view(np.complex64)[..., 0]
+    spectra = spectra * np.sqrt(1 - error**2)[:, None] + noise * error[:, None]
+    return signal.istft(spectra)[1][..., : x.shape[-1]].astype(np.float32)
+
+
 def loudspeaker(rng: Generator, ref: np.ndarray, rough: float) -> np.ndarray:
     """`rough`, from 0 to 1, scales the chance of each fault."""
     x = unit(ref)
@@ -55,13 +65,13 @@ def loudspeaker(rng: Generator, ref: np.ndarray, rough: float) -> np.ndarray:
     return convolve(x, colour(rng, rng.uniform(1, 7), rng.uniform(60, 700), high_hz))
 
 
-def room(rng: Generator, corpus: Corpus, direct_db: float) -> np.ndarray:
+def room(rng: Generator, corpus: Corpus, direct_db: float, hall: bool = False) -> np.ndarray:
     """A response whose first 4 ms stand `direct_db` over the rest."""
-    if rng.random() < 0.6:
+    if rng.random() < 0.6 and not hall:
         h = corpus.rooms[rng.integers(len(corpus.rooms))][: int(0.8 * RATE)].copy()
         h *= np.exp(-rng.uniform(0, 10) * np.arange(len(h)) / RATE)
     else:
-        decay_s = np.exp(rng.uniform(np.log(0.12), np.log(0.9)))
+        decay_s = rng.uniform(0.8, 1.8) if hall else np.exp(rng.uniform(*np.log([0.12, 0.9])))
         time = np.arange(int(decay_s * RATE)) / RATE
         low, high = _split(rng.standard_normal(len(time), np.float32), 2000)
         h = low * 10 ** (-3 * time / decay_s) + high * 10 ** (-rng.uniform(3, 5) * time / decay_s)
@@ -124,13 +134,18 @@ def _spectral_gate(rng: Generator, parts: np.ndarray) -> np.ndarray:
     return signal.istft(spectra * mask.astype(np.float32))[1][:, : parts.shape[1]]
 
 
+def _overloaded(rng: Generator, mic: np.ndarray) -> np.ndarray:
+    top = np.abs(mic).max() * gain(rng.uniform(-18, -3))
+    knee = np.where(mic > 0, top, top * gain(rng.choice([0, rng.uniform(-4, 4)])))
+    sharpness = rng.choice([2, 3, 5, 12])
+    bent = mic / (1 + np.abs(mic / knee) ** sharpness) ** (1 / sharpness)
+    return np.clip(mic, -knee, knee) if rng.random() < 0.4 else bent
+
+
 def microphone(rng: Generator, parts: np.ndarray, rough: float) -> np.ndarray:
     """`parts` are the echo, other sounds, and last the noise. Each gets what their sum causes."""
-    if rng.random() < 0.14 * rough:  # overload
-        mic = parts.sum(0)
-        limit = np.abs(mic).max() * gain(rng.uniform(-16, -3))
-        ratio = np.abs(mic) / limit + 1e-6
-        parts = parts * (np.minimum(1 / ratio, 1) if rng.random() < 0.6 else np.tanh(ratio) / ratio)
+    if rng.random() < 0.16 * rough:  # the canceller may undo this, so the talker is wanted unbent
+        parts[0] = _overloaded(rng, parts.sum(0)) - parts[1:].sum(0)
     if rng.random() < 0.18 * rough:
         parts = _spectral_gate(rng, parts)
     if rng.random() < 0.2 * rough:

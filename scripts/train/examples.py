@@ -1,48 +1,37 @@
-"""Calls as features and targets, stored compactly in shards."""
-
-from pathlib import Path
+"""A call as features and targets, in one compact record for each hop."""
 
 import numpy as np
 import soxr
 from calls import make_call
 from corpus import RATE, Corpus
 from recorder import record
+from sounds import FRAME
 
-SHARD_CALLS = 40
+PIECE_HOPS = 80  # that a step of training takes of one call: 0.64 s
+# Calls are 4, 16 or 32 s long. Many short ones, since every call has only one cold start.
+PIECES, PIECES_CHANCES = (6, 25, 50), (0.55, 0.42, 0.03)
 STEPS_PER_UNIT = 25  # features are stored in 8 bits
-NLMS_SHARE, NARROW_SHARE, LINEAR_SHARE, DENOISE_SHARE = 0.1, 0.06, 0.1, 0.22  # of the calls
+NLMS_SHARE, NARROW_SHARE, LINEAR_SHARE = 0.1, 0.06, 0.1  # of the calls
+PARTS = "talker", "others", "noise"  # of the microphone, of which the wanted sound is mixed
 
-Example = dict[str, np.ndarray]
 
-
-def make_example(corpus: Corpus, seed: tuple[int, int]) -> Example:
+def make_example(corpus: Corpus, seed: tuple[int, int]) -> np.ndarray:
     rng = np.random.default_rng(seed)
-    call, denoise = make_call(rng, corpus), rng.random() < DENOISE_SHARE
+    hops = PIECE_HOPS * int(rng.choice(PIECES, p=PIECES_CHANCES))
+    call = make_call(rng, corpus, hops * FRAME)
     rate = RATE // 2 if rng.random() < NARROW_SHARE else RATE
-    signals = call.mic, call.ref, call.wanted(denoise)
-    mic, ref, wanted = (x if rate == RATE else soxr.resample(x, RATE, rate) for x in signals)
+    signals = np.stack([call.mic, call.ref, call.talker, call.others, call.noise], 1)
+    mic, ref, *parts = (signals if rate == RATE else soxr.resample(signals, RATE, rate)).T.copy()
     filter = "nlms" if rng.random() < NLMS_SHARE else "kalman"
-    example = record(mic, ref, rate, filter=filter, nonlinear=bool(rng.random() > LINEAR_SHARE))
+    fields = record(mic, ref, rate, filter=filter, nonlinear=bool(rng.random() > LINEAR_SHARE))
     for name in ("bands", "bins"):
-        example[name] = np.rint(STEPS_PER_UNIT * example[name]).astype(np.int8)
-    for name, x in (("error", example["error"].ravel()), ("wanted", wanted)):
+        fields[name] = np.rint(STEPS_PER_UNIT * fields[name]).astype(np.int8)
+    for name, x in zip(("error", *PARTS), (fields["error"].ravel(), *parts), strict=True):
         x = (x if rate == RATE else soxr.resample(x, rate, RATE)) / call.talker_level
-        example[name] = x.reshape(len(call.talking), -1).astype(np.float16)
-    labels = call.talking, call.echoing, np.full(len(call.talking), denoise)
-    return example | {"labels": np.stack(labels, 1)}
-
-
-def shard_path(work: Path, held_out: bool, index: int) -> Path:
-    return work / f"{'held_out' if held_out else 'train'}_{index:04}.npy"
-
-
-def make_shard(corpus: Corpus, path: Path, seed: int) -> None:
-    """One record for each hop of each call."""
-    examples = [make_example(corpus, (seed, call)) for call in range(SHARD_CALLS)]
-    fields = [(name, x.dtype, x.shape[1:]) for name, x in examples[0].items()]
-    shard = np.zeros((SHARD_CALLS, len(examples[0]["labels"])), np.dtype(fields, align=True))
-    for row, example in zip(shard, examples, strict=True):
-        for name, x in example.items():
-            row[name] = x
-    np.save(path.with_suffix(".part.npy"), shard)
-    path.with_suffix(".part.npy").rename(path)
+        fields[name] = x.reshape(hops, -1).astype(np.float16)
+    fields["labels"] = np.stack([call.talking, call.echoing], 1)
+    layout = [(name, x.dtype, x.shape[1:]) for name, x in fields.items()]
+    example = np.zeros(hops, np.dtype(layout, align=True))
+    for name, x in fields.items():
+        example[name] = x
+    return example

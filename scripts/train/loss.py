@@ -36,9 +36,10 @@ HOP, SIZE, OVERLAP = FRAMING.hop, FRAMING.size, FRAMING.overlap
 COMPRESSION = 5 / 16  # of magnitudes: near how loudness grows, and made of square roots
 QUIETEST = 1e-8  # of the talker's power
 LOST_TALK = 1.0  # more weight on a talker's magnitudes that come out too low
-LONE_ECHO = 1.0  # more weight on what comes out too high with no talker to mask it
+LOST_VOWEL = 1.0  # and more again for each unit of them: a whole word lost is the worst fault
+LONE_ECHO = 1.5  # more weight on what comes out too high with no talker to mask it
 PHASE = 0.4  # the weight of the complex difference, which only a talker has a phase for
-TALK_LABEL, ECHO_LABEL = 0.01, 0.003  # of the two probabilities' cross-entropies
+TALK_LABEL, ECHO_LABEL = 0.015, 0.003  # of the two probabilities' cross-entropies
 
 
 class Workspace(State):
@@ -119,7 +120,7 @@ def _compare(re: Array, im: Array, aim_re: Array, aim_im: Array, talk: float) ->
         magnitude, aim = root * np.sqrt(np.sqrt(root)), aim_root * np.sqrt(np.sqrt(aim_root))
         x, y, miss, aim_scale = re[k] / size, im[k] / size, magnitude - aim, aim / aim_size
         a, b = magnitude * x - aim_scale * aim_re[k], magnitude * y - aim_scale * aim_im[k]
-        weight = low if miss < 0 else high
+        weight = low + f(LOST_VOWEL * talk) * aim if miss < 0 else high
         loss += weight * miss * miss + phase * (a * a + b * b)
         along = f(COMPRESSION) * weight * miss + f(COMPRESSION - 1) * phase * (a * x + b * y)
         scale = f(2) * magnitude / size

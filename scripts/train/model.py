@@ -1,5 +1,6 @@
 """The suppressor in PyTorch, from features to the terms of its gains, as the kernel has it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +92,25 @@ class Suppressor(nn.Module):
             p[f"scatter.{part}"] = p[f"scatter.{part}"][_bands_inside(CONTEXT, CONTEXT * BANDS + 2)]
             p[f"head.{part}"], p[f"denoise_head.{part}"] = np.split(p.pop(f"heads.{part}"), 2)
         return p
+
+    def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """The reverse of `arrays`."""
+        p = dict(arrays)
+        for name in ("recur", "band_recur"):
+            both, bias = p.pop(f"{name}.weight"), p.pop(f"{name}.bias")
+            parts = np.split(both, [-len(bias) // 4], axis=1)
+            for x, part in zip("ih", parts, strict=True):
+                p[f"{name}.weight_{x}h_l0"], p[f"{name}.bias_{x}h_l0"] = part, bias / 2
+        p["encode.weight"] = p["encode.weight"].swapaxes(1, 2).reshape(CODE, -1)
+        p["place"] = p.pop("encode.bias").T
+        gathered = np.argsort(_bands_inside(SUMMARY, self.gather.in_features))
+        scattered = np.argsort(_bands_inside(CONTEXT, self.scatter.out_features))
+        p["gather.weight"] = p["gather.weight"][:, gathered]
+        for part in ("weight", "bias"):
+            p[f"scatter.{part}"] = p[f"scatter.{part}"][scattered]
+            heads = p.pop(f"head.{part}"), p.pop(f"denoise_head.{part}")
+            p[f"heads.{part}"] = np.concatenate(heads)
+        self.load_state_dict({name: torch.tensor(value) for name, value in p.items()})
 
     def round_dense_weights(self) -> None:
         """To the 16 bits in which the kernel keeps them."""

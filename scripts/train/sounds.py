@@ -1,4 +1,4 @@
-"""Random voices, tunes and noises, and small tools for signals at 16 kHz."""
+"""Random tunes and noises, and small tools for signals at 16 kHz."""
 
 import numpy as np
 import soxr
@@ -59,11 +59,16 @@ def colour(rng: Generator, ripple_db: float, low_hz: float = 0, high_hz: float =
     return fft.irfft(np.exp(fft.rfft(cepstrum)))[:512].astype(np.float32)
 
 
-def excerpt(rng: Generator, sources: list[np.ndarray], length: int) -> np.ndarray:
-    """A stretch of one source, looped if need be, and often at another pitch and speed."""
-    source = sources[rng.integers(len(sources))]
-    speed = rng.uniform(0.85, 1.18) if rng.random() < 0.6 else 1.0
-    x = np.resize(np.roll(source, -rng.integers(len(source))), int(length * speed) + RATE // 100)
+def excerpt(rng: Generator, sources: list[np.ndarray], length: int, speed: float = 0) -> np.ndarray:
+    """A stretch of one source, and of more where it ends, often at another pitch and speed."""
+    speed = speed or (rng.uniform(0.85, 1.18) if rng.random() < 0.6 else 1.0)
+    left, pieces = int(length * speed) + RATE // 100, []
+    while left > 0:
+        source = sources[rng.integers(len(sources))]
+        start = 0 if pieces else rng.integers(max(len(source) - left, len(source) // 2))
+        pieces.append(unit(source[start : start + max(left, RATE)]))
+        left -= len(pieces[-1])
+    x = np.concatenate(pieces)
     return unit((x if speed == 1 else soxr.resample(x, RATE * speed, RATE, "LQ"))[:length])
 
 
@@ -77,9 +82,11 @@ def turns(rng: Generator, length: int, start_s: float, on_s: float, off_s: float
     return stretched(np.convolve(on, [0.25, 0.5, 0.25], "same"), length)
 
 
-def voice(rng: Generator, corpus: Corpus, length: int, synthetic_share: float) -> np.ndarray:
-    sources = corpus.synthetic if rng.random() < synthetic_share else corpus.speech
-    return unit(convolve(excerpt(rng, sources, length), colour(rng, rng.uniform(0, 4), 50)))
+def tune(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
+    x = excerpt(rng, corpus.music, length, np.exp(rng.uniform(-0.35, 0.35)))
+    if rng.random() < 0.3:
+        x += gain(rng.uniform(-10, 0)) * excerpt(rng, corpus.music, length)
+    return unit(convolve(x, colour(rng, 4, 40)))
 
 
 def chimes(rng: Generator, length: int) -> np.ndarray:
@@ -101,17 +108,32 @@ def clicks(rng: Generator, length: int) -> np.ndarray:
     return unit(convolve(strikes, convolve(ring.astype(np.float32), colour(rng, 8, 80))))
 
 
-def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
-    """Steady noise: hiss of any colour, often with hum or a recorded ambience."""
+def hiss(rng: Generator, length: int) -> np.ndarray:
     white = rng.standard_normal(length, np.float32)
     sloped = signal.lfilter([1], [1, -rng.choice([0, 0.7, 0.9, 0.98])], white).astype(np.float32)
-    noise = unit(convolve(sloped, colour(rng, 4, rng.uniform(40, 150))))
+    return unit(convolve(sloped, colour(rng, rng.uniform(0, 6), rng.uniform(30, 150))))
+
+
+def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
+    """Hiss of any colour, often with hum or a recorded ambience; it may swell, or be switched."""
+    noise = hiss(rng, length)
     if rng.random() < 0.4:
-        noise += gain(rng.uniform(-6, 15)) * excerpt(rng, corpus.backgrounds, length)
+        ambience = excerpt(rng, corpus.backgrounds, length, np.exp(rng.uniform(-0.5, 0.5)))
+        noise += gain(rng.uniform(-6, 15)) * unit(convolve(ambience, colour(rng, 4, 40)))
     if rng.random() < 0.2:
         period = rng.standard_normal(int(rng.choice([320, 267, 160, int(rng.integers(8, 200))])))
         hum = signal.lfilter([1], [1, -0.95], np.resize(period - period.mean(), length))
         noise += gain(rng.uniform(-15, 5)) * unit(hum)
+    if rng.random() < 0.25:
+        noise *= np.exp(rng.uniform(0.1, 0.6) * wander(rng, length, rng.uniform(0.3, 3)))
     if rng.random() < 0.3:
         noise += gain(rng.uniform(-5, 10)) * clicks(rng, length)
     return unit(noise)
+
+
+def fan(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
+    """Noise that is switched on and off, at once or within a second."""
+    on = turns(rng, length, rng.uniform(0.1, 0.7) * length / RATE, 8, 8)[::FRAME]
+    rise = signal.lfilter([1 - (pole := np.exp(-1 / rng.uniform(1, 50)))], [1, -pole], on)
+    noise = hiss(rng, length) if rng.random() < 0.6 else background(rng, corpus, length)
+    return noise * stretched(rise, length)

@@ -1,4 +1,4 @@
-"""Make the scenes, train the suppressor, and export its weights. Run it again to resume.
+"""Train the suppressor on simulated calls, and export its weights. Run it again to resume.
 
 python scripts/train/train.py DATA WORK
 """
@@ -13,34 +13,21 @@ from typing import Any
 
 import numpy as np
 import torch
-from batches import Batch, make_batch, stream
-from corpus import load_corpus
-from examples import make_shard, shard_path
+from batches import Batch, stream
 from export import export
 from loss import label_loss, sound_loss
 from model import BANDS, Suppressor
 from soap import Soap
+from supply import fresh_calls, held_out_calls
 from torch import Tensor
 
-CALLS, HOPS = 16, 80  # in a step: 0.64 s of each
+CALLS = 16  # of which a step takes a piece each
 WARM_UP_STEPS = 100
 COOLING_SHARE = 0.6  # of the steps, at the end, in which the rate falls to nothing
-AVERAGE_KEEP = 0.995  # the exported weights are a running mean of the trained ones
+AVERAGE_KEEP = 0.999  # the exported weights are a running mean of the trained ones
 LARGEST_GRADIENT = 0.25  # about three times the usual norm
 SAVE_STEPS = 500
-HELD_OUT_SHARDS, HELD_OUT_SEED = 2, 1_000_000
-
-
-def load_calls(data: Path, work: Path, held_out: bool, shards: range) -> list[np.ndarray]:
-    """Makes the shards that are not there yet."""
-    corpus, calls = None, []
-    for index in shards:
-        if not (path := shard_path(work, held_out, index)).exists():
-            corpus = corpus or load_corpus(data, work, held_out)
-            make_shard(corpus, path, index + HELD_OUT_SEED * held_out)
-            print("made", path.name, flush=True)
-        calls += list(np.asarray(np.load(path, mmap_mode="r")))
-    return calls
+HELD_OUT_CALLS = 240
 
 
 def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
@@ -55,29 +42,27 @@ def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
 
 @torch.no_grad()
 def validate(model: Suppressor, calls: list[np.ndarray]) -> Tensor:
-    each = []
-    for first in range(0, len(calls), CALLS):
-        some, state = calls[first : first + CALLS], None
-        for start in range(0, len(some[0]) - HOPS, HOPS):
-            now, state = losses(model, make_batch(some, [start] * len(some), HOPS), state)
-            each.append(now)
+    each, state = [], None
+    for batch in stream(iter(calls), CALLS, 0):
+        now, state = losses(model, batch, state)
+        each.append(now)
     return torch.stack(each).mean(0)
 
 
-def train(
-    args: argparse.Namespace, calls: list[np.ndarray], held_out: list[np.ndarray]
-) -> Suppressor:
+def train(args: argparse.Namespace) -> Suppressor:
     torch.manual_seed(args.seed)
     model, average, path, step = Suppressor(), Suppressor(), args.work / "checkpoint.pt", 0
     optimiser = Soap(model.parameters())
-    if source := path if path.exists() else args.start_from:
-        saved = torch.load(source)
+    if saved := path.exists() and torch.load(path):
         model.load_state_dict(saved["model"])
         optimiser.states, optimiser.steps = saved["optimiser"]
-        step = saved["step"] if source == path else 0
-    average.load_state_dict(saved["average"] if source else model.state_dict())
-    state, seen, began = None, [], time.process_time()
-    for batch in stream(calls, CALLS, HOPS, args.seed + step):
+        step = saved["step"]
+    elif args.start_from:
+        model.load_arrays(np.load(args.start_from))
+    average.load_state_dict(saved["average"] if saved else model.state_dict())
+    held_out, seed = held_out_calls(args.data, args.work, HELD_OUT_CALLS), args.seed + step
+    state, seen, began = None, [], time.monotonic()
+    for batch in stream(fresh_calls(args.data, args.work, seed, args.uses), CALLS, seed):
         if step >= args.steps:
             break
         both, state = losses(model, batch, state)
@@ -95,7 +80,7 @@ def train(
             os.replace(f"{path}.part", path)
             due = step % (4 * SAVE_STEPS) == 0 or step == args.steps
             checked = f"held out {validate(average, held_out).numpy().round(5)}" if due else ""
-            spent = f"{time.process_time() - began:.0f} s"
+            spent = f"{time.monotonic() - began:.0f} s"
             print(step, spent, np.mean(seen, 0).round(5), checked, flush=True)
             seen.clear()
     return average
@@ -112,21 +97,18 @@ def _set_up_process() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="with the folders speech, music, noise and rirs")
-    parser.add_argument("work", type=Path, help="for features and checkpoints: 1 GB an hour")
-    parser.add_argument("--shards", type=int, default=90, help="of 40 calls of 16 s")
+    parser.add_argument("data", type=Path, help="with the folders that corpus.py names")
+    parser.add_argument("work", type=Path, help="for the synthetic voices and the checkpoint")
+    parser.add_argument("--uses", type=int, default=4, help="of each simulated call")
     parser.add_argument("--steps", type=int, default=70_000)
     parser.add_argument("--rate", type=float, default=2.5e-3, help="of learning")
     parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
-    parser.add_argument("--start-from", type=Path, help="another folder's checkpoint.pt")
+    parser.add_argument("--start-from", type=Path, help="exported weights, a suppressor.npz")
     parser.add_argument("--into", type=Path, default=Path(__file__).parents[2], help="a checkout")
     args = parser.parse_args()
     _set_up_process()
     args.work.mkdir(parents=True, exist_ok=True)
-    first = 1000 * args.seed
-    calls = load_calls(args.data, args.work, False, range(first, first + args.shards))
-    held_out = load_calls(args.data, args.work, True, range(HELD_OUT_SHARDS))
-    export(train(args, calls, held_out), args.into)
+    export(train(args), args.into)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,40 @@
+"""Fresh calls without end, which another process simulates while this one trains."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+from corpus import load_corpus
+from examples import make_example
+
+HELD_OUT_SEED = 1_000_000
+FEWEST_CALLS, MOST_CALLS = 100, 700  # among which the next is drawn: 2 hours, in about 4 GB
+CALLS_AHEAD = 40  # that are being made
+
+_corpus = cache(load_corpus)
+
+
+def _make(data: Path, work: Path, held_out: bool, seed: tuple[int, int]) -> np.ndarray:
+    return make_example(_corpus(data, work, held_out), seed)
+
+
+def held_out_calls(data: Path, work: Path, calls: int) -> list[np.ndarray]:
+    return [_make(data, work, True, (HELD_OUT_SEED, index)) for index in range(calls)]
+
+
+def fresh_calls(data: Path, work: Path, seed: int, uses: int) -> Iterator[np.ndarray]:
+    """Each call comes `uses` times, at random among the others. One seed gives one order."""
+    rng, bag = np.random.default_rng(seed), []
+    with ProcessPoolExecutor(1) as pool:
+        orders = (pool.submit(_make, data, work, False, (seed, index)) for index in count())
+        coming = deque(next(orders) for _ in range(CALLS_AHEAD))
+        while True:
+            coming.append(next(orders))
+            bag += uses * [coming.popleft().result()]
+            filling = len(bag) < uses * MOST_CALLS
+            for _ in range(0 if len(bag) < uses * FEWEST_CALLS else uses - filling):
+                yield bag.pop(rng.integers(len(bag)))
