@@ -170,7 +170,7 @@ def _held(frames: np.ndarray, hold: int) -> np.ndarray:
 def _sources(
     rng: Generator, corpus: Corpus, length: int, rough: float, line: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The reference, the dry voice, and what reaches the microphone: echo, talker, others, noise."""
+    """The reference, the dry voice, and the microphone's echo, talker, others and noise."""
     music, hall, short = rng.random() < 0.14, rng.random() < 0.06, length < LONG_CALL
     ref = _reference(rng, corpus, length, music)
     dry, echo, talker, others = np.zeros((4, length), np.float32)
@@ -199,7 +199,7 @@ def _sources(
 
 
 def make_call(rng: Generator, corpus: Corpus, length: int) -> Call:
-    """A call shorter than `LONG_CALL` is about its start: is the first sound an echo or a talker?"""
+    """A call shorter than `LONG_CALL` is about its start: is that an echo or a talker?"""
     rough, line = rng.choice([0.1, 0.8, 1.3], p=[0.2, 0.45, 0.35]), rng.random() < 0.07
     ref, dry, before = _sources(rng, corpus, length, rough, line)
     parts, voiced = microphone(rng, before.copy(), rough), powers(dry) > gain(TALK_DB) ** 2

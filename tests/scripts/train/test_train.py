@@ -2,6 +2,9 @@
 
 import shutil
 import sys
+from collections import Counter
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +14,9 @@ import rtaec
 from rtaec import scene
 
 torch = pytest.importorskip("torch", reason="needs the extra `train`")
-corpus, examples, loss, quick_layers, train = map(
-    __import__, ("corpus", "examples", "loss", "quick_layers", "train")
+corpus, examples, loss, model, quick_layers, supply, train, voices = map(
+    __import__,
+    ("corpus", "examples", "loss", "model", "quick_layers", "supply", "train", "voices"),
 )
 SHIPPED = f"{rtaec.__path__[0]}/data/suppressor.npz"
 
@@ -46,27 +50,72 @@ def test_the_slope_of_the_loss_is_its_derivative():
         assert rise.item() == pytest.approx(2 * float((slope * step).sum()), rel=0.05)
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ("espeak-ng", "flite"))), reason="needs two voices")
-def test_one_command_makes_scenes_trains_resumes_and_exports(tmp_path, monkeypatch, capsys):
-    voices = [scene.voice(name, 16000) for name in scene.VOICES]
+def test_exported_weights_load_again():
+    shipped, loaded = dict(np.load(SHIPPED)), model.Suppressor()
+    loaded.load_arrays(shipped)
+    np.testing.assert_equal(loaded.arrays(), shipped)
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """`data` and `work`, in the present directory."""
+    if not all(map(shutil.which, ("espeak-ng", "flite"))):
+        pytest.skip("needs two synthesisers")
+    spoken = [scene.voice(name, 16000) for name in scene.VOICES]
     rooms = [scene.room(16000, seed=seed) for seed in range(3)]
-    for name, sounds in (("speech", voices), ("music", voices), ("rirs", rooms), ("noise", rooms)):
-        (tmp_path / "data" / name).mkdir(parents=True)
-        for i, sound in enumerate(2 * sounds):
-            sound = scene.noise(16000, -20, i) if name == "noise" else sound
-            soundfile.write(tmp_path / "data" / name / f"{i}{'dog' * (i % 2)}.wav", sound, 16000)
-    (tmp_path / "rtaec/data").mkdir(parents=True)
+    noises = [scene.noise(16000, -20, seed) for seed in range(3)]
+    kinds = ["speech/", "music/", "fullband/remark", "fullband/sung", "fullband/laugh"]
+    kinds = dict.fromkeys(kinds, spoken) | {"rirs/": rooms, "noise/": noises, "events/": noises}
+    for kind, sounds in kinds.items():
+        for i, sound in enumerate(sounds):
+            path = tmp_path / "data" / f"{kind}{'abc'[i % 3]}_{len(kind)}{i}.wav"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            soundfile.write(path, sound, 16000)
+    (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(corpus, "SYNTHETIC_WORDS", 5)
-    monkeypatch.setattr(examples, "SHARD_CALLS", 4)
-    monkeypatch.setattr(train, "HELD_OUT_SHARDS", 1)
+    monkeypatch.setattr(examples, "PIECES", (6, 6, 25))
+    monkeypatch.setattr(supply, "FEWEST_CALLS", 4)
+    monkeypatch.setattr(supply, "CALLS_AHEAD", 2)
+    return tmp_path / "data", tmp_path / "work"
+
+
+def test_no_recording_of_any_kind_is_both_trained_on_and_held_out(folders):
+    trained, held_out = (vars(corpus.load_corpus(*folders, held)) for held in (False, True))
+    for kind, sounds in held_out.items():
+        assert sounds and trained[kind], kind
+        assert not any(np.array_equal(a, b) for a in sounds for b in trained[kind]), kind
+
+
+def test_a_song_has_a_pitch_and_a_whisper_has_none(folders):
+    def periodicity(make, seed):
+        frames = make(np.random.default_rng(seed), sounds, 64000).reshape(-1, 800)
+        loud = frames[frames.std(1) > 0.7]
+        products = np.fft.irfft(abs(np.fft.rfft(loud, 1600)) ** 2)
+        return np.median(products[:, 30:250].max(1) / products[:, 0])
+
+    sounds = corpus.load_corpus(*folders, False)
+    sung, whispered = ([periodicity(f, s) for s in range(8)] for f in (voices.song, voices.whisper))
+    assert min(sung) > max(whispered)
+
+
+def test_one_seed_gives_one_supply_and_no_call_comes_too_often(folders):
+    first, second = (list(islice(supply.fresh_calls(*folders, 3, 2), 12)) for _ in range(2))
+    for a, b in zip(first, second, strict=True):
+        np.testing.assert_array_equal(a, b)
+    assert max(Counter(map(id, first)).values()) == 2
+
+
+def test_one_command_makes_scenes_trains_resumes_and_exports(folders, monkeypatch, capsys):
+    Path("rtaec/data").mkdir(parents=True)
+    monkeypatch.setattr(train, "HELD_OUT_CALLS", 16)
     monkeypatch.setattr(train, "_set_up_process", lambda: None)
     for steps in ("2", "3"):
-        monkeypatch.setattr(sys, "argv", f". data work --shards 1 --steps {steps} --into .".split())
+        flags = ["--steps", steps, "--into", ".", "--start-from", SHIPPED]
+        monkeypatch.setattr(sys, "argv", [".", *map(str, folders), *flags])
         train.main()
-    said = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
-    assert said == ["made", "made", "2", "3"]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["2", "3"]
     assert torch.load("work/checkpoint.pt")["optimiser"][1] == 3
     new, shipped = np.load("rtaec/data/suppressor.npz"), np.load(SHIPPED)
-    assert {k: v.shape for k, v in new.items()} == {k: v.shape for k, v in shipped.items()}
-    assert all(np.isfinite(weights).all() for weights in new.values())
+    assert set(new) == set(shipped)
+    assert 0 < max(abs(new[name] - shipped[name]).max() for name in new) < 0.01
