@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from examples import PIECE_HOPS, STEPS_PER_UNIT
-from loss import HOP
+from loss import HOP, Given
 from sounds import gain
 from torch import Tensor
 
 BACKGROUND_DB = -14  # at which the noise is kept: low enough to hide no echo in, and still alive
 DENOISED_DB = -50  # the same with `denoise`: further down, the loss would reward nothing heard
+# Beside a talker, noise this far down is masked, and counts for little. Pressing it further down
+# would take the weak parts of words with it.
+MASKED_DB = -12
 DENOISE_SHARE = 0.25  # of the calls
 
 
 class Batch(NamedTuple):
     inputs: tuple[Tensor, Tensor, Tensor]  # the model's
-    given: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # to `sound_loss`
+    given: Given
     labels: Tensor  # [hop, call, 2]
     continued: Tensor  # [call]: 0 where a new one starts
 
@@ -42,14 +45,12 @@ def make_batch(playing: list[Playing]) -> Batch:
     wanted = field("talker", 0).float()
     for name, kept in (("others", 1.0), ("noise", gain(BACKGROUND_DB))):
         wanted += torch.where(denoise, gain(DENOISED_DB), kept)[:, None, None] * field(name, 0)
+    talking = labels[..., 0].contiguous()
+    masker = gain(MASKED_DB) * (talking * denoise).T[..., None] * field("noise", 0).flip(1, 2)
+    sounds = (x.flatten(1).numpy() for x in (error, wanted + masker, masker))
     return Batch(
         (field("bands") / STEPS_PER_UNIT, field("figures"), denoise),
-        (
-            field("bins").numpy(),
-            error.flatten(1).numpy(),
-            wanted.flatten(1).numpy(),
-            labels[..., 0].double().contiguous().numpy(),
-        ),
+        Given(field("bins").numpy(), talking.double().numpy(), *sounds),
         labels,
         torch.tensor([float(each.start > 0) for each in playing]),
     )

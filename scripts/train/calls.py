@@ -124,7 +124,7 @@ def _echo(rng: Generator, prompt: np.ndarray, rough: float) -> np.ndarray:
     return echo
 
 
-def _talk(rng: Generator, corpus: Corpus, ref: np.ndarray, music: bool) -> np.ndarray:
+def _talk(rng: Generator, corpus: Corpus, ref: np.ndarray, music: bool, terse: bool) -> np.ndarray:
     """Turns or single words. People often begin when the other side just has."""
     seconds, voice = (
         len(ref) / RATE,
@@ -134,8 +134,8 @@ def _talk(rng: Generator, corpus: Corpus, ref: np.ndarray, music: bool) -> np.nd
     starts_s = [0, greeting_s + rng.uniform(-0.2, 1), rng.uniform(0, 0.7 * seconds)]
     chances = [0.12, 0.2, 0.68] if len(ref) >= LONG_CALL else [0.15, 0.6, 0.25]
     start_s = max(rng.choice(starts_s, p=chances), 0)
-    if rng.random() < 0.3:
-        return voices.words(rng, voice, start_s + np.r_[0, np.cumsum(rng.uniform(1, 3.5, 12))])
+    if terse:
+        return voices.words(rng, voice, start_s + np.r_[0, np.cumsum(rng.uniform(1, 3, 20))])
     on = turns(rng, len(ref), start_s, rng.choice([1.5, 5, 12]), rng.choice([1.5, 5]))
     return voice * on * 10 ** (0.12 * wander(rng, len(ref), 0.4))
 
@@ -167,6 +167,11 @@ def _held(frames: np.ndarray, hold: int) -> np.ndarray:
     return ndimage.maximum_filter1d(frames, hold, origin=(hold - 1) // 2, mode="constant")
 
 
+def _from_afar(rng: Generator, corpus: Corpus, noise: np.ndarray) -> np.ndarray:
+    """A room gives a noise peaks, which must not pass for a voice's harmonics."""
+    return convolve(noise, room(rng, corpus, rng.uniform(-8, 10))) if rng.random() < 0.6 else noise
+
+
 def _sources(
     rng: Generator, corpus: Corpus, length: int, rough: float, line: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -174,7 +179,8 @@ def _sources(
     music, hall, short = rng.random() < 0.14, rng.random() < 0.06, length < LONG_CALL
     ref = _reference(rng, corpus, length, music)
     dry, echo, talker, others = np.zeros((4, length), np.float32)
-    echo_db = np.clip(rng.normal(2, 9), -25, 24)  # over the talker
+    terse = rng.random() < 0.35  # single words, which are said more softly
+    echo_db = np.clip(rng.normal(5 if terse else 2, 9), -25, 24)  # over the talker
     if rng.random() > (0.35 if short else 0.1):
         played = _played(rng, ref)
         hybrid = line and rng.random() < 0.5  # the line's own echo, with no room
@@ -185,16 +191,18 @@ def _sources(
         )
         echo = gain(echo_db) * _echo(rng, prompt, rough)
     if rng.random() < (0.8 if not short else 0.45 if echo.any() else 0.95):
-        dry = _talk(rng, corpus, ref, music)
+        dry = _talk(rng, corpus, ref, music, terse)
         talker = _heard_talker(rng, corpus, dry, hall)
     if rng.random() < 0.18:
         others = _others(rng, corpus, length)
     noise_db = min(rng.uniform(-58, -10) + max(echo_db, 0) / 2, -5)
     if rng.random() < 0.1:  # a street or a kitchen
         noise_db = rng.uniform(-14, 2)
-    noise = gain(noise_db) * sounds.background(rng, corpus, length)
-    if rng.random() < 0.08:
-        noise += gain(rng.uniform(-20, 3)) * sounds.fan(rng, corpus, length)
+    noise = gain(noise_db) * _from_afar(rng, corpus, sounds.background(rng, corpus, length))
+    if rng.random() < 0.14:
+        noise += gain(rng.uniform(-20, 3)) * _from_afar(
+            rng, corpus, sounds.fan(rng, corpus, length)
+        )
     return ref, dry, np.stack([echo, talker, others, noise]).astype(np.float32)
 
 

@@ -8,7 +8,7 @@ The way from the network's coefficients to the loss and back is one pass in Numb
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -23,7 +23,7 @@ from rtaec_kernels.base.fft import Fft, forward, inverse
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.base.jit import disjoint_kernel
 from rtaec_kernels.base.state import Floats, Floats2, Floats3, State, zeros
-from rtaec_kernels.base.vectors import blur, fill
+from rtaec_kernels.base.vectors import blur, copy, fill
 from rtaec_kernels.suppressor.background_noise import NOISE_REACH
 from rtaec_kernels.suppressor.bands import BINS, pool, spread
 from rtaec_kernels.suppressor.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE
@@ -40,6 +40,14 @@ LOST_VOWEL = 1.0  # and more again for each unit of them: a whole word lost is t
 LONE_ECHO = 1.5  # more weight on what comes out too high with no talker to mask it
 PHASE = 0.4  # the weight of the complex difference, which only a talker has a phase for
 TALK_LABEL, ECHO_LABEL = 0.015, 0.003  # of the two probabilities' cross-entropies
+
+
+class Given(NamedTuple):
+    bins: Array  # [hop, call, feature, bin]
+    talking: Array  # [hop, call]
+    error: Array  # [call, sample], with three hops before the first
+    wanted: Array
+    masker: Array  # is added to the output, and is part of `wanted`
 
 
 class Workspace(State):
@@ -152,13 +160,12 @@ def _blame(work: Workspace, t: int, out: Array) -> None:
 
 
 @compiled
-def _judge(
-    work: Workspace, terms: Array, given: tuple[Array, Array, Array, Array], out: Array
-) -> float:
-    (bins, errors, wanted, talking), s, loss = given, work.spectra, 0.0
+def _judge(work: Workspace, terms: Array, given: Given, out: Array) -> float:
+    (bins, talking, errors, wanted, masker), s, loss = given, work.spectra, 0.0
     sound, slope, hops = work.sounds[0], work.sounds[1], len(terms)
     for call in range(len(errors)):
         fill(sound, 0.0)
+        copy(masker[call], sound[OVERLAP:])
         fill(slope, 0.0)
         for t in range(hops):
             _suppress(work, t, terms[t, call], bins[t, call], errors[call])
@@ -178,7 +185,7 @@ _workspace = cache(Workspace)
 
 class _SoundLoss(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, terms: Tensor, given: tuple[Array, Array, Array, Array]) -> Tensor:
+    def forward(ctx: Any, terms: Tensor, given: Given) -> Tensor:
         (hops, calls), slope = terms.shape[:2], torch.empty(terms.shape)
         loss = _judge(_workspace(hops), terms.detach().contiguous().numpy(), given, slope.numpy())
         count = calls * len(range(1, hops - 3, 2)) * BINS
@@ -190,9 +197,8 @@ class _SoundLoss(torch.autograd.Function):
         return slope * ctx.slope, None
 
 
-def sound_loss(terms: Tensor, bins: Array, error: Array, wanted: Array, talking: Array) -> Tensor:
-    """`error` and `wanted` are [call, sample], the former with three hops before the first."""
-    return _SoundLoss.apply(terms, (bins, error, wanted, talking))
+def sound_loss(terms: Tensor, given: Given) -> Tensor:
+    return _SoundLoss.apply(terms, given)
 
 
 def label_loss(logits: Tensor, labels: Tensor) -> Tensor:

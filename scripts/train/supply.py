@@ -1,21 +1,32 @@
 """Fresh calls without end, which another process simulates while this one trains."""
 
+import pickle
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import count
 from pathlib import Path
+from typing import cast
 
 import numpy as np
-from corpus import load_corpus
+from corpus import Corpus, load_corpus
 from examples import make_example
 
 HELD_OUT_SEED = 1_000_000
 FEWEST_CALLS, MOST_CALLS = 100, 700  # among which the next is drawn: 2 hours, in about 4 GB
 CALLS_AHEAD = 40  # that are being made
 
-_corpus = cache(load_corpus)
+
+@cache
+def _corpus(data: Path, work: Path, held_out: bool) -> Corpus:
+    """Decoding takes a minute, so it is done once for each folder `work`."""
+    if not (path := work / f"corpus_{int(held_out)}.pickle").exists():
+        with open(part := path.with_suffix(".part"), "wb") as file:
+            pickle.dump(load_corpus(data, work, held_out), file)
+        part.rename(path)
+    with open(path, "rb") as file:
+        return cast(Corpus, pickle.load(file))
 
 
 def _make(data: Path, work: Path, held_out: bool, seed: tuple[int, int]) -> np.ndarray:

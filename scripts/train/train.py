@@ -36,7 +36,7 @@ def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
         kept = batch.continued[:, None], batch.continued.repeat_interleave(BANDS)[:, None]
         state = [x * k for x, k in zip(state, kept, strict=True)]
     terms, logits, state = model(*batch.inputs, state)
-    sound = sound_loss(terms, *batch.given)
+    sound = sound_loss(terms, batch.given)
     return torch.stack([sound, label_loss(logits, batch.labels)]), state
 
 
@@ -98,7 +98,7 @@ def _set_up_process() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="with the folders that corpus.py names")
-    parser.add_argument("work", type=Path, help="for the synthetic voices and the checkpoint")
+    parser.add_argument("work", type=Path, help="for the decoded sounds and the checkpoint")
     parser.add_argument("--uses", type=int, default=4, help="of each simulated call")
     parser.add_argument("--steps", type=int, default=70_000)
     parser.add_argument("--rate", type=float, default=2.5e-3, help="of learning")

@@ -73,9 +73,9 @@ def any_voice(rng: Generator, corpus: Corpus, length: int, sung_share: float) ->
     if rng.random() < sung_share:
         return song(rng, corpus, length)
     kind = rng.random()
-    if kind < 0.06:
-        return whisper(rng, corpus, length)
     if kind < 0.09:
+        return whisper(rng, corpus, length)
+    if kind < 0.12:
         return excerpt(rng, corpus.cries, length)
     return speech(rng, corpus, length, 0.08)
 

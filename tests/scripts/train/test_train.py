@@ -40,13 +40,14 @@ def test_the_slope_of_the_loss_is_its_derivative():
     rng, hops = np.random.default_rng(0), 16
     error = rng.standard_normal((1, (hops + 3) * loss.HOP), np.float32)
     wanted = error[:, 3 * loss.HOP :] * np.float32(0.1)
-    given = rng.integers(-20, 20, (hops, 1, 4, 256), np.int8), error, wanted, np.ones((hops, 1))
+    bins = rng.integers(-20, 20, (hops, 1, 4, 256), np.int8)
+    given = loss.Given(bins, np.ones((hops, 1)), error, wanted, wanted[:, ::-1] / 2)
     terms = torch.tensor(rng.uniform(0, 0.3, (hops, 1, 6, 48)), dtype=torch.float32)
-    (slope,) = torch.autograd.grad(loss.sound_loss(terms.requires_grad_(), *given), terms)
+    (slope,) = torch.autograd.grad(loss.sound_loss(terms.requires_grad_(), given), terms)
     for term in range(6):
         step = torch.zeros_like(slope)
         step[:, :, term] = 0.01 * slope[:, :, term].sign()
-        rise = loss.sound_loss(terms + step, *given) - loss.sound_loss(terms - step, *given)
+        rise = loss.sound_loss(terms + step, given) - loss.sound_loss(terms - step, given)
         assert rise.item() == pytest.approx(2 * float((slope * step).sum()), rel=0.05)
 
 
