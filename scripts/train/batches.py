@@ -11,10 +11,7 @@ from sounds import gain
 from torch import Tensor
 
 BACKGROUND_DB = -14  # at which the noise is kept: low enough to hide no echo in, and still alive
-DENOISED_DB = -50  # the same with `denoise`: further down, the loss would reward nothing heard
-# Beside a talker, noise this far down is masked, and counts for little. Pressing it further down
-# would take the weak parts of words with it.
-MASKED_DB = -12
+DENOISED_DB = -32  # the same with `denoise`: a faint, steady floor hides the holes in a talker
 DENOISE_SHARE = 0.25  # of the calls
 
 
@@ -45,12 +42,11 @@ def make_batch(playing: list[Playing]) -> Batch:
     wanted = field("talker", 0).float()
     for name, kept in (("others", 1.0), ("noise", gain(BACKGROUND_DB))):
         wanted += torch.where(denoise, gain(DENOISED_DB), kept)[:, None, None] * field(name, 0)
-    talking = labels[..., 0].contiguous()
-    masker = gain(MASKED_DB) * (talking * denoise).T[..., None] * field("noise", 0).flip(1, 2)
-    sounds = (x.flatten(1).numpy() for x in (error, wanted + masker, masker))
+    talking = labels[..., 0].double().contiguous().numpy()
+    sounds = (x.flatten(1).numpy() for x in (error, wanted, field("talker", 0).float()))
     return Batch(
         (field("bands") / STEPS_PER_UNIT, field("figures"), denoise),
-        Given(field("bins").numpy(), talking.double().numpy(), *sounds),
+        Given(field("bins").numpy(), talking, denoise.numpy(), *sounds),
         labels,
         torch.tensor([float(each.start > 0) for each in playing]),
     )

@@ -2,7 +2,7 @@
 
 With Y and S the spectra of the output and of the wanted sound, and ᶜ compressing magnitudes:
 
-    weight·(|Y|ᶜ - |S|ᶜ)² + PHASE·talk·|Yᶜ - Sᶜ|²
+    weight·(|Y|ᶜ - |S|ᶜ)² + PHASE·talk·|Yᶜ - Sᶜ|² + ENVELOPES·unlikeness
 
 The way from the network's coefficients to the loss and back is one pass in Numba.
 """
@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from corpus import RATE
 from examples import STEPS_PER_UNIT
+from intelligibility import unlikeness
 from model import WIDTHS
 from quick_layers import Array, compiled
 from torch import Tensor
@@ -21,9 +22,10 @@ from torch.nn import functional
 
 from rtaec_kernels.base.fft import Fft, forward, inverse
 from rtaec_kernels.base.framing import Framing
+from rtaec_kernels.base.halves import flat
 from rtaec_kernels.base.jit import disjoint_kernel
 from rtaec_kernels.base.state import Floats, Floats2, Floats3, State, zeros
-from rtaec_kernels.base.vectors import blur, copy, fill
+from rtaec_kernels.base.vectors import blur, fill
 from rtaec_kernels.suppressor.background_noise import NOISE_REACH
 from rtaec_kernels.suppressor.bands import BINS, pool, spread
 from rtaec_kernels.suppressor.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE
@@ -39,15 +41,18 @@ LOST_TALK = 1.0  # more weight on a talker's magnitudes that come out too low
 LOST_VOWEL = 1.0  # and more again for each unit of them: a whole word lost is the worst fault
 LONE_ECHO = 1.5  # more weight on what comes out too high with no talker to mask it
 PHASE = 0.4  # the weight of the complex difference, which only a talker has a phase for
+# Of the envelopes' unlikeness, without and with `denoise`, which is the more apt to cost words.
+ENVELOPES = 0.02, 0.12
 TALK_LABEL, ECHO_LABEL = 0.015, 0.003  # of the two probabilities' cross-entropies
 
 
 class Given(NamedTuple):
     bins: Array  # [hop, call, feature, bin]
     talking: Array  # [hop, call]
+    denoise: Array  # [call]
     error: Array  # [call, sample], with three hops before the first
     wanted: Array
-    masker: Array  # is added to the output, and is part of `wanted`
+    talker: Array
 
 
 class Workspace(State):
@@ -61,6 +66,11 @@ class Workspace(State):
     kept: Floats3  # [hop, (near, comfort's reach, comfort, E's real parts, imaginary), bin]
     spectra: Floats2
     frame: Floats
+    heard: Floats3  # [listened frame, part, bin]: of the output,
+    said: Floats3  # of the talker,
+    leaning: Floats3  # and the slope of their unlikeness
+    talk: Floats
+    envelopes: Floats2
     sounds: Floats2  # the output and its slope
 
     def __init__(self, hops: int) -> None:
@@ -72,7 +82,9 @@ class Workspace(State):
         self.comforts = ((1 + ratios / NOISE_REACH) ** -0.5).astype(np.float32)
         self.features = zeros((hops, BIN_FEATURES, FRAMING.bins))
         self.kept, self.spectra = zeros((hops, 5, FRAMING.bins)), zeros((4, FRAMING.bins))
-        self.frame = zeros(SIZE)
+        self.frame, frames = zeros(SIZE), len(range(1, hops - 3, 2))
+        self.heard, self.said, self.leaning = (zeros((frames, 2, FRAMING.bins)) for _ in range(3))
+        self.talk, self.envelopes = zeros(frames), zeros((2, frames))
         self.sounds = zeros((2, hops * HOP + OVERLAP))
 
 
@@ -160,22 +172,39 @@ def _blame(work: Workspace, t: int, out: Array) -> None:
 
 
 @compiled
+def _listen(work: Workspace, given: Given, call: int) -> float:
+    """The loss of the output in `sounds`, whose slope goes there too."""
+    s, talk, heard, said, leaning = work.spectra, work.talk, work.heard, work.said, work.leaning
+    for i in range(len(talk)):
+        t = 1 + 2 * i  # the first hop lacks its overlap
+        talk[i] = max(given.talking[t, call], given.talking[t + 3, call])
+        talker = given.talker[call][t * HOP - OVERLAP :]
+        _transform(work, work.sounds[0][t * HOP :], work.listening, heard[i, 0], heard[i, 1])
+        _transform(work, talker, work.listening, said[i, 0], said[i, 1])
+    fill(flat(leaning), 0.0)
+    weight = BINS * ENVELOPES[int(given.denoise[call])]
+    loss = weight * unlikeness(heard, said, talk, work.envelopes, leaning)
+    for i in range(len(talk)):
+        at, re, im = (1 + 2 * i) * HOP, heard[i, 0], heard[i, 1]
+        _transform(work, given.wanted[call][at - OVERLAP :], work.listening, s[2], s[3])
+        loss += _compare(re, im, s[2], s[3], np.float64(talk[i]))
+        for part in range(2):
+            for k in range(BINS):
+                s[part, k] = heard[i, part, k] + weight * leaning[i, part, k]
+        s[0, 0], s[0, BINS], s[1, BINS] = 2 * s[0, 0], 0, 0
+        _add_sound(work, work.listening, work.sounds[1][at:])
+    return float(loss)
+
+
+@compiled
 def _judge(work: Workspace, terms: Array, given: Given, out: Array) -> float:
-    (bins, talking, errors, wanted, masker), s, loss = given, work.spectra, 0.0
-    sound, slope, hops = work.sounds[0], work.sounds[1], len(terms)
-    for call in range(len(errors)):
-        fill(sound, 0.0)
-        copy(masker[call], sound[OVERLAP:])
-        fill(slope, 0.0)
-        for t in range(hops):
-            _suppress(work, t, terms[t, call], bins[t, call], errors[call])
-        for t in range(1, hops - 3, 2):  # the first hop lacks its overlap
-            _transform(work, sound[t * HOP :], work.listening, s[0], s[1])
-            _transform(work, wanted[call][t * HOP - OVERLAP :], work.listening, s[2], s[3])
-            loss += _compare(s[0], s[1], s[2], s[3], max(talking[t, call], talking[t + 3, call]))
-            s[0, 0], s[0, BINS], s[1, BINS] = 2 * s[0, 0], 0, 0
-            _add_sound(work, work.listening, slope[t * HOP :])
-        for t in range(hops):
+    loss = 0.0
+    for call in range(len(given.error)):
+        fill(flat(work.sounds), 0.0)
+        for t in range(len(terms)):
+            _suppress(work, t, terms[t, call], given.bins[t, call], given.error[call])
+        loss += _listen(work, given, call)
+        for t in range(len(terms)):
             _blame(work, t, out[t, call])
     return loss
 

@@ -74,7 +74,7 @@ class Suppressor(nn.Module):
         both = _through(self.heads, decoded).view(hops, calls, BANDS, 2 * TERMS).mT.contiguous()
         (plain, denoising), chosen = both.chunk(2, 2), denoise.float()[:, None, None]
         terms, logit = torch.lerp(plain, denoising, chosen).split([TERMS - 1, 1], 2)
-        comfort = MOST_COMFORT * (1 - chosen) * torch.sigmoid(logit)
+        comfort = MOST_COMFORT * torch.sigmoid(logit)
         return Output(
             torch.cat([terms, comfort], 2), logits.repeat_interleave(2, 0), (whole, banded)
         )

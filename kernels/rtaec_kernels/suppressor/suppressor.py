@@ -130,10 +130,9 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
         keep_near_end(gain, network.coefficients, suppressor.features.bins.values)
         if mute:
             fill(gain.raw, 0.0)
-        if not suppressor.denoising:
-            if not in_reach and not mute:
-                keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
-            logits = network.coefficients[1 + BIN_FEATURES]
-            add_comfort_noise(logits, error, noise, gain.by_bin, gain.raw)
+        if not (suppressor.denoising or in_reach or mute):
+            keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
+        logits = network.coefficients[1 + BIN_FEATURES]
+        add_comfort_noise(logits, error, noise, gain.by_bin, gain.raw)
         apply_gain(gain, engagement.share, 2 * suppressor.hop, spectra.re[ERROR], spectra.im[ERROR])
     synthesise(spectra, out)

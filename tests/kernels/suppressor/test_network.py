@@ -27,9 +27,8 @@ def test_the_kernel_gives_the_trained_models_output(denoise):
         found = [network.near_end, network.echo]
         np.testing.assert_allclose(found, WITNESS["probabilities"][hop], atol=2e-3)
         np.testing.assert_allclose(network.coefficients[:5], terms[:5], atol=0.01)
-        if not denoise:
-            comfort = MOST_COMFORT / (1 + np.exp(-network.coefficients[5]))
-            np.testing.assert_allclose(comfort, terms[5], atol=0.01)
+        comfort = MOST_COMFORT / (1 + np.exp(-network.coefficients[5]))
+        np.testing.assert_allclose(comfort, terms[5], atol=0.01)
 
 
 def test_the_weights_were_trained_on_these_features():

@@ -37,11 +37,12 @@ def test_the_quick_layers_are_pytorchs():
 
 
 def test_the_slope_of_the_loss_is_its_derivative():
-    rng, hops = np.random.default_rng(0), 16
+    rng, hops = np.random.default_rng(0), 32
     error = rng.standard_normal((1, (hops + 3) * loss.HOP), np.float32)
     wanted = error[:, 3 * loss.HOP :] * np.float32(0.1)
     bins = rng.integers(-20, 20, (hops, 1, 4, 256), np.int8)
-    given = loss.Given(bins, np.ones((hops, 1)), error, wanted, wanted[:, ::-1] / 2)
+    talker = wanted[:, ::-1].copy()  # so that the envelopes are far from alike
+    given = loss.Given(bins, np.ones((hops, 1)), np.array([True]), error, wanted, talker)
     terms = torch.tensor(rng.uniform(0, 0.3, (hops, 1, 6, 48)), dtype=torch.float32)
     (slope,) = torch.autograd.grad(loss.sound_loss(terms.requires_grad_(), given), terms)
     for term in range(6):
