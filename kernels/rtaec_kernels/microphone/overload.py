@@ -39,6 +39,7 @@ class Overload(State):
     fit: OverloadFit
     search: OverloadEpfes
     searching: bool
+    resting: bool  # in this hop of the search
     droop: Droop
     mic: Floats  # one hop of the microphone and the estimate, ahead of the converter's high-pass
     echo: Floats
@@ -180,6 +181,9 @@ def learn_overload(overload: Overload, mic: Floats, echo: Floats) -> None:
     if not overload.searching:
         begin_search(overload.search, fit)
         overload.searching = True
-    breed(overload.search, fit)
+    # A curve that has not paid so far is mostly a loudspeaker's: it gets every other hop.
+    overload.resting = overload.saved < 0 and not overload.resting
+    if not overload.resting:
+        breed(overload.search, fit)
     if overload.tried_s > LEAST_TRIAL_S:
         _follow_swarm(overload)
