@@ -212,7 +212,7 @@ def match_room(
     length = len(matcher.predicted) // 2
     predicted = matcher.predicted[matcher.end :][:length]
     energies = matcher.energies[matcher.end :][:length]
-    if matcher.quiet > length:
+    if matcher.quiet > length or matcher.hops == 1:  # the first hop finds the caches cold
         return False
     sounding = weigh_window(fit, mic, error)
     lag = _best_lag(matcher, predicted, energies, latest)

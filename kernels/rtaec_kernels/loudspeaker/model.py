@@ -37,16 +37,23 @@ def play_through(model: Loudspeaker, ref: Floats, out: Floats) -> None:
 
 @kernel
 def learn_loudspeaker(
-    model: Loudspeaker, played: Floats, room: RoomFilter, first: int, trusted: bool, match: float
+    model: Loudspeaker,
+    played: Floats,
+    room: RoomFilter,
+    first: int,
+    trusted: bool,
+    match: float,
+    busy: bool,
 ) -> None:
     """Learn from the hop that has just been played through, and that the room filter took as
     `played`. The loudspeaker's partitions in `room` begin at `first`.
 
     `trusted`: the echo lies within the room filter. Ask no more of it: an unmodelled limiter
     keeps the filter from fitting well. `match` is the microphone's regression on the estimate.
+    The limiter waits while the room filter is `busy` going over the past.
     """
     learn_curve(model.shaper, model.limited, room, first, trusted and match > FITTING_MATCH)
     # The two gather their evidence in alternate hops, so that no hop is slow.
     in_turn = (model.shaper.hops + model.control.unbroken) % 2 == 0
-    usable, model.played_hops = trusted and in_turn and model.played_hops == 1, 0
+    usable, model.played_hops = trusted and not busy and in_turn and model.played_hops == 1, 0
     learn_limiter(model.control, model.limiter, played, room, first, usable)

@@ -112,7 +112,7 @@ def _learn(own: KalmanChannel) -> None:
     room = RoomFilter(w.re, w.im, w.echo_re, w.echo_im, w.error_re, w.error_im, w.weight)
     for speaker in range(len(loudspeakers_in_use(own))):
         model, first = loudspeakers_in_use(own)[speaker], speaker * pair.partitions
-        learn_loudspeaker(model, own.tilted_ref[speaker], room, first, trusted, match)
+        learn_loudspeaker(model, own.tilted_ref[speaker], room, first, trusted, match, replaying)
     lap(channel.watch, LOUDSPEAKER)
 
 
