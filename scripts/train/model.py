@@ -99,8 +99,8 @@ class Suppressor(nn.Module):
         for name in ("recur", "band_recur"):
             both, bias = p.pop(f"{name}.weight"), p.pop(f"{name}.bias")
             parts = np.split(both, [-len(bias) // 4], axis=1)
-            for x, part in zip("ih", parts, strict=True):
-                p[f"{name}.weight_{x}h_l0"], p[f"{name}.bias_{x}h_l0"] = part, bias / 2
+            for x, weight in zip("ih", parts, strict=True):
+                p[f"{name}.weight_{x}h_l0"], p[f"{name}.bias_{x}h_l0"] = weight, bias / 2
         p["encode.weight"] = p["encode.weight"].swapaxes(1, 2).reshape(CODE, -1)
         p["place"] = p.pop("encode.bias").T
         gathered = np.argsort(_bands_inside(SUMMARY, self.gather.in_features))

@@ -62,7 +62,8 @@ def colour(rng: Generator, ripple_db: float, low_hz: float = 0, high_hz: float =
 def excerpt(rng: Generator, sources: list[np.ndarray], length: int, speed: float = 0) -> np.ndarray:
     """A stretch of one source, and of more where it ends, often at another pitch and speed."""
     speed = speed or (rng.uniform(0.85, 1.18) if rng.random() < 0.6 else 1.0)
-    left, pieces = int(length * speed) + RATE // 100, []
+    left = int(length * speed) + RATE // 100
+    pieces: list[np.ndarray] = []
     while left > 0:
         source = sources[rng.integers(len(sources))]
         start = 0 if pieces else rng.integers(max(len(source) - left, len(source) // 2))
