@@ -1,6 +1,7 @@
 """Pieces of calls side by side, each going on where it stopped so that the LSTMs' state can too."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,12 @@ def make_batch(playing: list[Playing]) -> Batch:
         row[:] = call["error"][start - 3 : start] if start else 0
     error = torch.cat([torch.from_numpy(before), field("error", 0)], 1).float()
     denoise, labels = torch.tensor([each.denoise for each in playing]), field("labels").float()
-    wanted = field("talker", 0).float()
+    talker = field("talker", 0).float()
+    wanted = talker.clone()
     for name, kept in (("others", 1.0), ("noise", gain(BACKGROUND_DB))):
         wanted += torch.where(denoise, gain(DENOISED_DB), kept)[:, None, None] * field(name, 0)
     talking = labels[..., 0].double().contiguous().numpy()
-    sounds = (x.flatten(1).numpy() for x in (error, wanted, field("talker", 0).float()))
+    sounds = (x.flatten(1).numpy() for x in (error, wanted, talker))
     return Batch(
         (field("bands") / STEPS_PER_UNIT, field("figures"), denoise),
         Given(field("bins").numpy(), talking, denoise.numpy(), *sounds),
@@ -53,13 +55,16 @@ def make_batch(playing: list[Playing]) -> Batch:
 
 
 def stream(calls: Iterator[np.ndarray], width: int, seed: int) -> Iterator[Batch]:
-    """Until the calls run out."""
+    """Until the calls run out. A call keeps its row, since the LSTMs' state goes by row."""
     rng = np.random.default_rng(seed)
     fresh = (Playing(call, bool(rng.random() < DENOISE_SHARE), 0) for call in calls)
-    playing: list[Playing] = []
-    for each in fresh:
-        playing.append(each)
-        while len(playing) == width:
-            yield make_batch(playing)
-            moved = [each._replace(start=each.start + PIECE_HOPS) for each in playing]
-            playing = [each for each in moved if each.start < len(each.call)]
+    playing = list(islice(fresh, width))
+    while len(playing) == width:
+        yield make_batch(playing)
+        for row, each in enumerate(playing):
+            if each.start + PIECE_HOPS < len(each.call):
+                playing[row] = each._replace(start=each.start + PIECE_HOPS)
+            elif following := next(fresh, None):
+                playing[row] = following
+            else:
+                return

@@ -116,7 +116,7 @@ def hiss(rng: Generator, length: int) -> np.ndarray:
 
 
 def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
-    """Hiss of any colour, often with hum or a recorded ambience; it may swell, or be switched."""
+    """Hiss of any colour, often with hum or a recorded ambience; it may swell."""
     noise = hiss(rng, length)
     if rng.random() < 0.4:
         ambience = excerpt(rng, corpus.backgrounds, length, np.exp(rng.uniform(-0.5, 0.5)))

@@ -18,6 +18,7 @@ corpus, examples, loss, model, quick_layers, supply, train, voices = map(
     __import__,
     ("corpus", "examples", "loss", "model", "quick_layers", "supply", "train", "voices"),
 )
+batches = __import__("batches")
 SHIPPED = f"{rtaec.__path__[0]}/data/suppressor.npz"
 
 
@@ -50,6 +51,13 @@ def test_the_slope_of_the_loss_is_its_derivative():
         step[:, :, term] = 0.01 * slope[:, :, term].sign()
         rise = loss.sound_loss(terms + step, given) - loss.sound_loss(terms - step, given)
         assert rise.item() == pytest.approx(2 * float((slope * step).sum()), rel=0.05)
+
+
+def test_a_call_keeps_its_row_and_so_its_state(monkeypatch):
+    monkeypatch.setattr(batches, "make_batch", lambda playing: [each.call[0] for each in playing])
+    lengths = enumerate([1, 3, 2, 1, 1, 1])
+    calls = (np.full(pieces * examples.PIECE_HOPS, name) for name, pieces in lengths)
+    assert list(batches.stream(calls, 3, 0)) == [[0, 1, 2], [3, 1, 2], [4, 1, 5]]
 
 
 def test_exported_weights_load_again():
