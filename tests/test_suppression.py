@@ -49,6 +49,15 @@ def test_a_lost_echo_is_covered(change):
     assert erle(mic, run(mic, ref)[0], 6.4) > 30
 
 
+@pytest.mark.parametrize("muted_s", [3, 12])
+def test_an_echo_that_comes_back_is_gone_within_a_second(muted_s):
+    ref, back = scene.voice("far", RATE, 10 + muted_s), 6 + muted_s
+    mic = heard(ref)
+    mic[seconds(6, back)] = scene.noise(muted_s * RATE, -70)
+    assert erle(mic, run(mic, ref)[0], back + 1) > 30
+    assert erle(mic, run(mic, ref, suppress=False)[0], back + 1.5) > 15
+
+
 @both_filters
 def test_it_steps_aside_for_a_headset(filter):
     ref, near = scene.voice("far", RATE, 8), np.pad(scene.voice("near", RATE, 4), (4 * RATE, 0))
