@@ -34,8 +34,9 @@ _STATES = tuple(EchoState)  # in the order of the kernels' numbers
 
 @cache
 def load_weights(denoise: bool) -> Weights:
-    with (resources.files("rtaec") / "data" / "suppressor.npz").open("rb") as file:
-        return Weights(dict(np.load(file)), "denoise_head" if denoise else "head")
+    name = "denoiser.npz" if denoise else "suppressor.npz"
+    with (resources.files("rtaec") / "data" / name).open("rb") as file:
+        return Weights(dict(np.load(file)))
 
 
 def is_offered(own: Any) -> bool:

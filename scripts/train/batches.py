@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from examples import PIECE_HOPS, STEPS_PER_UNIT
+from examples import PARTS, PIECE_HOPS, STEPS_PER_UNIT
+from goals import Goal
 from loss import HOP, Given
 from sounds import gain
 from torch import Tensor
 
-BACKGROUND_DB = -14  # at which the noise is kept: low enough to hide no echo in, and still alive
-DENOISED_DB = -32  # the same with `denoise`: a faint, steady floor hides the holes in a talker
-DENOISE_SHARE = 0.25  # of the calls
+from rtaec_kernels.base.vectors import TINY
+
+FAINTEST_TALK_DB = -30  # of a talker's level: weak consonants, but not the recording's own noise
 
 
 class Batch(NamedTuple):
-    inputs: tuple[Tensor, Tensor, Tensor]  # the model's
+    inputs: tuple[Tensor, Tensor]  # the model's
     given: Given
     labels: Tensor  # [hop, call, 2]
     continued: Tensor  # [call]: 0 where a new one starts
@@ -25,42 +26,43 @@ class Batch(NamedTuple):
 
 class Playing(NamedTuple):
     call: np.ndarray
-    denoise: bool
     start: int  # the hop that is next
 
 
-def make_batch(playing: list[Playing]) -> Batch:
-    pieces = [call[start : start + PIECE_HOPS] for call, _, start in playing]
+def make_batch(playing: list[Playing], goal: Goal) -> Batch:
+    pieces = [call[start : start + PIECE_HOPS] for call, start in playing]
 
     def field(name: str, axis: int = 1) -> Tensor:
         return torch.from_numpy(np.stack([piece[name] for piece in pieces], axis))
 
     before = np.zeros((len(playing), 3, HOP), np.float16)
-    for row, (call, _, start) in zip(before, playing, strict=True):
+    for row, (call, start) in zip(before, playing, strict=True):
         row[:] = call["error"][start - 3 : start] if start else 0
     error = torch.cat([torch.from_numpy(before), field("error", 0)], 1).float()
-    denoise, labels = torch.tensor([each.denoise for each in playing]), field("labels").float()
-    talker = field("talker", 0).float()
-    wanted = talker.clone()
-    for name, kept in (("others", 1.0), ("noise", gain(BACKGROUND_DB))):
-        wanted += torch.where(denoise, gain(DENOISED_DB), kept)[:, None, None] * field(name, 0)
-    talking = labels[..., 0].double().contiguous().numpy()
+    labels = field("labels").float()
+    talker, others, noise = (field(name, 0).float() for name in PARTS)
+    wanted = talker + gain(goal.others_db) * others + gain(goal.noise_db) * noise
+    echo = error[:, 3:] - talker - others - noise
+    echo_share = (echo.square().sum(2) / (error[:, 3:].square().sum(2) + TINY)).clamp(max=1)
+    # The label waits for a talker to stand over the noise, but a syllable under it counts too.
+    levels = talker.square().mean(2).sqrt().T
+    spoken = labels[..., 0].maximum(levels > gain(FAINTEST_TALK_DB))
+    talking, echoes = (x.double().contiguous().numpy() for x in (spoken, echo_share.T))
     sounds = (x.flatten(1).numpy() for x in (error, wanted, talker))
     return Batch(
-        (field("bands") / STEPS_PER_UNIT, field("figures"), denoise),
-        Given(field("bins").numpy(), talking, denoise.numpy(), *sounds),
+        (field("bands") / STEPS_PER_UNIT, field("figures")),
+        Given(field("bins").numpy(), talking, echoes, goal.emphasis, *sounds),
         labels,
         torch.tensor([float(each.start > 0) for each in playing]),
     )
 
 
-def stream(calls: Iterator[np.ndarray], width: int, seed: int) -> Iterator[Batch]:
+def stream(calls: Iterator[np.ndarray], width: int, goal: Goal) -> Iterator[Batch]:
     """Until the calls run out. A call keeps its row, since the LSTMs' state goes by row."""
-    rng = np.random.default_rng(seed)
-    fresh = (Playing(call, bool(rng.random() < DENOISE_SHARE), 0) for call in calls)
+    fresh = (Playing(call, 0) for call in calls)
     playing = list(islice(fresh, width))
     while len(playing) == width:
-        yield make_batch(playing)
+        yield make_batch(playing, goal)
         for row, each in enumerate(playing):
             if each.start + PIECE_HOPS < len(each.call):
                 playing[row] = each._replace(start=each.start + PIECE_HOPS)

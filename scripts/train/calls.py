@@ -1,7 +1,8 @@
 """Simulated calls from a cold start, with what a perfect canceller would make of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import near_end
 import numpy as np
 import sounds
 import voices
@@ -15,6 +16,7 @@ TALK_DB = -22  # of a talker's level, over which a frame counts as talk
 TALK_HOLD = 20  # frames that talk lasts beyond that: the gap between two words
 ECHO_HOLD = 40  # likewise for an audible echo
 LONG_CALL = 16 * RATE  # samples: a shorter one has fewer mishaps
+ALIKE_SHARE = 0.12  # of the calls have one voice on both sides: a like pitch must prove no echo
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Call:
     ref: np.ndarray
     talker: np.ndarray
     others: np.ndarray  # near-end sounds that are not speech
-    noise: np.ndarray
+    noise: np.ndarray  # as far as it is steady
     talker_level: float  # that a talker has, or would have
     talking: np.ndarray  # for each frame
     echoing: np.ndarray
@@ -53,7 +55,7 @@ def _delay(rng: Generator, length: int) -> np.ndarray:
     """In samples, with drift, jumps, slips and wandering."""
     first = rng.choice(
         [rng.uniform(0.001, 0.06), rng.uniform(0.03, 0.25), rng.uniform(0, 0.95)],
-        p=[0.35, 0.45, 0.2],
+        p=[0.35, 0.45, 0.2] if length >= LONG_CALL else [0.25, 0.35, 0.4],
     )
     delay = np.full(length, float(round(first * RATE)))
     if rng.random() < 0.35:
@@ -114,74 +116,30 @@ def _echo(rng: Generator, prompt: np.ndarray, rough: float) -> np.ndarray:
     if rng.random() < 0.08 * rough:
         echo = leftover(rng, echo)
     event, start = rng.random() * LONG_CALL / length, rng.integers(RATE, length)
-    if event < 0.07:  # a headset, until the loudspeaker takes over
+    if event < 0.1:  # a headset, until the loudspeaker takes over
         echo[:start] = 0
-    elif event < 0.17:  # a loudspeaker that is muted now and then
+    elif event < 0.19:  # a loudspeaker that is muted now and then
         echo *= _switch(rng, length)
-    elif event < 0.23:
+    elif event < 0.25:
         echo[start:] *= gain(rng.uniform(-22, 22))
         echo = unit(echo)
     return echo
-
-
-def _talk(rng: Generator, corpus: Corpus, ref: np.ndarray, music: bool, terse: bool) -> np.ndarray:
-    """Turns or single words. People often begin when the other side just has."""
-    seconds, voice = (
-        len(ref) / RATE,
-        voices.any_voice(rng, corpus, len(ref), 0.4 if music else 0.04),
-    )
-    greeting_s = np.argmax(powers(ref) > 0.1 * level(ref) ** 2) * FRAME / RATE
-    starts_s = [0, greeting_s + rng.uniform(-0.2, 1), rng.uniform(0, 0.7 * seconds)]
-    chances = [0.12, 0.2, 0.68] if len(ref) >= LONG_CALL else [0.15, 0.6, 0.25]
-    start_s = max(rng.choice(starts_s, p=chances), 0)
-    if terse:
-        return voices.words(rng, voice, start_s + np.r_[0, np.cumsum(rng.uniform(1, 3, 20))])
-    on = turns(rng, len(ref), start_s, rng.choice([1.5, 5, 12]), rng.choice([1.5, 5]))
-    return voice * on * 10 ** (0.12 * wander(rng, len(ref), 0.4))
-
-
-def _heard_talker(rng: Generator, corpus: Corpus, dry: np.ndarray, hall: bool) -> np.ndarray:
-    talker = dry
-    if rng.random() < 0.6:
-        talker = convolve(talker, room(rng, corpus, rng.uniform(-2, 18), hall))
-    if rng.random() < 0.3:
-        talker = convolve(talker, colour(rng, 3, rng.uniform(60, 300)))
-    return talker * (level(dry) / level(talker))
-
-
-def _others(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
-    kind = rng.random()
-    if kind < 0.2:
-        x = sounds.tune(rng, corpus, length)
-    elif kind < 0.3:
-        x = sounds.chimes(rng, length)
-    else:
-        x = sounds.clicks(rng, length) if kind < 0.4 else sounds.excerpt(rng, corpus.events, length)
-        x = unit(convolve(x, room(rng, corpus, rng.uniform(-3, 15))))
-    return (
-        x * gain(rng.uniform(-15, 3)) * turns(rng, length, rng.uniform(0, length / RATE / 2), 6, 6)
-    )
 
 
 def _held(frames: np.ndarray, hold: int) -> np.ndarray:
     return ndimage.maximum_filter1d(frames, hold, origin=(hold - 1) // 2, mode="constant")
 
 
-def _from_afar(rng: Generator, corpus: Corpus, noise: np.ndarray) -> np.ndarray:
-    """A room gives a noise peaks, which must not pass for a voice's harmonics."""
-    return convolve(noise, room(rng, corpus, rng.uniform(-8, 10))) if rng.random() < 0.6 else noise
-
-
 def _sources(
-    rng: Generator, corpus: Corpus, length: int, rough: float, line: bool
+    rng: Generator, corpus: Corpus, length: int, rough: float, line: bool, noisy_share: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The reference, the dry voice, and the microphone's echo, talker, others and noise."""
-    music, hall, short = rng.random() < 0.14, rng.random() < 0.06, length < LONG_CALL
+    music, hall, short = rng.random() < 0.18, rng.random() < 0.06, length < LONG_CALL
     ref = _reference(rng, corpus, length, music)
     dry, echo, talker, others = np.zeros((4, length), np.float32)
-    terse = rng.random() < 0.35  # single words, which are said more softly
+    terse = rng.random() < 0.3  # single words, which are said more softly
     echo_db = np.clip(rng.normal(5 if terse else 2, 9), -25, 24)  # over the talker
-    if rng.random() > (0.35 if short else 0.1):
+    if rng.random() > (0.35 if short else 0.14):
         played = _played(rng, ref)
         hybrid = line and rng.random() < 0.5  # the line's own echo, with no room
         prompt = (
@@ -191,25 +149,27 @@ def _sources(
         )
         echo = gain(echo_db) * _echo(rng, prompt, rough)
     if rng.random() < (0.8 if not short else 0.45 if echo.any() else 0.95):
-        dry = _talk(rng, corpus, ref, music, terse)
-        talker = _heard_talker(rng, corpus, dry, hall)
+        dry = near_end.talk(rng, corpus, ref, music, terse, short)
+        talker = near_end.heard_talker(rng, corpus, dry, hall)
     if rng.random() < 0.18:
-        others = _others(rng, corpus, length)
-    noise_db = min(rng.uniform(-58, -10) + max(echo_db, 0) / 2, -5)
-    if rng.random() < 0.1:  # a street or a kitchen
-        noise_db = rng.uniform(-14, 2)
-    noise = gain(noise_db) * _from_afar(rng, corpus, sounds.background(rng, corpus, length))
-    if rng.random() < 0.14:
-        noise += gain(rng.uniform(-20, 3)) * _from_afar(
-            rng, corpus, sounds.fan(rng, corpus, length)
-        )
-    return ref, dry, np.stack([echo, talker, others, noise]).astype(np.float32)
+        others = near_end.other_sounds(rng, corpus, length)
+    noise = near_end.room_noise(rng, corpus, length, echo_db, noisy_share)
+    steady = sounds.steady_part(noise)
+    return ref, dry, np.stack([echo, talker, others + noise - steady, steady]).astype(np.float32)
 
 
-def make_call(rng: Generator, corpus: Corpus, length: int) -> Call:
+def _with_one_voice(rng: Generator, corpus: Corpus) -> Corpus:
+    sources = corpus.synthetic if rng.random() < 0.6 else corpus.speech
+    one = [sources[rng.integers(len(sources))]]
+    return replace(corpus, speech=one, remarks=one, synthetic=one)
+
+
+def make_call(rng: Generator, corpus: Corpus, length: int, noisy_share: float) -> Call:
     """A call shorter than `LONG_CALL` is about its start: is that an echo or a talker?"""
     rough, line = rng.choice([0.1, 0.8, 1.3], p=[0.2, 0.45, 0.35]), rng.random() < 0.07
-    ref, dry, before = _sources(rng, corpus, length, rough, line)
+    if rng.random() < ALIKE_SHARE:
+        corpus = _with_one_voice(rng, corpus)
+    ref, dry, before = _sources(rng, corpus, length, rough, line, noisy_share)
     parts, voiced = microphone(rng, before.copy(), rough), powers(dry) > gain(TALK_DB) ** 2
     if rng.random() < (0.6 if line else 0.05):
         parts = coded(rng, parts)

@@ -11,14 +11,14 @@ PIECE_HOPS = 80  # that a step of training takes of one call: 0.64 s
 # Calls are 4, 16 or 32 s long. Many short ones, since every call has only one cold start.
 PIECES, PIECES_CHANCES = (6, 25, 50), (0.55, 0.42, 0.03)
 STEPS_PER_UNIT = 25  # features are stored in 8 bits
-NLMS_SHARE, NARROW_SHARE, LINEAR_SHARE = 0.1, 0.06, 0.1  # of the calls
+NLMS_SHARE, NARROW_SHARE, LINEAR_SHARE = 0.16, 0.06, 0.1  # of the calls
 PARTS = "talker", "others", "noise"  # of the microphone, of which the wanted sound is mixed
 
 
-def make_example(corpus: Corpus, seed: tuple[int, int]) -> np.ndarray:
+def make_example(corpus: Corpus, noisy_share: float, seed: tuple[int, int]) -> np.ndarray:
     rng = np.random.default_rng(seed)
     hops = PIECE_HOPS * int(rng.choice(PIECES, p=PIECES_CHANCES))
-    call = make_call(rng, corpus, hops * FRAME)
+    call = make_call(rng, corpus, hops * FRAME, noisy_share)
     rate = RATE // 2 if rng.random() < NARROW_SHARE else RATE
     signals = np.stack([call.mic, call.ref, call.talker, call.others, call.noise], 1)
     mic, ref, *parts = (signals if rate == RATE else soxr.resample(signals, RATE, rate)).T.copy()

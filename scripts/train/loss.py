@@ -2,7 +2,9 @@
 
 With Y and S the spectra of the output and of the wanted sound, and ᶜ compressing magnitudes:
 
-    weight·(|Y|ᶜ - |S|ᶜ)² + PHASE·talk·|Yᶜ - Sᶜ|² + ENVELOPES·unlikeness
+    weight·(|Y|ᶜ - |S|ᶜ)² + PHASE·talk·|Yᶜ - Sᶜ|² + envelopes·unlikeness
+
+A frame of talk or echo adds WAVEFORM·‖Y - S‖, and MISSING times what Y lacks along the talker.
 
 The way from the network's coefficients to the loss and back is one pass in Numba.
 """
@@ -14,8 +16,9 @@ import numpy as np
 import torch
 from corpus import RATE
 from examples import STEPS_PER_UNIT
+from goals import Emphasis
 from intelligibility import unlikeness
-from model import WIDTHS
+from model import BAND_BINS
 from quick_layers import Array, compiled
 from torch import Tensor
 from torch.nn import functional
@@ -28,7 +31,7 @@ from rtaec_kernels.base.state import Floats, Floats2, Floats3, State, zeros
 from rtaec_kernels.base.vectors import blur, fill
 from rtaec_kernels.suppressor.background_noise import NOISE_REACH
 from rtaec_kernels.suppressor.bands import BINS, pool, spread
-from rtaec_kernels.suppressor.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE
+from rtaec_kernels.suppressor.features.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE
 from rtaec_kernels.suppressor.spectra import Spectra
 from rtaec_kernels.suppressor.suppression_gain import GAIN_BLUR, LOGIT_SCALE, Gain, keep_near_end
 
@@ -37,22 +40,28 @@ HOP, SIZE, OVERLAP = FRAMING.hop, FRAMING.size, FRAMING.overlap
 
 COMPRESSION = 5 / 16  # of magnitudes: near how loudness grows, and made of square roots
 QUIETEST = 1e-8  # of the talker's power
+FAINT_ERROR, FAINT_TALK = 1e-4, 1e-2  # likewise: the amplitudes of frames under these count less
 LOST_TALK = 1.0  # more weight on a talker's magnitudes that come out too low
 LOST_VOWEL = 1.0  # and more again for each unit of them: a whole word lost is the worst fault
-LONE_ECHO = 1.5  # more weight on what comes out too high with no talker to mask it
 PHASE = 0.4  # the weight of the complex difference, which only a talker has a phase for
-# Of the envelopes' unlikeness, without and with `denoise`, which is the more apt to cost words.
-ENVELOPES = 0.02, 0.12
-TALK_LABEL, ECHO_LABEL = 0.015, 0.003  # of the two probabilities' cross-entropies
+WAVEFORM = 0.12  # of the error's plain amplitude: compression alone lets a loud harmonic sag
+MISSING = 0.11  # of the amplitude that the talker lacks: better some echo than less voice
+TALK_LABEL, ECHO_LABEL = 0.045, 0.006  # of the two probabilities' cross-entropies
 
 
 class Given(NamedTuple):
     bins: Array  # [hop, call, feature, bin]
     talking: Array  # [hop, call]
-    denoise: Array  # [call]
+    echo_share: Array  # of the error's power, likewise
+    emphasis: Emphasis
     error: Array  # [call, sample], with three hops before the first
     wanted: Array
     talker: Array
+
+
+def _listened_frames(hops: int) -> int:
+    """One in two hops, and each spans four."""
+    return len(range(1, hops - 3, 2))
 
 
 class Workspace(State):
@@ -82,7 +91,7 @@ class Workspace(State):
         self.comforts = ((1 + ratios / NOISE_REACH) ** -0.5).astype(np.float32)
         self.features = zeros((hops, BIN_FEATURES, FRAMING.bins))
         self.kept, self.spectra = zeros((hops, 5, FRAMING.bins)), zeros((4, FRAMING.bins))
-        self.frame, frames = zeros(SIZE), len(range(1, hops - 3, 2))
+        self.frame, frames = zeros(SIZE), _listened_frames(hops)
         self.heard, self.said, self.leaning = (zeros((frames, 2, FRAMING.bins)) for _ in range(3))
         self.talk, self.envelopes = zeros(frames), zeros((2, frames))
         self.sounds = zeros((2, hops * HOP + OVERLAP))
@@ -129,10 +138,10 @@ def _suppress(work: Workspace, t: int, terms: Array, bins: Array, error: Array) 
 
 
 @disjoint_kernel
-def _compare(re: Array, im: Array, aim_re: Array, aim_im: Array, talk: float) -> float:
-    """The loss of one frame; `re` and `im` become its slope."""
+def _compare(re: Array, im: Array, aim_re: Array, aim_im: Array, talk: float, lone: float) -> float:
+    """The loss of one frame; `re` and `im` become its slope. `lone` weighs excess without talk."""
     f, loss = np.float32, np.float32(0)
-    low, high, phase = f(1 + LOST_TALK * talk), f(1 + LONE_ECHO * (1 - talk)), f(PHASE * talk)
+    low, high, phase = f(1 + LOST_TALK * talk), f(1 if talk else lone), f(PHASE * talk)
     for k in range(BINS):
         size = np.sqrt(re[k] * re[k] + im[k] * im[k] + f(QUIETEST))
         aim_size = np.sqrt(aim_re[k] * aim_re[k] + aim_im[k] * aim_im[k] + f(QUIETEST))
@@ -146,6 +155,23 @@ def _compare(re: Array, im: Array, aim_re: Array, aim_im: Array, talk: float) ->
         scale = f(2) * magnitude / size
         re[k], im[k] = scale * (along * x + phase * a), scale * (along * y + phase * b)
     return np.float64(loss)
+
+
+@compiled
+def _compare_amplitudes(heard: Array, aim: Array, said: Array, share: float, slope: Array) -> float:
+    """A `share` of one frame's uncompressed loss. Its slope is added to `slope`."""
+    f = np.float32
+    missed, along, spoken = f(0), f(0), f(0)
+    for part in range(2):
+        for k in range(BINS):
+            miss, talker = aim[part, k] - heard[part, k], said[part, k]
+            missed, along, spoken = missed + miss**2, along + miss * talker, spoken + talker**2
+    error, level = np.sqrt(missed / BINS + FAINT_ERROR), np.sqrt(spoken / BINS + FAINT_TALK)
+    of_error, of_talker = f(share * WAVEFORM / error), f(share * MISSING / level * (along > 0))
+    for part in range(2):
+        for k in range(BINS):
+            slope[part, k] += of_error * (heard[part, k] - aim[part, k]) - of_talker * said[part, k]
+    return float(share * BINS * WAVEFORM * error + of_talker * along)
 
 
 @compiled
@@ -182,15 +208,21 @@ def _listen(work: Workspace, given: Given, call: int) -> float:
         _transform(work, work.sounds[0][t * HOP :], work.listening, heard[i, 0], heard[i, 1])
         _transform(work, talker, work.listening, said[i, 0], said[i, 1])
     fill(flat(leaning), 0.0)
-    weight = BINS * ENVELOPES[int(given.denoise[call])]
+    weight = BINS * given.emphasis.envelopes
     loss = weight * unlikeness(heard, said, talk, work.envelopes, leaning)
     for i in range(len(talk)):
         at, re, im = (1 + 2 * i) * HOP, heard[i, 0], heard[i, 1]
         _transform(work, given.wanted[call][at - OVERLAP :], work.listening, s[2], s[3])
-        loss += _compare(re, im, s[2], s[3], np.float64(talk[i]))
         for part in range(2):
             for k in range(BINS):
-                s[part, k] = heard[i, part, k] + weight * leaning[i, part, k]
+                leaning[i, part, k] *= np.float32(weight)
+        echo = max(given.echo_share[2 + 2 * i, call], given.echo_share[3 + 2 * i, call])
+        loss += _compare_amplitudes(heard[i], s[2:], said[i], max(talk[i], echo), leaning[i])
+        lone = echo * given.emphasis.lone_echo + (1 - echo) * given.emphasis.lone_background
+        loss += _compare(re, im, s[2], s[3], np.float64(talk[i]), lone)
+        for part in range(2):
+            for k in range(BINS):
+                s[part, k] = heard[i, part, k] + leaning[i, part, k]
         s[0, 0], s[0, BINS], s[1, BINS] = 2 * s[0, 0], 0, 0
         _add_sound(work, work.listening, work.sounds[1][at:])
     return float(loss)
@@ -217,8 +249,8 @@ class _SoundLoss(torch.autograd.Function):
     def forward(ctx: Any, terms: Tensor, given: Given) -> Tensor:
         (hops, calls), slope = terms.shape[:2], torch.empty(terms.shape)
         loss = _judge(_workspace(hops), terms.detach().contiguous().numpy(), given, slope.numpy())
-        count = calls * len(range(1, hops - 3, 2)) * BINS
-        ctx.slope = slope * (torch.tensor(WIDTHS) / count)
+        count = calls * _listened_frames(hops) * BINS
+        ctx.slope = slope * (torch.tensor(BAND_BINS) / count)
         return torch.tensor(loss / count)
 
     @staticmethod

@@ -4,9 +4,13 @@ import numpy as np
 import soxr
 from corpus import RATE, Corpus
 from numpy.random import Generator
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 FRAME = 128  # samples: levels and labels have one value for each of the canceller's hops
+STEADY_FRAMES = 150  # 1.2 s: longer than a hissed or whispered word
+STEADY_RATIO = 3.0  # of power over the least in that time: a steady noise's own ups and downs
+RUMBLE_HZ = 350  # noise under this resembles no consonant and no whisper
+FRESH_SHARE = 0.6  # of amplitude: a noise that is not yet steady is kept that far
 
 
 def gain(decibels: float) -> float:
@@ -100,13 +104,14 @@ def chimes(rng: Generator, length: int) -> np.ndarray:
 
 
 def clicks(rng: Generator, length: int) -> np.ndarray:
-    """Keys, knocks and rustles."""
+    """Keys, knocks, rustles, and thumps on the desk."""
     strikes = np.zeros(length, np.float32)
     places = rng.integers(length, size=rng.integers(2, 50))
     strikes[places] = rng.lognormal(0, 0.7, len(places))
     time = np.arange(RATE // 4) / RATE
-    ring = rng.standard_normal(len(time)) * np.exp(-time / rng.uniform(0.003, 0.06))
-    return unit(convolve(strikes, convolve(ring.astype(np.float32), colour(rng, 8, 80))))
+    ring = rng.standard_normal(len(time)) * np.exp(-time / rng.uniform(0.003, 0.09))
+    tone = colour(rng, 8, 80) if rng.random() < 0.6 else colour(rng, 6, 40, rng.uniform(100, 700))
+    return unit(convolve(strikes, convolve(ring.astype(np.float32), tone)))
 
 
 def hiss(rng: Generator, length: int) -> np.ndarray:
@@ -138,3 +143,17 @@ def fan(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
     rise = signal.lfilter([1 - (pole := np.exp(-1 / rng.uniform(1, 50)))], [1, -pole], on)
     noise = hiss(rng, length) if rng.random() < 0.6 else background(rng, corpus, length)
     return noise * stretched(rise, length)
+
+
+def steady_part(noise: np.ndarray) -> np.ndarray:
+    """What may be lowered. Until it has lasted, a fan or a click may as well be a consonant."""
+    shares = []
+    for power in (powers(noise), powers(np.diff(noise, prepend=0))):
+        smooth = ndimage.uniform_filter1d(power, 12)
+        least = ndimage.minimum_filter1d(smooth, STEADY_FRAMES, origin=(STEADY_FRAMES - 1) // 2)
+        risen = ndimage.uniform_filter1d(least, STEADY_FRAMES, origin=(STEADY_FRAMES - 1) // 2)
+        now = ndimage.uniform_filter1d(power, 3)
+        shares.append(STEADY_RATIO * np.minimum(least, risen) / (np.abs(now) + 1e-20))
+    fresh = 1 - stretched(np.sqrt(np.clip(np.minimum(*shares), 0, 1)), len(noise))
+    above = signal.butter(2, RUMBLE_HZ, "highpass", fs=RATE, output="sos")
+    return (noise - FRESH_SHARE * fresh * signal.sosfiltfilt(above, noise)).astype(np.float32)

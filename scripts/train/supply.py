@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from corpus import Corpus, load_corpus
@@ -16,6 +16,12 @@ from examples import make_example
 HELD_OUT_SEED = 1_000_000
 FEWEST_CALLS, MOST_CALLS = 100, 700  # among which the next is drawn: 2 hours, in about 4 GB
 CALLS_AHEAD = 40  # that are being made
+
+
+class Source(NamedTuple):
+    data: Path
+    work: Path
+    noisy_share: float  # of the calls
 
 
 @cache
@@ -29,19 +35,19 @@ def _corpus(data: Path, work: Path, held_out: bool) -> Corpus:
         return cast(Corpus, pickle.load(file))
 
 
-def _make(data: Path, work: Path, held_out: bool, seed: tuple[int, int]) -> np.ndarray:
-    return make_example(_corpus(data, work, held_out), seed)
+def _make(source: Source, held_out: bool, seed: tuple[int, int]) -> np.ndarray:
+    return make_example(_corpus(source.data, source.work, held_out), source.noisy_share, seed)
 
 
-def held_out_calls(data: Path, work: Path, calls: int) -> list[np.ndarray]:
-    return [_make(data, work, True, (HELD_OUT_SEED, index)) for index in range(calls)]
+def held_out_calls(source: Source, calls: int) -> list[np.ndarray]:
+    return [_make(source, True, (HELD_OUT_SEED, index)) for index in range(calls)]
 
 
-def fresh_calls(data: Path, work: Path, seed: int, uses: int) -> Iterator[np.ndarray]:
+def fresh_calls(source: Source, seed: int, uses: int) -> Iterator[np.ndarray]:
     """Each call comes `uses` times, at random among the others. One seed gives one order."""
     rng, bag = np.random.default_rng(seed), []
     with ProcessPoolExecutor(1) as pool:
-        orders = (pool.submit(_make, data, work, False, (seed, index)) for index in count())
+        orders = (pool.submit(_make, source, False, (seed, index)) for index in count())
         coming = deque(next(orders) for _ in range(CALLS_AHEAD))
         while True:
             coming.append(next(orders))

@@ -15,17 +15,19 @@ import numpy as np
 import torch
 from batches import Batch, stream
 from export import export
+from goals import DENOISE, SUPPRESS, Goal
 from loss import label_loss, sound_loss
 from model import BANDS, Suppressor
 from soap import Soap
-from supply import fresh_calls, held_out_calls
+from supply import Source, fresh_calls, held_out_calls
 from torch import Tensor
+from widening import widened
 
 CALLS = 16  # of which a step takes a piece each
 WARM_UP_STEPS = 100
-COOLING_SHARE = 0.6  # of the steps, at the end, in which the rate falls to nothing
+COOLING_SHARE = 0.8  # of the steps, at the end, in which the rate falls to nothing
 AVERAGE_KEEP = 0.999  # the exported weights are a running mean of the trained ones
-LARGEST_GRADIENT = 0.25  # about three times the usual norm
+LARGEST_GRADIENT = 0.5  # about three times the usual norm
 SAVE_STEPS = 500
 HELD_OUT_CALLS = 240
 
@@ -41,28 +43,31 @@ def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
 
 
 @torch.no_grad()
-def validate(model: Suppressor, calls: list[np.ndarray]) -> Tensor:
+def validate(model: Suppressor, calls: list[np.ndarray], goal: Goal) -> Tensor:
     each, state = [], None
-    for batch in stream(iter(calls), CALLS, 0):
+    for batch in stream(iter(calls), CALLS, goal):
         now, state = losses(model, batch, state)
         each.append(now)
     return torch.stack(each).mean(0)
 
 
-def train(args: argparse.Namespace) -> Suppressor:
+def train(args: argparse.Namespace, goal: Goal) -> Suppressor:
     torch.manual_seed(args.seed)
-    model, average, path, step = Suppressor(), Suppressor(), args.work / "checkpoint.pt", 0
+    model, average = Suppressor(goal.widths), Suppressor(goal.widths)
+    path, step = args.work / f"{goal.name}.pt", 0
     optimiser = Soap(model.parameters())
     if saved := path.exists() and torch.load(path):
         model.load_state_dict(saved["model"])
         optimiser.states, optimiser.steps = saved["optimiser"]
         step = saved["step"]
     elif args.start_from:
-        model.load_arrays(np.load(args.start_from))
+        start = widened(Suppressor.from_arrays(np.load(args.start_from)), goal.widths)
+        model.load_state_dict(start.state_dict())
     average.load_state_dict(saved["average"] if saved else model.state_dict())
-    held_out, seed = held_out_calls(args.data, args.work, HELD_OUT_CALLS), args.seed + step
+    source = Source(args.data, args.work, goal.noisy_share)
+    held_out, seed = held_out_calls(source, HELD_OUT_CALLS), args.seed + step
     state, seen, began = None, [], time.monotonic()
-    for batch in stream(fresh_calls(args.data, args.work, seed, args.uses), CALLS, seed):
+    for batch in stream(fresh_calls(source, seed, args.uses), CALLS, goal):
         if step >= args.steps:
             break
         both, state = losses(model, batch, state)
@@ -79,7 +84,9 @@ def train(args: argparse.Namespace) -> Suppressor:
             torch.save(saved | {"optimiser": (optimiser.states, optimiser.steps)}, f"{path}.part")
             os.replace(f"{path}.part", path)
             due = step % (4 * SAVE_STEPS) == 0 or step == args.steps
-            checked = f"held out {validate(average, held_out).numpy().round(5)}" if due else ""
+            checked = (
+                f"held out {validate(average, held_out, goal).numpy().round(5)}" if due else ""
+            )
             spent = f"{time.monotonic() - began:.0f} s"
             print(step, spent, np.mean(seen, 0).round(5), checked, flush=True)
             seen.clear()
@@ -99,16 +106,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="with the folders that corpus.py names")
     parser.add_argument("work", type=Path, help="for the decoded sounds and the checkpoint")
+    parser.add_argument("--denoise", action="store_true", help="train the network of that option")
     parser.add_argument("--uses", type=int, default=4, help="of each simulated call")
     parser.add_argument("--steps", type=int, default=44_000)
     parser.add_argument("--rate", type=float, default=1.5e-3, help="of learning")
     parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
-    parser.add_argument("--start-from", type=Path, help="exported weights, a suppressor.npz")
+    parser.add_argument("--start-from", type=Path, help="exported weights, which may be narrower")
     parser.add_argument("--into", type=Path, default=Path(__file__).parents[2], help="a checkout")
     args = parser.parse_args()
     _set_up_process()
     args.work.mkdir(parents=True, exist_ok=True)
-    export(train(args), args.into)
+    goal = DENOISE if args.denoise else SUPPRESS
+    export(train(args, goal), args.into, f"{goal.name}.npz")
 
 
 if __name__ == "__main__":

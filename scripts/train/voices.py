@@ -9,14 +9,17 @@ from sounds import FRAME, colour, convolve, excerpt, gain, powers, stretched, un
 WINDOW = 512  # samples, of the vocoder
 CHILD_SPEEDS = 1.25, 1.6  # pitch and formants rise together
 PITCH_HZ = 85, 520  # of a singer's keynote: from a bass to a child
-ONSET_DB = -10  # of a voice's level: a word has begun
+ONSET_DB = -10  # of a voice's level: a word's vowel has begun
+CONSONANT_S = 0.2  # the longest that the word has sounded before that
 
 
 def speech(rng: Generator, corpus: Corpus, length: int, synthetic_share: float) -> np.ndarray:
-    human = corpus.speech if rng.random() < 0.62 else corpus.remarks
+    human = corpus.speech if rng.random() < 0.72 else corpus.remarks
     sources = corpus.synthetic if rng.random() < synthetic_share else human
     speed = rng.uniform(*CHILD_SPEEDS) if rng.random() < 0.07 else 0
     x = excerpt(rng, sources, length, speed)
+    if rng.random() < 0.3:  # close to a microphone, an "s" is as loud as a vowel
+        x += rng.uniform(0.1, 0.7) * np.convolve(x, [-1, 2, -1], "same")
     return unit(convolve(x, colour(rng, rng.uniform(0, 4), rng.uniform(20, 80))))
 
 
@@ -85,8 +88,9 @@ def words(rng: Generator, voice: np.ndarray, starts_s: np.ndarray) -> np.ndarray
     loud, out = powers(voice) > gain(ONSET_DB) ** 2, np.zeros_like(voice)
     onsets = FRAME * np.flatnonzero(loud[3:] & ~loud[:-3] & ~loud[2:-1])
     for start in (starts_s * RATE).astype(int):
-        first = rng.choice(onsets) if len(onsets) else 0
-        word = voice[first:][: int(rng.uniform(0.15, 0.9) * RATE)][: max(len(out) - start, 0)]
+        vowel = rng.choice(onsets) if len(onsets) else 0
+        first = max(vowel - int(rng.uniform(0, CONSONANT_S) * RATE) * (rng.random() < 0.6), 0)
+        word = voice[first : vowel + int(rng.uniform(0.15, 0.9) * RATE)][: max(len(out) - start, 0)]
         if len(word) > RATE // 10:
             fade = signal.windows.tukey(len(word), rng.uniform(0.01, 0.06) * RATE / len(word))
             out[start : start + len(word)] = gain(rng.uniform(-4, 3)) * unit(word) * fade

@@ -7,6 +7,7 @@ The two LSTMs take turns, a hop each: frames overlap so far that neither misses 
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,24 @@ from ..base.vectors import copy, fill
 from .bands import BANDS, MOST_BANDS
 from .layers import Array, Dense, Shared, dense, lstm_gates, rectify, shared, sigmoid
 
-CODE = 16  # channels of each band's encoding,
-SUMMARY = 4  # of its part in the summary,
-CONTEXT = 4  # of its context,
-BAND_HIDDEN = 16  # and of its LSTM
-HIDDEN = 96  # of the one LSTM
+CODE = 16  # channels of each band's encoding
 STAND_IN = 43  # the band at 6.6 kHz: the highest that no converter's filter touches
+
+
+class Widths(NamedTuple):
+    """In channels."""
+
+    summary: int  # each band's part in it
+    hidden: int  # of the one LSTM
+    context: int  # for each band
+    band_hidden: int  # of the bands' LSTM
+    decoded: int
+
+
+def widths_of(arrays: Mapping[str, Array]) -> Widths:
+    layers = "summarise", "gather", "scatter", "band_recur", "decode"
+    summary, hidden, scattered, gates, decoded = (len(arrays[f"{x}.bias"]) for x in layers)
+    return Widths(summary, hidden, scattered // BANDS, gates // 4, decoded)
 
 
 def _by_band(bias: Array) -> Array:
@@ -33,6 +46,10 @@ def _by_band(bias: Array) -> Array:
 class Weights(State):
     """Never written after this, so any number of networks may share one."""
 
+    summary: int
+    hidden: int
+    context: int
+    band_hidden: int
     encode: Shared
     summarise: Shared
     gather: Dense
@@ -42,13 +59,13 @@ class Weights(State):
     decode: Shared
     head: Shared
 
-    def __init__(self, arrays: Mapping[str, Array], head: str) -> None:
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        self.summary, self.hidden, self.context, self.band_hidden, _ = widths_of(arrays)
         for name in ("gather", "recur", "scatter"):
             setattr(self, name, Dense(arrays[f"{name}.weight"], arrays[f"{name}.bias"]))
         for name in ("encode", "summarise", "band_recur", "decode", "head"):
-            source = head if name == "head" else name
-            weight = np.atleast_3d(arrays[f"{source}.weight"])
-            setattr(self, name, Shared(weight, _by_band(arrays[f"{source}.bias"])))
+            weight = np.atleast_3d(arrays[f"{name}.weight"])
+            setattr(self, name, Shared(weight, _by_band(arrays[f"{name}.bias"])))
 
 
 class Network(State):
@@ -71,13 +88,14 @@ class Network(State):
 
     def __init__(self, weights: Weights, features: int, figures: int, bands: int) -> None:
         self.weights, self.padded = weights, zeros((features, bands + 2))
-        self.band_inputs = zeros((CODE + CONTEXT + BAND_HIDDEN, bands))
-        self.gathered = zeros(SUMMARY * BANDS + figures)
-        self.summary = self.gathered[: SUMMARY * BANDS].reshape(SUMMARY, BANDS)
-        self.inputs, self.gates, self.cell = zeros(2 * HIDDEN), zeros(4 * HIDDEN), zeros(HIDDEN)
+        summary, hidden, band_hidden = weights.summary, weights.hidden, weights.band_hidden
+        self.band_inputs = zeros((CODE + weights.context + band_hidden, bands))
+        self.gathered = zeros(summary * BANDS + figures)
+        self.summary = self.gathered[: summary * BANDS].reshape(summary, BANDS)
+        self.inputs, self.gates, self.cell = zeros(2 * hidden), zeros(4 * hidden), zeros(hidden)
         self.scattered = zeros(len(weights.scatter.bias))
-        self.band_gates = zeros((4 * BAND_HIDDEN, bands))
-        self.band_cell = zeros(BAND_HIDDEN * bands)
+        self.band_gates = zeros((4 * band_hidden, bands))
+        self.band_cell = zeros(band_hidden * bands)
         self.odd = True
         self.decoded = zeros((len(weights.decode.bias), bands))
         self.coefficients = zeros((len(weights.head.bias), bands))
@@ -96,28 +114,30 @@ def understand(network: Network, features: Floats2, figures: Floats) -> None:
     network.odd = not network.odd
     if network.odd:
         return
+    hidden, logits = inputs[weights.hidden :], weights.context * BANDS
     shared(weights.summarise, code, network.summary)
-    copy(figures, network.gathered[SUMMARY * BANDS :])
+    copy(figures, network.gathered[weights.summary * BANDS :])
     dense(weights.gather, network.gathered, inputs)
-    rectify(inputs[:HIDDEN])
+    rectify(inputs[: weights.hidden])
     dense(weights.recur, inputs, network.gates)
-    lstm_gates(network.gates, network.cell, inputs[HIDDEN:])
-    dense(weights.scatter, inputs[HIDDEN:], network.scattered)
-    network.near_end = np.float64(sigmoid(network.scattered[CONTEXT * BANDS]))
-    network.echo = np.float64(sigmoid(network.scattered[CONTEXT * BANDS + 1]))
+    lstm_gates(network.gates, network.cell, hidden)
+    dense(weights.scatter, hidden, network.scattered)
+    network.near_end = np.float64(sigmoid(network.scattered[logits]))
+    network.echo = np.float64(sigmoid(network.scattered[logits + 1]))
 
 
 @kernel
 def decide(network: Network) -> None:
     """Go on to the `coefficients`."""
     weights, inputs = network.weights, network.band_inputs
-    for row in range(0 if network.odd else CONTEXT):
+    for row in range(0 if network.odd else weights.context):
         context = inputs[CODE + row]
         copy(network.scattered[row * BANDS :], context[:BANDS])
         fill(context[BANDS:], np.float64(context[STAND_IN]))
     if network.odd:
         shared(weights.band_recur, inputs, network.band_gates)
-        lstm_gates(flat(network.band_gates), network.band_cell, flat(inputs[CODE + CONTEXT :]))
+        hidden = flat(inputs[CODE + weights.context :])
+        lstm_gates(flat(network.band_gates), network.band_cell, hidden)
     shared(weights.decode, inputs, network.decoded)
     rectify(flat(network.decoded))
     shared(weights.head, network.decoded, network.coefficients)

@@ -12,7 +12,7 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur
 from .bands import spread
-from .bin_features import BIN_FEATURES
+from .features.bin_features import BIN_FEATURES
 
 LOGIT_SCALE = 3.0  # of the coefficients, so that the network's outputs stay near 1
 LOGIT_LIMIT = 20.0  # -170 dB

@@ -10,11 +10,11 @@ from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
 from ..base.vectors import copy, fill, total
 from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
-from .bin_features import BIN_FEATURES
 from .double_talk_detector import DoubleTalkDetector, detect_double_talk
 from .engagement import Engagement, engage
-from .envelope_alignment import repeat_envelope
-from .features import BAND_FEATURES, Features, extract
+from .features.bin_features import BIN_FEATURES
+from .features.envelope_alignment import repeat_envelope
+from .features.extraction import BAND_FEATURES, Features, extract
 from .near_end_detector import NearEndDetector
 from .network import Network, Weights, decide, understand
 from .residual_echo_estimator import Residual, learn_residual, predict_residual

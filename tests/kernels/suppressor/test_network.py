@@ -14,35 +14,39 @@ from rtaec_kernels.suppressor import bands, suppression_gain
 from rtaec_kernels.suppressor.background_noise import MOST_COMFORT
 from rtaec_kernels.suppressor.network import Network, decide, understand
 
-WITNESS = np.load(Path(__file__).with_name("witness.npz"))
+both_networks = pytest.mark.parametrize("file", ["suppressor.npz", "denoiser.npz"])
+WITNESSES = Path(__file__).with_name("witnesses")
 
 
-@pytest.mark.parametrize("denoise", [False, True])
-def test_the_kernel_gives_the_trained_models_output(denoise):
-    features, figures = (WITNESS[name].astype(np.float32) for name in ("bands", "figures"))
-    network = Network(load_weights(denoise), features.shape[1], figures.shape[1], bands.BANDS)
-    for hop, terms in enumerate(WITNESS["terms"][:, int(denoise)]):
+@both_networks
+def test_the_kernel_gives_the_trained_models_output(file):
+    witness, weights = np.load(WITNESSES / file), load_weights(file == "denoiser.npz")
+    features, figures = (witness[name].astype(np.float32) for name in ("bands", "figures"))
+    network = Network(weights, features.shape[1], figures.shape[1], bands.BANDS)
+    for hop, terms in enumerate(witness["terms"]):
         understand(network, features[hop], figures[hop])
         decide(network)
         found = [network.near_end, network.echo]
-        np.testing.assert_allclose(found, WITNESS["probabilities"][hop], atol=2e-3)
+        np.testing.assert_allclose(found, witness["probabilities"][hop], atol=2e-3)
         np.testing.assert_allclose(network.coefficients[:5], terms[:5], atol=0.01)
         comfort = MOST_COMFORT / (1 + np.exp(-network.coefficients[5]))
         np.testing.assert_allclose(comfort, terms[5], atol=0.01)
 
 
-def test_the_weights_were_trained_on_these_features():
+@both_networks
+def test_the_weights_were_trained_on_these_features(file):
     """If this fails, a feature or a stage before it has changed: train again."""
     call = scene.call(16000, 6, near_s=(4, 6), noise_db=-60)
-    features = record(call.mic, call.ref)
+    features, witness = record(call.mic, call.ref), np.load(WITNESSES / file)
     for name in ("bands", "figures", "bins"):
         each = features[name].swapaxes(0, 1).reshape(features[name].shape[1], -1)
         moments = np.stack([each.mean(1), each.std(1)])
-        np.testing.assert_allclose(moments, WITNESS[f"{name}_moments"], atol=0.08, err_msg=name)
+        np.testing.assert_allclose(moments, witness[f"{name}_moments"], atol=0.08, err_msg=name)
 
 
-def test_the_weights_are_small_plain_arrays():
-    file = resources.files("rtaec") / "data" / "suppressor.npz"
+@both_networks
+def test_the_weights_are_small_plain_arrays(file):
+    file = resources.files("rtaec") / "data" / file
     assert len(file.read_bytes()) < 1e6
     with file.open("rb") as opened:
         assert all(x.dtype == np.float32 and np.isfinite(x).all() for x in np.load(opened).values())

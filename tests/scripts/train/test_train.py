@@ -18,7 +18,7 @@ corpus, examples, loss, model, quick_layers, supply, train, voices = map(
     __import__,
     ("corpus", "examples", "loss", "model", "quick_layers", "supply", "train", "voices"),
 )
-batches = __import__("batches")
+batches, steady_part = __import__("batches"), __import__("sounds").steady_part
 SHIPPED = f"{rtaec.__path__[0]}/data/suppressor.npz"
 
 
@@ -37,13 +37,15 @@ def test_the_quick_layers_are_pytorchs():
     torch.testing.assert_close(slopes(quick, leaves), slopes(plain, leaves), atol=1e-2, rtol=0)
 
 
-def test_the_slope_of_the_loss_is_its_derivative():
+@pytest.mark.parametrize("talking", [1.0, 0.0])
+def test_the_slope_of_the_loss_is_its_derivative(talking):
     rng, hops = np.random.default_rng(0), 32
     error = rng.standard_normal((1, (hops + 3) * loss.HOP), np.float32)
     wanted = error[:, 3 * loss.HOP :] * np.float32(0.1)
     bins = rng.integers(-20, 20, (hops, 1, 4, 256), np.int8)
     talker = wanted[:, ::-1].copy()  # so that the envelopes are far from alike
-    given = loss.Given(bins, np.ones((hops, 1)), np.array([True]), error, wanted, talker)
+    by_hop = np.full((hops, 1), talking), rng.random((hops, 1))
+    given = loss.Given(bins, *by_hop, train.DENOISE.emphasis, error, wanted, talker)
     terms = torch.tensor(rng.uniform(0, 0.3, (hops, 1, 6, 48)), dtype=torch.float32)
     (slope,) = torch.autograd.grad(loss.sound_loss(terms.requires_grad_(), given), terms)
     for term in range(6):
@@ -54,16 +56,52 @@ def test_the_slope_of_the_loss_is_its_derivative():
 
 
 def test_a_call_keeps_its_row_and_so_its_state(monkeypatch):
-    monkeypatch.setattr(batches, "make_batch", lambda playing: [each.call[0] for each in playing])
+    monkeypatch.setattr(batches, "make_batch", lambda rows, _: [each.call[0] for each in rows])
     lengths = enumerate([1, 3, 2, 1, 1, 1])
     calls = (np.full(pieces * examples.PIECE_HOPS, name) for name, pieces in lengths)
-    assert list(batches.stream(calls, 3, 0)) == [[0, 1, 2], [3, 1, 2], [4, 1, 5]]
+    assert list(batches.stream(calls, 3, train.SUPPRESS)) == [[0, 1, 2], [3, 1, 2], [4, 1, 5]]
+
+
+def test_only_the_denoiser_is_taught_to_remove_other_sounds(folders):
+    call = examples.make_example(corpus.load_corpus(*folders, False), 0.1, (0, 0))
+    call["talker"], call["noise"], call["others"] = 0, 0, 1
+    rows = [batches.Playing(call, 0)]
+    kept, removed = (batches.make_batch(rows, g).given for g in (train.SUPPRESS, train.DENOISE))
+    assert (kept.wanted == 1).all() and removed.wanted.max() < 0.03
+
+
+def test_a_syllable_under_the_noise_counts_as_talk_in_the_loss(folders):
+    call = examples.make_example(corpus.load_corpus(*folders, False), 0.1, (0, 0))
+    call["labels"], call["talker"] = False, 0.001
+    call["talker"][10:20] = 0.1
+    talking = batches.make_batch([batches.Playing(call, 0)], train.DENOISE).given.talking
+    assert list(np.flatnonzero(talking)) == list(range(10, 20))
+
+
+def test_a_noise_counts_as_steady_only_once_it_has_lasted():
+    noise = scene.noise(8 * 16000, -60) * np.repeat([1, 1, 1, 1, 30, 30, 30, 30], 16000)
+    share = steady_part(noise).reshape(8, -1).std(1) / noise.reshape(8, -1).std(1)
+    assert share[4] < 0.5 and min(*share[:4], *share[6:]) > 0.9
+
+
+def test_a_thump_may_be_lowered_at_once():
+    thump = np.pad(np.hanning(1600) * np.sin(2 * np.pi * 80 / 16000 * np.arange(1600)), 32000)
+    assert steady_part(thump).std() > 0.99 * thump.std()
 
 
 def test_exported_weights_load_again():
-    shipped, loaded = dict(np.load(SHIPPED)), model.Suppressor()
-    loaded.load_arrays(shipped)
-    np.testing.assert_equal(loaded.arrays(), shipped)
+    shipped = dict(np.load(SHIPPED))
+    np.testing.assert_equal(model.Suppressor.from_arrays(shipped).arrays(), shipped)
+
+
+def test_a_widened_network_starts_with_the_same_output():
+    torch.manual_seed(0)
+    narrow = model.Suppressor.from_arrays(np.load(SHIPPED))
+    wide = train.widened(narrow, train.DENOISE.widths)
+    inputs = torch.randn(8, 4, model.BAND_FEATURES, model.BANDS), torch.randn(8, 4, model.FIGURES)
+    torch.testing.assert_close(wide(*inputs)[:2], narrow(*inputs)[:2], atol=1e-4, rtol=0)
+    with pytest.raises(ValueError, match="do not fit"):
+        train.widened(wide, narrow.widths)
 
 
 @pytest.fixture
@@ -110,7 +148,8 @@ def test_a_song_has_a_pitch_and_a_whisper_has_none(folders):
 
 
 def test_one_seed_gives_one_supply_and_no_call_comes_too_often(folders):
-    first, second = (list(islice(supply.fresh_calls(*folders, 3, 2), 12)) for _ in range(2))
+    source = supply.Source(*folders, 0.1)
+    first, second = (list(islice(supply.fresh_calls(source, 3, 2), 12)) for _ in range(2))
     for a, b in zip(first, second, strict=True):
         np.testing.assert_array_equal(a, b)
     assert max(Counter(map(id, first)).values()) == 2
@@ -125,7 +164,7 @@ def test_one_command_makes_scenes_trains_resumes_and_exports(folders, monkeypatc
         monkeypatch.setattr(sys, "argv", [".", *map(str, folders), *flags])
         train.main()
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["2", "3"]
-    assert torch.load("work/checkpoint.pt")["optimiser"][1] == 3
+    assert torch.load("work/suppressor.pt")["optimiser"][1] == 3
     new, shipped = np.load("rtaec/data/suppressor.npz"), np.load(SHIPPED)
     assert set(new) == set(shipped)
     assert 0 < max(abs(new[name] - shipped[name]).max() for name in new) < 0.01

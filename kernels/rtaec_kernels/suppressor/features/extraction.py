@@ -7,19 +7,20 @@ import math
 
 import numpy as np
 
-from ..base.framing import Framing
-from ..base.jit import kernel
-from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, total
-from .bands import BANDS, band_count, octaves, pool, spread
+from ...base.framing import Framing
+from ...base.jit import kernel
+from ...base.state import Floats, Floats2, State, zeros
+from ...base.vectors import TINY, total
+from ..bands import BANDS, band_count, octaves, pool, spread
+from ..spectra import ECHO, ERROR, GAP, REF, Spectra
 from .bin_features import BinFeatures, compare_bins, scaled
 from .envelope_alignment import EnvelopeAlignment, align_envelopes, likeness_at, slot_of
-from .spectra import ECHO, ERROR, GAP, REF, Spectra
+from .harmonics import STEP, Harmonics, compare_harmonics, shared_pitch
 
 # Rows of `powers`, after the spectra's own four.
 MISADJUSTMENT, RESIDUAL, NOISE, CROSS, COHERENT, PASSED = range(4, 10)
 BAND_FEATURES = 12
-SITUATION, OWN_FIGURES = 20, 12  # figures of the whole hop: the pipeline's, and those made here
+SITUATION, OWN_FIGURES = 20, 20  # figures of the whole hop: the pipeline's, and those made here
 
 LEVEL_RISE_S = 0.1  # a signal's level is that of its loud syllables,
 LEVEL_FALL_S = 8.0  # and outlasts a turn of the other side
@@ -27,6 +28,8 @@ DEEPEST = 1e-9  # of the level: 90 dB under it is silence
 REF_DEEPEST = 1e-5  # likewise for the reference: what is weaker leaves no echo worth a thought
 ENVELOPE_NOISE = 2.0  # times the noise is added to an envelope, so that noise alone lies still
 USUAL_LEVEL = 4e-6  # a band's power over the frame's length squared, for speech at -26 dBFS
+SAME_HOPS = 2  # lags this close are one
+USUAL_RIPPLE = 100.0  # squared octaves: a clear vowel's
 START_S = 1.0  # the scale on which the network sees how young the call is
 
 
@@ -34,6 +37,7 @@ class Features(State):
     hop_s: float
     bins: BinFeatures
     alignment: EnvelopeAlignment
+    harmonics: Harmonics
     powers: Floats2  # [signal, band]
     envelopes: Floats2  # of the reference, the microphone and the error
     usual_level: float
@@ -47,6 +51,7 @@ class Features(State):
     def __init__(self, framing: Framing, longest_delay: int) -> None:
         self.hop_s, self.bins, count = framing.hop_s, BinFeatures(framing), band_count(framing)
         self.alignment = EnvelopeAlignment(framing, count, longest_delay)
+        self.harmonics = Harmonics(framing, longest_delay)
         self.powers, self.envelopes = zeros((PASSED + 1, count)), zeros((3, count))
         self.bands, self.figures = zeros((BAND_FEATURES, count)), zeros(SITUATION + OWN_FIGURES)
         self.usual_level = USUAL_LEVEL * framing.size**2
@@ -115,11 +120,12 @@ def _relative(powers: Floats, level: float) -> float:
 @kernel
 def _fill_figures(features: Features, lag: int, double_talk: float) -> None:
     p, alignment, level = features.powers, features.alignment, features.mic_level
+    harmonics = features.harmonics
     loudness = octaves(np.float32(level / features.usual_level + TINY))
     figures = (
         2 * alignment.likeness,
         2 * likeness_at(alignment, lag),
-        1.0 * (abs(alignment.lag - lag) <= 2),
+        1.0 * (abs(alignment.lag - lag) <= SAME_HOPS),
         min(alignment.lag * features.hop_s, 1.0),
         double_talk,
         min(max(np.float64(scaled(loudness)), -2.0), 1.0),
@@ -129,6 +135,14 @@ def _fill_figures(features: Features, lag: int, double_talk: float) -> None:
         _relative(p[NOISE], level) / 2,
         _relative(p[RESIDUAL], level) / 2,
         START_S / (START_S + features.hops * features.hop_s),
+        3 * harmonics.likeness,
+        2 * shared_pitch(harmonics, harmonics.lag),
+        2 * shared_pitch(harmonics, alignment.lag),
+        2 * shared_pitch(harmonics, lag),
+        1.0 * (abs(harmonics.lag - alignment.lag) <= SAME_HOPS),
+        1.0 * (abs(harmonics.lag - lag) <= SAME_HOPS),
+        2 * harmonics.voicing,
+        np.sqrt(harmonics.error_size / USUAL_RIPPLE),
     )
     for i in range(OWN_FIGURES):
         features.figures[SITUATION + i] = figures[i]
@@ -160,4 +174,6 @@ def extract(
         pool(power, p[row])
     _align(features, share)
     _fill_bands(features, lag)
-    _fill_figures(features, lag, double_talk)
+    if features.hops % STEP:  # the network reads the figures only then
+        compare_harmonics(features.harmonics, spectra.powers[REF], spectra.powers[ERROR], noise)
+        _fill_figures(features, lag, double_talk)

@@ -6,14 +6,14 @@ syllable, before the delay search has one, and on devices whose echo no linear f
 
 import numpy as np
 
-from ..base.fir import filter_every
-from ..base.framing import Framing
-from ..base.halves import flat
-from ..base.jit import disjoint_kernel, kernel
-from ..base.lanes import padded
-from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy, dot, peak
-from .bands import BANDS
+from ...base.fir import filter_every
+from ...base.framing import Framing
+from ...base.halves import flat
+from ...base.jit import disjoint_kernel, kernel
+from ...base.lanes import padded
+from ...base.state import Floats, Floats2, State, zeros
+from ...base.vectors import copy, dot, peak
+from ..bands import BANDS
 
 TREND_S = 0.08  # levels count against their own mean over this, which takes all colouring out
 LARGEST_CHANGE = 4.0  # octaves of power: an onset from silence must not outweigh a whole word
@@ -90,11 +90,30 @@ def _compare_bands(alignment: EnvelopeAlignment) -> None:
 
 
 @disjoint_kernel
-def _score(rate: float, matches: Floats, energies: Floats, products: Floats, out: Floats) -> None:
+def _score(
+    rate: float, still: float, matches: Floats, energies: Floats, products: Floats, out: Floats
+) -> None:
     f = np.float32
     for i in range(len(out)):
         products[i] += f(rate) * (matches[i] - products[i])
-        out[i] = max(products[i], f(0)) * products[i] / (energies[i] + f(STILL))
+        out[i] = max(products[i], f(0)) * products[i] / (energies[i] + f(still))
+
+
+@kernel
+def best_lag(rate: float, still: float, newest: int, sums: tuple[Floats, ...]) -> int:
+    """Where a pattern has been most like those in a ring, or -1 if it has been like none.
+
+    `sums` are its matches with the ring's slots and their energies; then, by lag, the mean of
+    those matches and its score, which are both brought up to date.
+    """
+    matches, energies, products, scores = sums
+    wrap = len(products) - newest
+    _score(rate, still, matches[newest:], energies[newest:], products, scores[:wrap])
+    _score(rate, still, matches, energies, products[wrap:], scores[wrap:])
+    top, best = peak(scores), 0
+    while scores[best] < top:
+        best += 1
+    return best if top > 0 else -1
 
 
 @kernel
@@ -111,14 +130,9 @@ def align_envelopes(alignment: EnvelopeAlignment, ref: Floats, mic: Floats, erro
     _detrend(error, alignment.trends[2], trend_rate, alignment.error_change)
     alignment.energies[slot] = before + rate * (dot(new[:BANDS], new) - before)
     alignment.mic_energy += rate * (dot(heard[:BANDS], heard) - alignment.mic_energy)
-    matches, energies, wrap = alignment.matches, alignment.energies, len(products) - slot
-    filter_every(heard[:BANDS], flat(changes), changes.shape[1], matches)
-    _score(rate, matches[slot:], energies[slot:], products, scores[:wrap])
-    _score(rate, matches, energies, products[wrap:], scores[wrap:])
-    top, best = peak(scores), 0
-    while scores[best] < top:
-        best += 1
-    alignment.lag = best if top > 0 else alignment.lag
+    filter_every(heard[:BANDS], flat(changes), changes.shape[1], alignment.matches)
+    best = best_lag(rate, STILL, slot, (alignment.matches, alignment.energies, products, scores))
+    alignment.lag = best if best >= 0 else alignment.lag
     alignment.likeness = likeness_at(alignment, alignment.lag)
     _compare_bands(alignment)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..base.fft import Spectrum
-from ..base.framing import Framing
-from ..base.jit import disjoint_kernel, kernel
-from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY
-from .bands import octaves
+from ...base.fft import Spectrum
+from ...base.framing import Framing
+from ...base.jit import disjoint_kernel, kernel
+from ...base.state import Floats, Floats2, State, zeros
+from ...base.vectors import TINY
+from ..bands import octaves
 
 OVER_UNWANTED, OVER_BAND, PRIOR, OVER_NOISE = range(4)
 BIN_FEATURES = 4
