@@ -30,8 +30,7 @@ def test_an_agent_does_not_hear_its_first_sentence(filter, delay_ms):
         active.append(aec.stats.near_end_active)
     # An energy detector: any 30 ms that stands 10 dB above the room's noise.
     assert levels_db(mic, 480).max() > -25
-    heard_frames = np.sum(levels_db(np.concatenate(out), 480) > -50)
-    assert heard_frames <= (3 if delay_ms > 500 else 0)  # so late, its start may be a talker's
+    assert levels_db(np.concatenate(out), 480).max() < -50
     assert not any(active)
 
 

@@ -36,7 +36,7 @@ def test_near_end_active_tells_a_talker_from_echo(suppress):
         aec.process(*block)
         active.append(aec.stats.near_end_active)
     active = np.array(active)
-    assert active[levels_db(call.near, 160) > -40].mean() > 0.9
+    assert active[levels_db(call.near, 160) > -40].mean() > 0.95
     assert not active[:600].any() and not active[1100:].any()
 
 
@@ -49,6 +49,13 @@ def test_a_lost_echo_is_covered(change):
     assert erle(mic, run(mic, ref)[0], 6.4) > 30
 
 
+@both_filters
+def test_it_steps_aside_for_a_headset(filter):
+    ref, near = scene.voice("far", RATE, 8), np.pad(scene.voice("near", RATE, 4), (4 * RATE, 0))
+    mic = near + scene.noise(len(ref), -70)
+    assert fidelity(mic, run(mic, ref, filter=filter)[0], 4) > 40
+
+
 @pytest.mark.parametrize("muted_s", [3, 12])
 def test_an_echo_that_comes_back_is_gone_within_a_second(muted_s):
     ref, back = scene.voice("far", RATE, 10 + muted_s), 6 + muted_s
@@ -58,14 +65,16 @@ def test_an_echo_that_comes_back_is_gone_within_a_second(muted_s):
     assert erle(mic, run(mic, ref, suppress=False)[0], back + 1.5) > 15
 
 
-@both_filters
-def test_it_steps_aside_for_a_headset(filter):
-    ref, near = scene.voice("far", RATE, 8), np.pad(scene.voice("near", RATE, 4), (4 * RATE, 0))
-    mic = near + scene.noise(len(ref), -70)
-    assert fidelity(mic, run(mic, ref, filter=filter)[0], 4) > 40
-
-
 def test_the_top_of_the_band_is_kept_in_double_talk_at_48_khz():
+    rate, call = 48000, scene.call(48000, 8, near_s=(5, 8))
+    whistle = 0.01 * np.sin(2 * np.pi * 18000 / rate * np.arange(3 * rate))
+    mic = call.mic + np.pad(whistle, (5 * rate, 0))
+    out, _ = run(mic, call.ref, rate)
+    assert erle(mic, out, 0, 5, rate) > 30
+    assert out[5 * rate :] @ whistle / (whistle @ whistle) == pytest.approx(1, abs=0.1)
+
+
+def test_a_talkers_treble_is_kept_in_double_talk_at_48_khz():
     rate, call = 48000, scene.call(48000, 8, near_s=(5, 8))
     treble = 0.3 * call.near * np.sin(2 * np.pi * 18000 / rate * np.arange(8 * rate))
     mic = call.mic + treble

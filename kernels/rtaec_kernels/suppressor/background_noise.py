@@ -24,7 +24,7 @@ FALL_S = 0.1  # an estimate that is too high passes echo as noise
 RISE_S = 0.5  # slower, as one that is too low does little harm
 ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
 START_HOPS = 6  # before the first frames are full
-MOST_COMFORT = 0.6  # of amplitude; the network takes about half of it, for a background 11 dB down
+MOST_COMFORT = 0.6  # of amplitude; the network takes under half of it, for a background 13 dB down
 NOISE_REACH = 2.0  # times the noise's power: up to here a bin keeps its own ups and downs
 
 

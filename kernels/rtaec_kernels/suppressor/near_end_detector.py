@@ -3,9 +3,9 @@
 from ..base.jit import kernel
 from ..base.state import State
 
-# On simulated calls 0.85 makes half as many false starts as 0.7, and waits 8 ms longer.
-DOUBT = 0.85  # of probability: only what exceeds it counts toward a start,
-ON_S = 0.006  # until this much has added up, in probability times seconds: 40 ms of certainty
+# On held-out simulated calls this has fewer false starts and fewer misses than 0.85 for 40 ms.
+DOUBT = 0.9  # of probability: only what exceeds it counts toward a start,
+ON_S = 0.002  # until this much has added up, in probability times seconds: 20 ms of certainty
 OFF = 0.4  # of probability,
 OFF_S = 0.08  # for this long ends it; the network itself bridges the gaps between words
 
