@@ -1,7 +1,7 @@
 """Open a file with a header: what it holds, and the way to read all of that."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from rtaec.audio_io.headers import Header, read_header
-from rtaec.audio_io.libsndfile import UNKNOWN_FRAMES, decode, open_audio
+from rtaec.audio_io.libsndfile import UNKNOWN_FRAMES, Damaged, decode, open_audio
+from rtaec.audio_io.media.codec_names import codec_name, container_name
+from rtaec.audio_io.media.library import import_av
+from rtaec.audio_io.media.tracks import Track, decode_track, read_tracks
 from rtaec.audio_io.pcm import Encoding
-from rtaec.audio_io.pyav import Track, decode_track
 from rtaec.audio_io.repair.cuts import Cut
 from rtaec.audio_io.repair.rejoin import decode_parts, joined_cuts, make_parts, stream_cuts
 from rtaec.audio_io.tags import Tags
@@ -35,19 +37,28 @@ class Contents:
     blocks: Callable[[], Iterator[np.ndarray]] | None = None
     encoding: Encoding | None = None
     start: int = 0
+    track: Track | None = None  # if PyAV reads it
+    tracks: Sequence[Track] = ()  # all that its file has
 
 
-def track_contents(path: Path, name: str, track: Track, warn: Warn) -> Contents:
+def track_contents(tracks: Sequence[Track], index: int, name: str, warn: Warn) -> Contents:
     """A track that PyAV reads. It counts as WAV, which is what it becomes by default."""
-    if not track.channels:
+    if not (track := tracks[index]).channels:
         raise ValueError(f"{name}: cannot be read: FFmpeg has no decoder for it, or it is empty")
-    contents = Contents(track.samplerate, track.channels, "WAV", track.subtype)
-    tags = Tags.of_media(track.tags)
-    return replace(contents, tags=tags, blocks=lambda: decode_track(path, name, track, warn))
+    return Contents(
+        track.samplerate,
+        track.channels,
+        "WAV",
+        track.subtype,
+        tags=Tags.of_media(track.tags),
+        blocks=lambda: decode_track(track, name, warn),
+        track=track,
+        tracks=tracks,
+    )
 
 
-def sound_contents(path: Path, name: str, cleanup: ExitStack, warn: Warn) -> tuple[Contents, str]:
-    """A file that libsndfile reads, mended if need be, and what was wrong with its header."""
+def file_contents(path: Path, name: str, cleanup: ExitStack, warn: Warn) -> tuple[Contents, str]:
+    """A file's first track, mended if need be, and what was wrong with its header."""
     header = read_header(path)
     if header is not None and header.claimed != header.present:
         contents = _unfinished(path, name, header, _folder(cleanup) / "mended", warn)
@@ -72,10 +83,39 @@ def sound_contents(path: Path, name: str, cleanup: ExitStack, warn: Warn) -> tup
 
 
 def _as_it_is(path: Path, name: str, warn: Warn) -> Contents:
-    with open_audio(path, name) as file:
+    try:
+        file = open_audio(path, name)
+    except ValueError as refusal:
+        return track_contents(_tracks_instead(path, name, refusal), 0, name, warn)
+    with file:
         form = file.samplerate, file.channels, file.format, file.subtype, file.endian
         frames = file.frames if file.frames < UNKNOWN_FRAMES else None
         return Contents(*form, Tags.of_file(file), frames, lambda: decode(path, name, warn))
+
+
+def _tracks_instead(path: Path, name: str, refusal: ValueError) -> list[Track]:
+    """What PyAV finds in a file that libsndfile cannot read. Failing that, the best reason why."""
+    codec = codec_name(path)
+    try:
+        import_av(f"{name}: {codec}" if codec else f"{refusal}; any other format")
+    except ImportError as missing:
+        if isinstance(refusal, Damaged):
+            raise refusal from None
+        raise missing if codec else ValueError(missing) from None
+    try:
+        tracks = read_tracks(path, name)
+    except ValueError as failure:
+        if (container := container_name(path)) == "MP4":
+            hint = "an MP4 file whose recorder was killed has no index"
+            raise ValueError(f"{failure}; {hint}") from None
+        raise failure if container else refusal from None
+    if any(track.channels for track in tracks):
+        return tracks
+    if not container_name(path):
+        raise refusal
+    if not tracks:
+        raise ValueError(f"{name} has no audio track")
+    return tracks
 
 
 def _unfinished(path: Path, name: str, header: Header, copy: Path, warn: Warn) -> Contents:
@@ -89,7 +129,7 @@ def _unfinished(path: Path, name: str, header: Header, copy: Path, warn: Warn) -
 
     contents = mended(min(header.present, _SAMPLE_BYTES))
     big_endian = header.big_endian if contents.endian == "FILE" else contents.endian == "BIG"
-    if (encoding := Encoding.of_subtype(contents.subtype, big_endian)) is None:
+    if contents.track or (encoding := Encoding.of_subtype(contents.subtype, big_endian)) is None:
         return replace(mended(header.present), frames=None)
     return replace(contents, blocks=None, encoding=encoding, start=header.start)
 

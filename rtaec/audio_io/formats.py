@@ -1,24 +1,29 @@
 """Choose the output's container by its name, and the sample format nearest the microphone's."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
+from rtaec.audio_io import lossy
 from rtaec.audio_io.libsndfile import SequentialFile
-from rtaec.audio_io.pcm import Encoding
+from rtaec.audio_io.muxing.output import FORMATS
+from rtaec.audio_io.pcm import FINER_THAN_16_BITS, Encoding
 from rtaec.audio_io.recording import Recording
+from rtaec.base.messages import cannot_hold
 
 CONTAINERS = {f".{name.lower()}": name for name in soundfile.available_formats() if name != "SD2"}
 CONTAINERS |= {".aif": "AIFF", ".aifc": "AIFF", ".bwf": "WAV", ".oga": "OGG", ".opus": "OGG"}
 CONTAINERS |= {".pcm": "RAW", ".snd": "AU", ".sph": "NIST", ".wave": "WAV"}
+WRITABLE = {*CONTAINERS, *FORMATS}
+SUFFIX_ADVICE = "use .wav, .flac, .ogg, .opus, .mp3 or .m4a, or for video .mkv, .mp4, .mov or .webm"
 
 MOST_SHORT_BYTES = 2**32 - 2**16  # of audio under 32-bit sizes, leaving room for the header
 _UNLIMITED = ("AU", "CAF", "FLAC", "MP3", "OGG", "RF64", "W64")
 _CODED_IN_BLOCKS = ("ADPCM", "GSM", "G72")
-_FINER_THAN_16_BITS = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ALAC_20", "ALAC_24", "ALAC_32")
+_OPUS_BIT_RATES = (256000, 6000)  # of a channel, at libsndfile's compression levels 0 and 1
 
 
 @dataclass(frozen=True)
@@ -30,20 +35,20 @@ class Format:
     container: str
     subtype: str
     endian: str = "FILE"
+    compression_level: float | None = None
 
     def create(self, path: Path) -> SequentialFile:
         """Open `path` for writing, emptied."""
         handle = os.open(path, os.O_RDWR | os.O_TRUNC | getattr(os, "O_BINARY", 0))
-        return SequentialFile(
-            handle, "w", self.samplerate, self.channels, self.subtype, self.endian, self.container
-        )
+        form = self.samplerate, self.channels, self.subtype, self.endian, self.container
+        return SequentialFile(handle, "w", *form, compression_level=self.compression_level)
 
 
 def container_for(path: str, mic: Recording) -> str:
     """The container that `path`'s suffix names; with no suffix, the microphone's."""
     suffix = Path(path).suffix.lower()
     if suffix and suffix not in CONTAINERS:
-        raise ValueError(f"{path}: {suffix} files cannot be written; use .wav, .flac, .ogg or .mp3")
+        raise ValueError(f"{path}: {suffix} files cannot be written; {SUFFIX_ADVICE}")
     container = CONTAINERS.get(suffix, mic.format)
     return mic.format if container == "WAV" and mic.format in ("WAVEX", "RF64") else container
 
@@ -51,7 +56,7 @@ def container_for(path: str, mic: Recording) -> str:
 def choose_format(path: str, mic: Recording, channels: int, scratch: Path) -> Format:
     """The first format that libsndfile proves able to write, by trying it on `scratch`."""
     container = container_for(path, mic)
-    subtypes = [mic.subtype, *["PCM_32", "PCM_24"] * (mic.subtype in _FINER_THAN_16_BITS)]
+    subtypes = [mic.subtype, *["PCM_32", "PCM_24"] * (mic.subtype in FINER_THAN_16_BITS)]
     subtypes += [*["PCM_S8", "PCM_U8"] * mic.subtype.endswith("8"), "PCM_16"]
     subtypes += [soundfile.default_subtype(container) or "PCM_16"]
     for subtype in ["OPUS"] if path.lower().endswith(".opus") else subtypes:
@@ -61,12 +66,19 @@ def choose_format(path: str, mic: Recording, channels: int, scratch: Path) -> Fo
         keeps_order = sized == mic.format and soundfile.check_format(sized, subtype, mic.endian)
         endian = mic.endian if keeps_order else "FILE"
         candidate = Format(mic.samplerate, channels, sized, subtype, endian)
+        if subtype == "OPUS":
+            candidate = _as_opus(candidate, mic)
         if soundfile.check_format(sized, subtype, endian) and _works(candidate, mic, scratch):
             return candidate
-    raise ValueError(
-        f"{path}: this kind of file cannot hold {channels} channel(s) at {mic.samplerate} Hz; "
-        "use .wav"
-    )
+    raise ValueError(f"{path}: {cannot_hold(channels, mic.samplerate)}")
+
+
+def _as_opus(form: Format, mic: Recording) -> Format:
+    """At a rate that the codec has, and near the microphone's bit rate."""
+    rate = lossy.nearest_samplerate("opus", form.samplerate)
+    bit_rate = lossy.nearest_bit_rate("opus", rate, mic.bit_rate(form.channels))
+    most, least = _OPUS_BIT_RATES
+    return replace(form, samplerate=rate, compression_level=(most - bit_rate) / (most - least))
 
 
 def _large_enough(path: str, container: str, subtype: str, samples: int) -> str:

@@ -18,6 +18,7 @@ SUBTYPES = {
     "f32": "FLOAT",
     "f64": "DOUBLE",
 }
+FINER_THAN_16_BITS = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ALAC_20", "ALAC_24", "ALAC_32")
 _ENCODINGS = [name + end for name in SUBTYPES for end in ([""] if "8" in name else ["le", "be"])]
 
 

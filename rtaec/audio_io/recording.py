@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rtaec.audio_io.contents import Contents, sound_contents, track_contents
+from rtaec.audio_io.contents import Contents, file_contents, track_contents
+from rtaec.audio_io.media.tracks import Track
 from rtaec.audio_io.pcm import SUBTYPES, Encoding, parse_raw
-from rtaec.audio_io.pyav import Track, media_format, read_tracks
 from rtaec.audio_io.spool import Spool
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.base.safe_writes import PIPE
 
 MOST_STORED_CHANNELS = 1024  # libsndfile's own limit, applied to raw PCM too
+_LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC")  # how the names of such subtypes begin
 
 
 class Recording:
@@ -30,9 +31,8 @@ class Recording:
     ) -> None:
         self.name = "standard input" if path == PIPE else path
         self.label = self.name  # for messages: with the track, where there are several
-        self.tracks: list[Track] = []  # of a container that PyAV reads
         self._path = Path(path)
-        self._warn = warn
+        self.warn = warn
         self._spool: Spool | None = None
         if raw is not None:
             encoding, samplerate, channels = parse_raw(raw)
@@ -46,6 +46,16 @@ class Recording:
             cleanup.callback(self._spool.close)
             self._path = self._spool.path
 
+    @property
+    def tracks(self) -> Sequence[Track]:
+        """All those of the file, if PyAV reads it."""
+        return self._contents.tracks
+
+    @property
+    def media(self) -> Track | None:
+        """The one of `tracks` that this is."""
+        return self._contents.track
+
     def track(self, number: int) -> "Recording":
         """The same input at another of its audio tracks, counted from 1."""
         count = len(self.tracks) or 1
@@ -55,7 +65,7 @@ class Recording:
             return self
         other = copy.copy(self)
         other.label = f"track {number} of {self.name}"
-        other._use(track_contents(self._path, other.label, self.tracks[number - 1], self._warn))
+        other._use(track_contents(self.tracks, number - 1, other.label, self.warn))
         return other
 
     def frames(self) -> int:
@@ -66,6 +76,17 @@ class Recording:
             self._frames = sum(map(len, self._blocks()))
         return self._frames
 
+    @property
+    def lossless(self) -> bool:
+        return self.media.lossless if self.media else self.subtype.startswith(_LOSSLESS)
+
+    def bit_rate(self, channels: int) -> float | None:
+        """Bits a second for each of `channels` that are made from this. None if it is lossless."""
+        if self.lossless or not (seconds := self.frames() / self.samplerate):
+            return None
+        size = self.media.survey.coded_bytes if self.media else self._size()
+        return 8 * size / (seconds * max(self.channels, channels))
+
     def signal(self, channels: Sequence[int]) -> Signal:
         """The given channels, counted from 0."""
 
@@ -74,7 +95,7 @@ class Recording:
                 with np.errstate(over="ignore"):
                     block = block[:, channels].astype(np.float32, copy=False)
                 if not np.isfinite(block).all():
-                    self._warn(f"{self.label} holds NaN or infinity, which was taken as silence")
+                    self.warn(f"{self.label} holds NaN or infinity, which was taken as silence")
                     block[~np.isfinite(block)] = 0
                 yield block
 
@@ -90,15 +111,11 @@ class Recording:
 
     def _read_header(self, cleanup: ExitStack) -> None:
         self._size()  # a pipe must end first
-        if media_format(self._path):
-            self.tracks = read_tracks(self._path, self.name)
-            self._use(track_contents(self._path, self.name, self.tracks[0], self._warn))
-            return
-        contents, fault = sound_contents(self._path, self.name, cleanup, self._warn)
+        contents, fault = file_contents(self._path, self.name, cleanup, self.warn)
         self._use(contents)
         if fault and not self.is_pipe:  # a program that writes to a pipe cannot know the length
             seconds = self.frames() / self.samplerate
-            self._warn(f"{self.name}: its header {fault}; all {seconds:.2f} s were read")
+            self.warn(f"{self.name}: its header {fault}; all {seconds:.2f} s were read")
 
     def _blocks(self) -> Iterator[np.ndarray]:
         if self._contents.encoding is not None:
@@ -118,7 +135,7 @@ class Recording:
                 data = file.read(frames * frame_bytes)
                 yield encoding.decode(data).reshape(-1, self.channels)
         if size > position and self.format == "RAW":
-            self._warn(f"{self.name} ends within a frame: check the raw form given for it")
+            self.warn(f"{self.name} ends within a frame: check the raw form given for it")
 
 
 def open_recordings(

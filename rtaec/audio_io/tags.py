@@ -49,6 +49,10 @@ class Tags:
         keys = [(name, key) for name in NAMES for key in _FFMPEG_NAMES.get(name, (name,))[::-1]]
         return cls({name: metadata[key] for name, key in keys if metadata.get(key)})
 
+    def for_media(self) -> dict[str, str]:
+        """The texts under FFmpeg's keys."""
+        return {_FFMPEG_NAMES.get(name, (name,))[0]: text for name, text in self.texts.items()}
+
     def write(self, file: soundfile.SoundFile) -> None:
         """Those that the container can hold. Must come before the audio."""
         for name, text in self.texts.items():

@@ -1,16 +1,20 @@
-"""The cleaned signal's way out: a sound file, raw PCM, or a pipe."""
+"""The cleaned signal's way out: a sound file, a video, raw PCM, or a pipe."""
 
 import io
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from rtaec.audio_io.formats import check_room, choose_format, container_for
+from rtaec.audio_io.muxing.mix import FarEnd
+from rtaec.audio_io.muxing.output import media_file, media_format
 from rtaec.audio_io.pcm import Encoding
 from rtaec.audio_io.recording import Recording
+from rtaec.base.lazy_signal import Converter
 from rtaec.base.safe_writes import blamed_on, is_stream, open_stream, written_aside
 from rtaec.base.samples import quantise
 
@@ -21,22 +25,44 @@ _BITS |= {"ALAC_32": 32}
 _LOSSY_FLOAT = ("VORBIS", "OPUS", "MPEG_LAYER_III")
 
 
+@dataclass(frozen=True)
+class Output:
+    """Call it with each block, at the microphone's rate."""
+
+    write: Write
+    samplerate: int  # of the file: the microphone's, if the codec has that
+
+    def __call__(self, block: np.ndarray) -> None:
+        self.write(block)
+
+
 @contextmanager
-def open_output(path: str, mic: Recording, channels: int, force: bool) -> Iterator[Write]:
-    """A function that writes blocks. A file gets its name only if the `with` block completes."""
+def open_output(
+    path: str, mic: Recording, channels: int, force: bool, far: FarEnd | None = None
+) -> Iterator[Output]:
+    """A file gets its name only if the `with` block completes. A video gets `far` mixed in."""
     with ExitStack() as stack:
         if is_stream(path):
             yield stack.enter_context(_raw(path, open_stream(path), mic))
-        elif container_for(path, mic) == "RAW":
-            aside = stack.enter_context(written_aside(path, force))
+            return
+        container = media_format(path) or container_for(path, mic)
+        aside = stack.enter_context(written_aside(path, force))
+        if container == "RAW":
             yield stack.enter_context(_raw(path, io.FileIO(aside, "w"), mic))
+            return
+        mic.frames()  # a pipe's faults are its own, not the output's
+        if media_format(path):
+            with media_file(path, aside, mic, channels, far) as (write, samplerate):
+                yield Output(write, samplerate)
         else:
-            aside = stack.enter_context(written_aside(path, force))
-            yield stack.enter_context(_sound_file(path, aside, mic, channels))
+            with _sound_file(path, aside, mic, channels) as output:
+                yield output
+        with blamed_on(path):
+            check_room(aside)
 
 
 @contextmanager
-def _raw(path: str, file: io.FileIO, mic: Recording) -> Iterator[Write]:
+def _raw(path: str, file: io.FileIO, mic: Recording) -> Iterator[Output]:
     big_endian = mic.format == "RAW" and mic.endian == "BIG"
     encoding = Encoding.of_subtype(mic.subtype, big_endian) or Encoding("s16")
 
@@ -46,20 +72,22 @@ def _raw(path: str, file: io.FileIO, mic: Recording) -> Iterator[Write]:
             write_bytes(file, data)
 
     with file:
-        yield write
+        yield Output(write, mic.samplerate)
 
 
 @contextmanager
-def _sound_file(path: str, aside: Path, mic: Recording, channels: int) -> Iterator[Write]:
-    mic.frames()  # a pipe's faults are its own, not the output's
+def _sound_file(path: str, aside: Path, mic: Recording, channels: int) -> Iterator[Output]:
     with blamed_on(path):
         file = choose_format(path, mic, channels, aside).create(aside)
+    converter = Converter(mic.samplerate, file.samplerate, channels)
+
+    def write(block: np.ndarray, last: bool = False) -> None:
+        write_sound(file, converter.convert(block, last), path, aside)
 
     with file:
         mic.tags.write(file)
-        yield lambda block: write_sound(file, block, path, aside)
-    with blamed_on(path):
-        check_room(aside)
+        yield Output(write, file.samplerate)
+        write(np.zeros((0, channels)), last=True)
 
 
 def write_bytes(file: io.RawIOBase, data: bytes) -> None:

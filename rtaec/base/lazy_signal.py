@@ -21,10 +21,9 @@ class Signal:
         """The same sound at another rate, with no delay added."""
 
         def blocks() -> Iterator[np.ndarray]:
-            stream = soxr.ResampleStream(self.samplerate, samplerate, self.channels)
-            for block in self.blocks():
-                yield stream.resample_chunk(np.ascontiguousarray(block))
-            yield stream.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
+            converter = Converter(self.samplerate, samplerate, self.channels)
+            yield from map(converter.convert, self.blocks())
+            yield converter.convert(np.zeros((0, self.channels)), last=True)
 
         return self if samplerate == self.samplerate else Signal(samplerate, self.channels, blocks)
 
@@ -36,6 +35,18 @@ class Signal:
                 yield block[:, [np.argmax(np.einsum("fc,fc->c", block, block))]]
 
         return self if self.channels == 1 else Signal(self.samplerate, 1, blocks)
+
+
+class Converter:
+    """Changes the rate of blocks as they come, with no delay added. The last brings the rest."""
+
+    def __init__(self, source_rate: int, target_rate: int, channels: int) -> None:
+        same = source_rate == target_rate
+        self._stream = None if same else soxr.ResampleStream(source_rate, target_rate, channels)
+
+    def convert(self, block: np.ndarray, last: bool = False) -> np.ndarray:
+        block = np.ascontiguousarray(block, np.float32)
+        return block if self._stream is None else self._stream.resample_chunk(block, last)
 
 
 class Reader:

@@ -27,6 +27,14 @@ def span(start_s: float, end_s: float) -> str:
     return f"{clock(start_s)} to {clock(end_s)}"
 
 
+def shortfall(decoded_s: float, stated_s: float) -> str:
+    return f"only {clock(decoded_s)} of a stated {clock(stated_s)} could be decoded"
+
+
+def cannot_hold(channels: int, samplerate: int) -> str:
+    return f"this kind of file cannot hold {channels} channel(s) at {samplerate} Hz; use .wav"
+
+
 def listed(items: list[str]) -> str:
     more = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
     return ", ".join(items[:MOST_LISTED]) + more

@@ -1,6 +1,7 @@
 """What the subcommands share: the engine's flags, one-line errors and the compile notice."""
 
 import functools
+import io
 import signal
 import sys
 import threading
@@ -135,6 +136,9 @@ class OneLineErrors(click.Group):
     """A group whose commands just raise: the user gets one line and a non-zero exit status."""
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
+        # Windows writes redirected output in its code page, which cannot spell every file's name.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # as standard error always has it
         try:
             status = super().main(*args, **{**kwargs, "standalone_mode": False})
         except click.exceptions.NoArgsIsHelpError as error:

@@ -4,9 +4,11 @@ import os
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from rtaec.audio_io.muxing.mix import FarEnd
+from rtaec.audio_io.muxing.output import has_picture, is_video
 from rtaec.audio_io.recording import open_recordings
 from rtaec.audio_io.writer import open_output
 from rtaec.base.safe_writes import PIPE, check_apart, check_destination, is_stream
@@ -129,9 +131,15 @@ class Job:
             signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
             run = Pass(*signals, self.offset_s, self.options)
             save_profile = resume_profile(run.aec, self.profile)
-            write = stack.enter_context(
-                open_output(self.output, mic, run.aec.mic_channels, self.force)
+            far = FarEnd(ref, run.far_end) if len(recordings) == 1 else None
+            output = stack.enter_context(
+                open_output(self.output, mic, run.aec.mic_channels, self.force, far)
             )
+            if is_video(self.output) and has_picture(ref) and not has_picture(mic):
+                ref.warn(
+                    f"{self.output} has no picture: only that of the microphone's file is copied, "
+                    f"since {ref.name} keeps another time"
+                )
             flowing = mic.is_pipe and is_stream(self.output)
             total_s = None if flowing else mic.frames() / mic.samplerate
 
@@ -143,7 +151,7 @@ class Job:
                 run.rehearse(lambda done: progress("learning", done, total_s))
             meter = LevelMeter(mic.samplerate)
             for step in run.steps():
-                write(step.clean)
+                output.write(step.clean)
                 meter.add(step)
                 if plot:
                     plot.add(step, mic.samplerate)
@@ -152,6 +160,8 @@ class Job:
                 raise ValueError(f"{mic.label} holds no audio")
 
             summary = summarise(mic, ref, self.output, run, meter.levels(), list(notes))
+            frames = round(summary.frames * output.samplerate / summary.samplerate)
+            summary = replace(summary, samplerate=output.samplerate, frames=frames)
             if plot:
                 plot.save(summary, run)
         save_profile()

@@ -54,6 +54,11 @@ class Pass:
         """By which the reference is delayed at the start."""
         return self._shifts[0].delay_s or 0.0
 
+    @property
+    def far_end(self) -> Signal:
+        """The reference on its own time, as it stands when it is read."""
+        return replace(self._ref, blocks=lambda: self._ref.blocks())
+
     def align(self, progress: Progress = lambda stage, seconds: None) -> None:
         """Follow the offset through the recording, unless the delay search is turned off."""
         if self._max_delay_s > 0:

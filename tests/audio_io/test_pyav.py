@@ -97,6 +97,6 @@ def test_a_stream_that_appears_halfway_loses_only_its_own_packet(tmp_path):
         assert len(decoded(path)[0]) > 1.8 * RATE
 
 
-def test_samples_that_pyav_cannot_hand_over_are_refused_by_the_file_s_name(tmp_path):
-    with pytest.raises(ValueError, match=r"a\.avi: cannot be read.*s64"):
-        decoded(record(tmp_path / "a.avi", "pcm_s64le", pair(1)[0]))
+def test_samples_that_pyav_cannot_hand_over_as_an_array_are_read(tmp_path):
+    samples, warnings = decoded(record(tmp_path / "a.avi", "pcm_s64le", pair(1)[0]))
+    assert np.array_equal(samples, pair(1)[0]) and warnings == []

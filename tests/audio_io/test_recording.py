@@ -249,7 +249,7 @@ def test_nan_in_a_file_is_silence(tmp_path):
         (lambda data: b"not audio at all" * 9, "no format that libsndfile knows"),
         (lambda data: data[:30], "ends before its audio begins"),
         (lambda data: data[:44], "holds no audio"),
-        (lambda data: data[:32] + b"\x08\0\x40\0" + data[36:], "64-bit integers"),
+        (lambda data: data[:32] + b"\x06\0\x30\0" + data[36:], "48-bit integers"),
     ],
 )
 def test_an_unreadable_file_is_named_with_the_cause(tmp_path, spoil, cause):
@@ -270,10 +270,14 @@ def test_the_public_samples(tmp_path):
         except ValueError as error:
             refused.append(str(error).removeprefix(f"{path}: "))
         else:
+            if "64bit" in path.name:  # which only PyAV reads, and nothing writes
+                assert np.allclose(decoded(path)[0], [-1, -0.5, 0, 0.5, 1])
+                assert form_of(out) == ("WAV", "PCM_24", "FILE", 8000, 3, 5)
+                continue
             form = form_of(path)
             if form[0] == "WAVEX":  # which libsndfile writes only little-endian
                 form = (*form[:2], "FILE", *form[3:])
             assert form_of(out) == form
-    causes = ["rate of 1234 Hz", *["ends before"] * 2, "36-bit", "45-bit", "53-bit", "64-bit"]
+    causes = ["rate of 1234 Hz", *["ends before"] * 2, "36-bit", "45-bit", "53-bit"]
     for cause, text in zip(causes, refused, strict=True):
         assert cause in text

@@ -106,7 +106,7 @@ def test_a_full_disk_leaves_nothing_wherever_it_strikes(tmp_path, suffix):
         ("mic.wav/out.wav", None, "Not a directory"),
         ("", None, "is a folder"),
         ("x" * 300 + ".wav", None, "too long"),
-        ("out.m4a", None, "m4a files cannot be written"),
+        ("out.wma", None, "wma files cannot be written"),
         ("out.wav", "missing/out.png", "folder does not exist"),
         ("out.wav", "out.doc", "must end in .png"),
         ("out.wav", "out.wav", "a file of its own"),

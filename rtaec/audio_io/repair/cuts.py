@@ -18,6 +18,7 @@ class Cut:
     seconds: float | None = None  # that it must last: its start is padded or trimmed to fit
     damaged: bool = False  # audio is missing at its start
     blanks: Sequence[tuple[float, float]] = ()  # silence among the spans: when, and for how long
+    lacking_s: float = 0  # with no spans: by how much the streams fall short of a stated length
 
     def write(self, source: BinaryIO, target: BinaryIO) -> None:
         for span in self.spans:

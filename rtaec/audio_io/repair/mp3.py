@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
+from rtaec.audio_io.libsndfile import MOST_SHORTFALL_S
 from rtaec.audio_io.repair.cuts import Cut, find
 
 _KBPS = {  # of layer III, by whether it is MPEG-1
@@ -111,8 +112,10 @@ def mp3_cuts(file: BinaryIO, size: int) -> list[Cut]:
     cuts = []
     for stream in (stream for stream in streams if stream.frames):
         cuts.append(stream.cut())
-        if stream.claimed > stream.frames + 1 and not stream.blanks:  # some count the Xing frame
-            cuts.append(Cut([], damaged=True))
+        # Some encoders count the Xing frame, and the number of blanks is an estimate.
+        slack = MOST_SHORTFALL_S / stream.frame_s if stream.blanks else 1
+        if stream.claimed > stream.frames + slack:
+            cuts.append(Cut([], lacking_s=(stream.claimed - stream.frames) * stream.frame_s))
     return cuts
 
 

@@ -17,7 +17,7 @@ from rtaec.audio_io.repair.cuts import Cut, find
 from rtaec.audio_io.repair.mp3 import mp3_cuts
 from rtaec.audio_io.repair.ogg import ogg_cuts
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Reader, Signal, with_channels
-from rtaec.base.messages import clock, listed
+from rtaec.base.messages import clock, listed, shortfall
 
 MOST_HOLE_S = 86400  # a longer one is a wrong time stamp
 LEAST_JOINED_RATE = 1000  # Hz; a lower one is a damaged header, and would stretch seconds to hours
@@ -60,7 +60,7 @@ def make_parts(
     """Write each cut to `folder`, and say what was found missing."""
     parts: list[Part] = []
     filled, unread, time_s = [], [], 0.0
-    for index, cut in enumerate(cuts):
+    for index, cut in enumerate(cut for cut in cuts if not cut.lacking_s):
         with path.open("rb") as source, (folder / str(index)).open("wb") as target:
             cut.write(source, target)
         try:
@@ -78,6 +78,8 @@ def make_parts(
         warn(f"{name} is damaged; silence stands in for about {listed(filled)}")
     if unread:
         warn(f"{name} is damaged or breaks off at {listed(unread)}; audio there is left out")
+    if lacking_s := sum(cut.lacking_s for cut in cuts):
+        warn(f"{name} is damaged or breaks off: {shortfall(time_s, time_s + lacking_s)}")
     return parts
 
 

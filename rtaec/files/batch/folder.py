@@ -10,7 +10,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from rtaec.audio_io.formats import CONTAINERS
+from rtaec.audio_io.formats import SUFFIX_ADVICE, WRITABLE
 from rtaec.audio_io.pcm import parse_raw
 from rtaec.base.messages import describe
 from rtaec.base.safe_writes import blamed_on, written_aside
@@ -71,8 +71,8 @@ class Batch:
         options: dict[str, Any],
     ) -> None:
         self._folder, self._output = Path(folder).resolve(), Path(output).resolve()
-        if suffix is not None and (suffix := "." + suffix.lstrip(".")).lower() not in CONTAINERS:
-            raise ValueError(f"suffix {suffix} cannot be written; use .wav, .flac, .ogg or .mp3")
+        if suffix is not None and (suffix := "." + suffix.lstrip(".")).lower() not in WRITABLE:
+            raise ValueError(f"suffix {suffix} cannot be written; {SUFFIX_ADVICE}")
         sides = ("mic_channel", "ref_channel", "mic_track", "ref_track")
         named = any(options.get(name) is not None for name in sides)
         self.pairs = find_pairs(self._folder, self._output, pattern, suffix, singly=named)

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtaec.audio_io.formats import CONTAINERS
-from rtaec.audio_io.pyav import SUFFIXES
 
 SEPARATORS, MIC_ENDING, REF_ENDINGS = "_-.", "mic", ("ref", "lpb")
-_AUDIO_SUFFIX = "|".join(re.escape(suffix) for suffix in [*CONTAINERS, *SUFFIXES])
+_MEDIA = (  # the suffixes that recorders give to what PyAV reads
+    ".3g2 .3gp .aac .ac3 .amr .ape .asf .avi .awb .eac3 .flv .g722 .m2ts .m4a .m4b .m4v .mka .mkv "
+    ".mov .mp2 .mp4 .mpg .mts .mxf .ogv .spx .ts .tta .weba .webm .wma .wmv .wv"
+)
+_AUDIO_SUFFIX = "|".join(re.escape(suffix) for suffix in [*CONTAINERS, *_MEDIA.split()])
 _AUDIO = re.compile(f"(?P<stem>.*)(?:{_AUDIO_SUFFIX})", re.IGNORECASE | re.DOTALL)
 
 

@@ -162,7 +162,7 @@ def test_an_output_never_lands_on_the_input_of_another_pair(corpus):
         ({"tail_ms": 1e9}, "tail_ms"),
         ({"pattern": ("mic", "ref")}, r"needs one \*"),
         ({"pattern": ("x*", "y*")}, "holds no recordings"),
-        ({"suffix": "m4a"}, "cannot be written"),
+        ({"suffix": "wma"}, "cannot be written"),
         ({"mic_raw": "s16"}, "raw form"),
         ({"jobs": 0}, "jobs"),
         ({"offset_s": float("inf")}, "offset"),
