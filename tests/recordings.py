@@ -127,3 +127,23 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+TALK = slice(5 * RATE, 8 * RATE)
+ECHO = slice(2 * RATE, 4 * RATE)
+
+
+@functools.cache
+def turns():
+    """Eight seconds of the far end and then the talker: those two, and the microphone."""
+    far = np.pad(scene.voice("far", RATE, 4), (0, 4 * RATE))
+    near = np.pad(0.5 * scene.voice("near", RATE, 3), (TALK.start, 0))
+    echo = 0.3 * scene.convolve(far, scene.room(RATE, delay_ms=1000 * DELAY_S))
+    return far, near, echo + near + scene.noise(8 * RATE, -66)
+
+
+def is_clean(samples):
+    """Whether the microphone of `turns` has lost its echo, and kept its talker."""
+    mic = turns()[2]
+    removed, lost = (scene.ratio_db(mic[part], samples[part]) for part in (ECHO, TALK))
+    return removed > 20 and abs(lost) < 1.5

@@ -60,6 +60,10 @@ def _in_words(summary: "Summary") -> str:
     if summary.erle_db is not None:
         lines.append(f"  echo removed  {summary.erle_db:.1f} dB while only the reference sounds")
     lines.append(f"  whole file    {summary.reduction_db:.1f} dB quieter")
+    if summary.talk_s:
+        lines.append(f"  talk kept     {summary.talk_s:.1f} s")
+    elif summary.echo_found:
+        lines.append("  talk kept     none was found: the recording seems to hold only echo")
     if summary.echo_found and summary.offset_s is not None:
         drift = f"clock drift {summary.drift_ppm:+.0f} ppm"
         lines.append(f"  offset        {summary.offset_s:+.3f} s, {drift}")

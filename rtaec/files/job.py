@@ -17,6 +17,7 @@ from rtaec.files.channels import Channels, pick_signals, pick_tracks
 from rtaec.files.levels import LevelMeter
 from rtaec.files.plot.plot_file import open_plot
 from rtaec.files.summary import Summary, summarise
+from rtaec.files.voice_guard import refusal
 from rtaec.offline.cancelling_pass import Pass
 
 AnyPath = str | os.PathLike[str]
@@ -44,7 +45,9 @@ def cancel_file(
     """Write `mic` without the echo of `ref` to `output`, a block at a time.
 
     The output has the microphone's rate, channels and length, and appears only when complete.
-    The summary's warnings are also issued as `UserWarning`.
+    The summary's warnings are also issued as `UserWarning`. A reference that holds the microphone
+    is rid of it first; where that cannot be done, `ValueError` is raised and nothing is written.
+    A video's suffix on `output` keeps the picture of `mic`, and needs the extra `media`.
 
     Args:
         ref: None where `mic` holds both signals.
@@ -145,8 +148,10 @@ class Job:
 
             # A search waits for the end of a pipe, which a given offset lets raw PCM avoid.
             endless = any(side.is_pipe and side.format == "RAW" for side in (mic, ref))
-            if self.offset_s is None or not (endless and is_stream(self.output)):
+            if aligned := self.offset_s is None or not (endless and is_stream(self.output)):
                 run.align(lambda stage, done: progress(stage, done, total_s))
+                if run.crosstalk and not run.crosstalk.separable:
+                    raise refusal(mic, ref)
             if self.twice:
                 run.rehearse(lambda done: progress("learning", done, total_s))
             meter = LevelMeter(mic.samplerate)
@@ -158,6 +163,10 @@ class Job:
                 progress("cancelling", meter.frames / mic.samplerate, total_s)
             if not meter.frames:
                 raise ValueError(f"{mic.label} holds no audio")
+            if not aligned:  # the output has gone its way, but the status can still tell
+                run.check_reference()
+                if run.crosstalk:
+                    raise refusal(mic, ref)
 
             summary = summarise(mic, ref, self.output, run, meter.levels(), list(notes))
             frames = round(summary.frames * output.samplerate / summary.samplerate)

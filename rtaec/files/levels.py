@@ -26,6 +26,8 @@ PAUSE_S = 1.5  # between such steps of one utterance. A step alone may be leaked
 HANGOVER_STEPS = 2  # either side of an utterance, for the soft ends of words
 REMOVED_RATIO = 2.0  # 3 dB: a step that has lost less has had no echo removed
 LEAST_UNTOUCHED_S = 2.5  # in a stretch worth a warning: a canceller needs a second to find an echo
+OWN_QUANTILE = 0.98  # of the microphone's ratio to the reference, so that a rare talker counts
+OWN_MARGIN = 4.0  # over that ratio, in power; the envelope's decay alone accounts for 2.5
 BRIDGE_S = 1.5  # of playing with something removed, by chance, that does not end such a stretch
 
 
@@ -39,6 +41,7 @@ class Levels:
     playing: np.ndarray  # the reference's echo is due
     talking: np.ndarray
     converged: np.ndarray
+    own_sound: bool  # in the reference's pauses, the microphone has more than a copy of it would
     overload_db: float | None = None  # the most in any step
 
     def untouched(self) -> list[np.ndarray]:
@@ -46,8 +49,8 @@ class Levels:
         played = np.flatnonzero(self.playing)
         drowned = self.talking & self.converged  # a loud talker hides what is being removed
         kept = (self.before < REMOVED_RATIO * self.after) & ~drowned
-        runs = _runs(kept[played], BRIDGE_S)
-        return [played[run] for run in runs if len(run) >= LEAST_UNTOUCHED_S / STEP_S]
+        stretches = runs(kept[played], BRIDGE_S)
+        return [played[run] for run in stretches if len(run) >= LEAST_UNTOUCHED_S / STEP_S]
 
 
 class LevelMeter:
@@ -59,6 +62,7 @@ class LevelMeter:
         self._spectra: list[np.ndarray] = []  # (mic, ref, clean; frames; bins) of each step
         self._figures: list[list[float]] = []
         self._judged: list[np.ndarray] = []
+        self._own_sound: list[bool] = []  # of each window
 
     def add(self, step: Step) -> None:
         self.frames += len(step.mic)
@@ -79,14 +83,16 @@ class LevelMeter:
         self._judge(len(self._figures))
         before, after, played, foreign, converged = np.hstack(self._judged)
         talking = np.zeros(len(before), bool)
-        for run in _runs(foreign, PAUSE_S):
+        for run in runs(foreign, PAUSE_S):
             if len(run) > 1:
                 talking[max(run[0] - HANGOVER_STEPS, 0) : run[-1] + HANGOVER_STEPS + 1] = True
         playing = played > PLAYING_POWER
         if playing.any():
             playing &= played > PLAYING_SHARE * np.quantile(played[playing], 0.9)
         overload_db = self._overload_db or None
-        return Levels(self.frames, before, after, playing, talking, converged > 0, overload_db)
+        own_sound = 2 * sum(self._own_sound) >= len(self._own_sound)
+        steps = before, after, playing, talking, converged > 0
+        return Levels(self.frames, *steps, own_sound, overload_db)
 
     def _judge(self, count: int) -> None:
         mic, ref, clean = np.concatenate(self._spectra[:count], axis=1)
@@ -97,7 +103,9 @@ class LevelMeter:
         delay_s = np.interp(steps, steps[known], delay_s[known]) if known.any() else 0 * steps
         source = np.arange(len(ref)) - np.repeat(delay_s * FRAMES / STEP_S, FRAMES).astype(int)
         played = played[source.clip(0)[FRAMES // 2 :: FRAMES] // FRAMES]
-        unaccounted = _unaccounted(mic, _envelope(ref)[source.clip(0)], clean)
+        envelope = _envelope(ref)[source.clip(0)]
+        self._own_sound.append(_has_own_sound(mic, ref[source.clip(0)], envelope))
+        unaccounted = _unaccounted(mic, envelope, clean)
         unaccounted[source < FRAMES] = False  # the echo of what came before the window is unknown
         own, whole = (x.reshape(count, -1).sum(axis=1) for x in (clean * unaccounted, clean))
         self._judged.append(
@@ -105,7 +113,7 @@ class LevelMeter:
         )
 
 
-def _runs(flags: np.ndarray, apart_s: float) -> list[np.ndarray]:
+def runs(flags: np.ndarray, apart_s: float) -> list[np.ndarray]:
     """The places of the steps that are set, grouped where they are at most `apart_s` apart."""
     places = np.flatnonzero(flags)
     return np.split(places, np.flatnonzero(np.diff(places) > apart_s / STEP_S) + 1)
@@ -117,6 +125,21 @@ def _envelope(ref: np.ndarray) -> np.ndarray:
     for frame in range(1, len(envelope)):
         envelope[frame] += DECAY * envelope[frame - 1]
     return envelope
+
+
+def _has_own_sound(mic: np.ndarray, ref: np.ndarray, envelope: np.ndarray) -> bool:
+    """Whether the microphone stands higher above the reference in its pauses than in any sound.
+
+    Beside an echo, the room rings and hisses on. But a talker whom both have recorded brings the
+    two as close together as they ever come.
+    """
+    mic, ref, envelope = (x.sum(axis=1) + 1e-20 for x in (mic, ref, envelope))
+    pauses = ref <= np.quantile(ref, NOISE_QUANTILE)
+    sounding = mic > ECHO_MARGIN * np.quantile(mic, NOISE_QUANTILE)
+    if not sounding.any():
+        return True
+    most = np.quantile((mic / envelope)[sounding], OWN_QUANTILE)
+    return bool(np.median((mic / ref)[pauses]) > OWN_MARGIN * most)
 
 
 def _unaccounted(mic: np.ndarray, envelope: np.ndarray, clean: np.ndarray) -> np.ndarray:

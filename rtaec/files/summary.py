@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from rtaec.audio_io.recording import Recording
 from rtaec.base.messages import clock, listed, overload_advice, span
 from rtaec.files.levels import Levels
+from rtaec.files.voice_guard import about_the_voice
 from rtaec.offline.align.gaps import Gap
 from rtaec.offline.cancelling_pass import STEP_S, Pass
 
@@ -36,16 +37,26 @@ class Summary:
     _: KW_ONLY
     overload_db: float | None = None
     """By how much the loudest sound overloaded the microphone, if it did."""
+    talk_s: float | None = None
+    """For how long the output holds a talker. If 0, all that was there was taken for echo."""
+    unmixed: bool = False
+    """Whether the reference held the microphone, which was taken out of it."""
 
 
 def summarise(
     mic: Recording, ref: Recording, output: str, run: Pass, levels: Levels, warnings: list[str]
 ) -> Summary:
-    """The figures of a finished pass, with its verdicts added to `warnings`."""
+    """The figures of a finished pass, with its verdicts added to `warnings`.
+
+    Raises `ValueError` if the pass lost the voice.
+    """
     # The search misses an echo of pure tones, which the filter can still converge on.
     echo_found = run.offset is not None or bool(levels.converged.any())
     swapped = run.offset is not None and run.offset.swapped
     untouched = levels.untouched()
+    denoised = bool(run.options.get("denoise"))
+    if run.crosstalk or not swapped:  # which has a warning of its own
+        warnings += about_the_voice(mic, ref, run.crosstalk, levels, denoised)
     if swapped:
         warnings.append(
             f"the inputs look swapped: {ref.label} seems to hold an echo of {mic.label}; "
@@ -83,6 +94,8 @@ def summarise(
         distortion_db=None if stats.distortion_db is None else round(stats.distortion_db, 1),
         warnings=tuple(warnings),
         overload_db=None if levels.overload_db is None else round(levels.overload_db, 1),
+        talk_s=STEP_S * int(levels.talking.sum()),
+        unmixed=run.crosstalk is not None,
     )
 
 

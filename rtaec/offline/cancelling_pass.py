@@ -12,6 +12,8 @@ from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import DEFAULT_MAX_DELAY_MS
 from rtaec.offline.align.offset import Offset, Progress, find_offset
 from rtaec.offline.align.shifts import Shift, margin_s, plan_shifts, shifted
+from rtaec.offline.crosstalk.search import REACH_S, Crosstalk, find_crosstalk
+from rtaec.offline.crosstalk.unmixing import unmixed
 from rtaec.offline.high_rate import Decimated, decimation_for
 from rtaec.stats import Stats
 
@@ -36,7 +38,7 @@ class Pass:
     def __init__(
         self, mic: Signal, ref: Signal, offset_s: float | None, options: dict[str, Any]
     ) -> None:
-        self._mic, self._ref = mic, ref
+        self._mic, self._ref, self.options = mic, ref, options
         self._decimation = decimation_for(mic.samplerate)
         self.aec = self._canceller(options)
         self.samplerate = self.aec.samplerate if self._decimation == 1 else int(mic.samplerate)
@@ -44,10 +46,9 @@ class Pass:
         self.given_s = offset_s
         self.searched = False
         self.offset: Offset | None = None  # as found
-        self._shifts = [Shift(0, 0)]
+        self.crosstalk: Crosstalk | None = None
         if offset_s is not None:
             check_offset(offset_s)
-            self._shifts = [Shift(0, offset_s - margin_s(self._max_delay_s))]
 
     @property
     def shift_s(self) -> float:
@@ -57,15 +58,31 @@ class Pass:
     @property
     def far_end(self) -> Signal:
         """The reference on its own time, as it stands when it is read."""
-        return replace(self._ref, blocks=lambda: self._ref.blocks())
+
+        def blocks() -> Iterator[np.ndarray]:
+            yield from self._ref.blocks()
+
+        return replace(self._ref, blocks=blocks)
 
     def align(self, progress: Progress = lambda stage, seconds: None) -> None:
-        """Follow the offset through the recording, unless the delay search is turned off."""
+        """Follow the offset through the recording, and take the microphone out of a mix."""
+        self._follow_offset(progress)
+        self.check_reference(lambda seconds: progress("checking", seconds))
+        if self.crosstalk and self.crosstalk.separable:
+            self._ref = unmixed(self._ref, self._mic, self.crosstalk)
+            self._follow_offset(progress)
+
+    def check_reference(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
+        """Look for crosstalk."""
+        rough_s = float(self.offset.typical_s if self.offset else self.given_s or 0)
+        rough_s *= abs(rough_s) > REACH_S / 2  # so that a mix with no lag is tried exactly
+        self.crosstalk = find_crosstalk(self._mic, self._ref, rough_s, progress)
+
+    def _follow_offset(self, progress: Progress) -> None:
+        """Unless the delay search is turned off."""
         if self._max_delay_s > 0:
             self.offset = find_offset(self._mic, self._ref, float(self.given_s or 0), progress)
             self.searched = True
-        if self.offset is not None:
-            self._shifts = plan_shifts(self.offset, self._max_delay_s)
 
     def rehearse(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
         """A first pass, which leaves the canceller converged and back at the start."""
@@ -95,6 +112,12 @@ class Pass:
             clean = aec.process(padded(new_mic, count), new_ref[:count])
             yield Step(mic[:count], ref[:count], clean, self.aec.stats)
             mic, ref = mic[count:], ref[count:]
+
+    @property
+    def _shifts(self) -> list[Shift]:
+        if self.offset is not None:
+            return plan_shifts(self.offset, self._max_delay_s)
+        return [Shift(0, 0 if self.given_s is None else self.given_s - margin_s(self._max_delay_s))]
 
     def _canceller(self, options: dict[str, Any]) -> EchoCanceller:
         channels = {"mic_channels": self._mic.channels, "ref_channels": self._ref.channels}

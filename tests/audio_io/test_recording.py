@@ -270,7 +270,7 @@ def test_the_public_samples(tmp_path):
         except ValueError as error:
             refused.append(str(error).removeprefix(f"{path}: "))
         else:
-            if "64bit" in path.name:  # which only PyAV reads, and nothing writes
+            if "5S-64bit" in path.name:  # which only PyAV reads, and nothing writes
                 assert np.allclose(decoded(path)[0], [-1, -0.5, 0, 0.5, 1])
                 assert form_of(out) == ("WAV", "PCM_24", "FILE", 8000, 3, 5)
                 continue

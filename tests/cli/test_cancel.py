@@ -197,3 +197,11 @@ def test_a_profile_that_cannot_be_kept_is_refused_before_any_work(monkeypatch, p
     result = run(*PAIR, "--profile", profile)
     assert result.exit_code == 1 and cause in result.stderr
     assert names(Path()) == ["mic.wav", "ref.wav"] and np.array_equal(read("mic.wav"), before)
+
+
+def test_a_name_that_the_console_cannot_spell_is_escaped():
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    with started("cancel", "mic.wav", "ref.wav", "-o", "чисто é.wav", env=windows) as process:
+        printed, _ = process.communicate()
+    assert process.returncode == 0 and is_as_clean_pair(read("чисто é.wav"))
+    assert printed.startswith(b"\\u0447\\u0438\\u0441\\u0442\\u043e \xe9.wav: 4.0 s")

@@ -77,7 +77,7 @@ def disk_full_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "raw"])
+@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "raw", "m4a", "mkv"])
 def test_a_full_disk_leaves_nothing_wherever_it_strikes(tmp_path, suffix):
     samples = np.random.default_rng(0).uniform(-0.5, 0.5, (60, 4000, 1))
     path = write(tmp_path / "mic.wav", np.zeros(9), 48000)

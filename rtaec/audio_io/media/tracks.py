@@ -110,20 +110,33 @@ def _timed(
         if failed or (hole_s > JITTER_S and done_s):
             holes.append(f"{hole_s:.2f} s at {clock(done_s)}")
         if (0 if failed else JITTER_S) < hole_s < MOST_HOLE_S:
-            for start in range(0, hole := round(hole_s * rate), BLOCK_FRAMES):
-                yield rate, np.zeros((min(hole - start, BLOCK_FRAMES), 1), np.float32)
+            yield from _silence(hole_s, rate)
             done_s += hole_s
         if not survey.stamps or done_s >= survey.stamps[-1][0] + STAMP_EVERY_S:
             survey.stamps.append((done_s, time_s - done_s))
         yield rate, samples
         done_s, due_s, failed = done_s + len(samples) / rate, time_s + len(samples) / rate, False
+    stated_s = _stated_s(container, stream)
+    # MPEG-TS has no header: its length is that of its last stamp, so the damage is a hole.
+    if (
+        failed
+        and container.format.name == "mpegts"
+        and 0 < done_s < stated_s < done_s + MOST_HOLE_S
+    ):
+        holes.append(f"{stated_s - done_s:.2f} s at {clock(done_s)}")
+        yield from _silence(stated_s - done_s, rate)
+        done_s, failed = stated_s, False
     if holes:
         warn(f"{name} lacks audio; silence stands in for about {listed(holes)}")
-    stated_s = _stated_s(container, stream)
     short = stated_s > max(done_s, due_s) + 10 * JITTER_S
     if failed or short:
         message = f"{name} is damaged or breaks off at {clock(done_s)}; audio there is left out"
         warn(f"{message}: {shortfall(done_s, stated_s)}" if short else message)
+
+
+def _silence(seconds: float, rate: int) -> Iterator[tuple[int, np.ndarray]]:
+    for start in range(0, frames := round(seconds * rate), BLOCK_FRAMES):
+        yield rate, np.zeros((min(frames - start, BLOCK_FRAMES), 1), np.float32)
 
 
 def _stated_s(container: Any, stream: Any) -> float:
@@ -151,7 +164,7 @@ def _frames(container: Any, stream: Any, survey: Survey) -> Iterator[Any]:
 
 def _samples(frame: Any) -> np.ndarray:
     """`to_ndarray` would refuse 64-bit integers."""
-    form, channels = frame.format, frame.layout.nb_channels
+    form, channels = frame.format, len(frame.layout.channels)
     kind = _SAMPLE_TYPES[form.name.removesuffix("p")]
     if form.is_planar:
         stored = np.array([np.frombuffer(plane, kind, frame.samples) for plane in frame.planes]).T

@@ -18,7 +18,6 @@ _REFUSED_LATER = {  # FFmpeg lists these for the container, and then fails to wr
     "mp4": ("vp8", "truehd"),
     "matroska": ("mov_text",),
 }
-_CHAPTERS_OR_TIMECODE = ("SubtitleHandler", "Chapter", "TimeCode", "Time Code")
 
 
 def is_picture(stream: Any) -> bool:
@@ -47,9 +46,9 @@ def chapters(source: Any) -> list[Any]:
 class Copier:
     """Adds streams of a recording's file to `target`, and hands out their packets on demand."""
 
-    def __init__(self, recording: Recording, target: Any, path: str) -> None:
+    def __init__(self, recording: Recording, target: Any, path: str, format: str) -> None:
         self._recording, self._name = recording, recording.name
-        self._target, self._path, self._format = target, path, target.format.name
+        self._target, self._path, self._format = target, path, format
         self._originals: list[Any] = []
         self._copies: dict[int, Any] = {}  # by the index of their originals
         self._recoded: set[int] = set()
@@ -66,7 +65,7 @@ class Copier:
                 tag = stream.codec_context.codec_tag
                 if tag in _APPLE_CODEC_TAGS:
                     copy.codec_context.codec_tag = tag
-        elif subtitles.is_textual(stream) and self._format != "ipod":
+        elif subtitles.is_textual(stream):
             copy = self._target.add_mux_stream(subtitles.codec_for(self._format))
             copy.time_base = stream.time_base
             self._recoded.add(stream.index)
@@ -74,7 +73,7 @@ class Copier:
             self._leave_out(stream)
             return None
         copy.metadata.update(stream.metadata)
-        copy.disposition = stream.disposition
+        copy.disposition = stream.disposition.value
         if stream.type != "attachment":  # which has no packets
             self._originals.append(stream)
             self._copies[stream.index] = copy
@@ -93,7 +92,7 @@ class Copier:
         if stream.type == "data" or (context := stream.codec_context) is None:
             return False
         if is_cover(stream):
-            return self._format in ("mp4", "ipod")
+            return self._format in ("mp4", "m4a")
         if context.codec.canonical_name in _REFUSED_LATER.get(self._format, ()):
             return False
         return context.name in self._target.supported_codecs
@@ -105,8 +104,11 @@ class Copier:
                 f"{self._path}: this kind of file cannot hold the picture of {self._name} "
                 f"({codec or 'an unknown codec'}), which is never encoded again; use .mkv"
             )
-        handler = stream.metadata.get("handler_name", "")
-        if stream.type != "data" or not any(word in handler for word in _CHAPTERS_OR_TIMECODE):
+        # The target makes its own tracks for these two, from the picture's tags and the chapters.
+        remade = "timecode" in stream.metadata or (
+            stream.type == "data" and stream.name == "bin_data"
+        )
+        if not remade:
             kind = "cover" if is_cover(stream) else f"{stream.type} stream"
             what = f"{kind} ({codec})" if codec else kind
             self._recording.warn(

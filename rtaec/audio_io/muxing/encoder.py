@@ -18,7 +18,7 @@ _CODECS = {
     "matroska": ("aac", "opus", "flac", "alac", *_PCM),
     "mp4": ("aac", "opus", "flac", "alac"),
     "mov": ("aac", "alac", *_PCM),
-    "ipod": ("aac", "alac"),
+    "m4a": ("aac", "alac"),
     "webm": ("opus",),
 }
 # With no channel for bass alone, in which a codec would keep nothing of a microphone's voice.

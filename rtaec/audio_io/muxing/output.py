@@ -17,7 +17,7 @@ from rtaec.base.messages import cannot_hold
 from rtaec.base.safe_writes import blamed_on
 
 VIDEO_FORMATS = {".mkv": "matroska", ".mov": "mov", ".mp4": "mp4", ".webm": "webm"}
-FORMATS = VIDEO_FORMATS | {".m4a": "ipod", ".mka": "matroska"}
+FORMATS = VIDEO_FORMATS | {".m4a": "m4a", ".mka": "matroska"}
 MIX_TITLE, VOICE_TITLE = "Voice and far end", "Voice"
 
 # The packets come in order. FFmpeg would hold 10 s of pictures in wait for the next subtitle.
@@ -33,7 +33,7 @@ _DEFAULT = 1  # FFmpeg's AV_DISPOSITION_DEFAULT: the track that a player chooses
 
 
 def media_format(path: str) -> str | None:
-    """FFmpeg's name for the container of an output that is written here."""
+    """The container of an output that is written here."""
     return FORMATS.get(Path(path).suffix.lower())
 
 
@@ -72,6 +72,8 @@ def _created(av: Any, path: str, aside: Path, tags: dict[str, str]) -> Iterator[
     format, options = media_format(path), dict(_OPTIONS)
     if format in ("mp4", "mov") and {key.lower() for key in tags} - set(_MP4_TAGS.split()):
         options["movflags"] = "use_metadata_tags"
+    if format == "m4a":  # FFmpeg's own format for it would refuse a cover
+        format, options["brand"] = "mp4", "M4A "
     target = av.open(f"file:{aside}", "w", format, container_options=options, **any_tags(av))
     try:
         target.metadata.update(tags)
@@ -104,13 +106,14 @@ class _Streams:
     def __init__(
         self, target: Any, source: Any, path: str, mic: Recording, channels: int, far: FarEnd | None
     ) -> None:
-        self._target, self._path, self._copier = target, path, Copier(mic, target, path)
+        format = FORMATS[Path(path).suffix.lower()]
+        self._target, self._path, self._copier = target, path, Copier(mic, target, path, format)
         own = source.streams.audio[mic.media.index] if mic.media else None
         before, after = _around(own, is_video(path), far is not None) if own else ([], [])
         timeline = Timeline.of(mic) if is_video(path) else Timeline()
 
         def encoder(recordings: list[Recording], samplerate: int, channels: int) -> Encoder:
-            coding = Coding.like(recordings, channels, target.format.name)
+            coding = Coding.like(recordings, channels, format)
             try:
                 return Encoder(target, coding, samplerate, timeline)
             except ValueError:
@@ -129,7 +132,9 @@ class _Streams:
 
         tags = {k.lower(): v for k, v in own.metadata.items()} if own else {}
         self._voice.stream.metadata.update({key: tags[key] for key in _TRACK_TAGS if key in tags})
-        self._voice.stream.disposition = own.disposition if own and is_video(path) else _DEFAULT
+        self._voice.stream.disposition = (
+            own.disposition.value if own and is_video(path) else _DEFAULT
+        )
         if self._mix:
             _put_first(self._mix[1].stream, self._voice.stream, tags.get("language"))
 
@@ -161,7 +166,7 @@ def _around(own: Any, whole: bool, mixed: bool) -> tuple[list[Any], list[Any]]:
 def _put_first(mix: Any, voice: Any, language: str | None) -> None:
     """Name the two, and make every player choose the mix."""
     for stream in mix.container.streams.audio:
-        stream.disposition = int(stream.disposition) & ~_DEFAULT
+        stream.disposition = stream.disposition.value & ~_DEFAULT
     mix.disposition = _DEFAULT
     for stream, title in ((mix, MIX_TITLE), (voice, VOICE_TITLE)):
         stream.metadata.clear()

@@ -1,0 +1,83 @@
+"""Take the microphone out of a reference that is a mix, which leaves the far end.
+
+Subtraction alone would leave each track's codec noise. That rises and falls with the talker, and
+the suppressor would take the talker for its echo. So what is no more than such noise is silenced.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
+from rtaec.offline.crosstalk.search import Crosstalk
+
+HOP_S = 0.016  # half a frame, which resolves a voice's harmonics
+BLOCK_HOPS = 128  # worked on at a time
+BAND_BINS, PATCH_FRAMES = 16, 3  # 500 Hz by 64 ms, over which noise has a steady level
+CONTEXT_HOPS = PATCH_FRAMES // 2 + 1  # either side of a block, so that its ends are like the rest
+JUDGED_HZ = 4000  # a frame is judged below this: above it, codecs put noise in the waveform's place
+NOISE_MARGIN = 10.0  # of a frame's misfit over the best frames', in power
+LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of the microphone's power in the mix: -30 to -5 dB
+
+
+def unmixed(ref: Signal, mic: Signal, crosstalk: Crosstalk) -> Signal:
+    """`ref` on its own time, without `mic`."""
+    rate, hop = ref.samplerate, round(HOP_S * ref.samplerate)
+    whole = round(crosstalk.lag_s * rate)
+    turn = np.exp(1j * np.pi * (crosstalk.lag_s * rate - whole) / hop * np.arange(hop + 1))
+    path = (crosstalk.gains[:, None] * turn).astype(np.complex64)
+    noise = np.clip(NOISE_MARGIN * crosstalk.misfit, LEAST_NOISE, MOST_NOISE)
+    context, size = CONTEXT_HOPS * hop, BLOCK_HOPS * hop
+
+    def blocks() -> Iterator[np.ndarray]:
+        refs, mics = Reader(ref), Reader(mic.resampled(rate))
+        refs.seek(-context)
+        mics.seek(whole - context)
+        x, d = refs.read(2 * context), mics.read(2 * context)
+        while True:
+            x = np.concatenate([x, refs.read(size)])
+            d = np.concatenate([d, mics.read(size)])
+            if (count := min(len(x) - context, size)) <= 0:
+                return
+            sides = (padded(y, size + 2 * context) for y in (x, with_channels(d, ref.channels)))
+            mixed, held = (_analyse(side, hop) for side in sides)
+            yield _synthesise(_far_end(mixed, held * path, noise))[context:][:count]
+            x, d = x[size:], d[size:]
+
+    return Signal(rate, ref.channels, blocks)
+
+
+def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
+    """All three are `(frames, channels, bins)`."""
+    rest, judged = mixed - held, round(2 * HOP_S * JUDGED_HZ)
+    # Whatever gain a fader or an equaliser has given the microphone in a patch, it is coherent.
+    mix, mic = _patches(np.square(abs(mixed))), _patches(np.square(abs(held)))
+    incoherent = mix - np.square(abs(_patches(mixed * held.conj()))) / (mic + 1e-30)
+    low = slice(judged // BAND_BINS)
+    alone = incoherent[..., low].sum(axis=2) < noise * mix[..., low].sum(axis=2)
+    buried = _patches(np.square(abs(rest))) < noise * mic
+    kept = ~(alone[..., None] | buried)
+    return rest * np.repeat(kept, BAND_BINS, axis=2)[..., : rest.shape[2]]
+
+
+def _patches(cells: np.ndarray) -> np.ndarray:
+    bands = np.add.reduceat(cells, np.arange(0, cells.shape[2], BAND_BINS), axis=2)
+    bands = np.pad(bands, ((PATCH_FRAMES // 2,), (0,), (0,)))
+    return np.lib.stride_tricks.sliding_window_view(bands, PATCH_FRAMES, axis=0).sum(axis=3)
+
+
+def _window(hop: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
+
+
+def _analyse(samples: np.ndarray, hop: int) -> np.ndarray:
+    frames = np.lib.stride_tricks.sliding_window_view(samples, 2 * hop, axis=0)[::hop]
+    return np.fft.rfft(frames * _window(hop))
+
+
+def _synthesise(spectra: np.ndarray) -> np.ndarray:
+    """The inverse of `_analyse`, but for the first hop and the last."""
+    hop = spectra.shape[2] - 1
+    frames = np.fft.irfft(spectra) * _window(hop)
+    frames[1:, :, :hop] += frames[:-1, :, hop:]
+    return frames[:, :, :hop].transpose(0, 2, 1).reshape(-1, spectra.shape[1])

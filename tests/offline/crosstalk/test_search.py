@@ -1,0 +1,105 @@
+"""Which of the two signals holds the other is told by the signals alone."""
+
+import numpy as np
+import pytest
+import soundfile
+
+import rtaec
+from recordings import DATA, RATE, TALK, babble, is_clean, needs_data, read, turns
+from rtaec import scene
+from rtaec.base.lazy_signal import Signal
+from rtaec.offline.crosstalk.search import find_crosstalk
+from rtaec.offline.crosstalk.unmixing import unmixed
+
+FAR, NEAR, MIC = turns()
+HISS = scene.noise(len(MIC), -66)
+
+
+def signal(samples, rate=RATE):
+    columns = samples.reshape(len(samples), -1).astype(np.float32)
+    return Signal(rate, columns.shape[1], lambda: iter([columns]))
+
+
+def found(mic, ref, rate=RATE):
+    return find_crosstalk(signal(mic, rate), signal(ref, rate), 0)
+
+
+def late(samples, seconds):
+    size = 2 * len(samples)
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size, 1 / RATE) * seconds)
+    return np.fft.irfft(np.fft.rfft(samples, size) * turn)[: len(samples)].astype(np.float32)
+
+
+def far_end(ref, mic, crosstalk):
+    return np.concatenate(list(unmixed(signal(ref), signal(mic), crosstalk).blocks()))
+
+
+@pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (-2, 0.02137), (0.03, -0.3)])
+def test_a_mix_is_measured_and_taken_apart(gain, late_s):
+    ref = FAR + gain * late(MIC, late_s)
+    crosstalk = found(MIC, ref)
+    assert crosstalk.separable and crosstalk.lag_s == pytest.approx(-late_s, abs=2e-6)
+    assert crosstalk.gains == pytest.approx([gain], rel=0.01)
+    assert scene.ratio_db(FAR, far_end(ref, MIC, crosstalk)[:, 0] - FAR) > 25
+    assert 5 - 0.1 < crosstalk.spoken_s.min() < crosstalk.spoken_s.max() <= 8
+
+
+def test_each_channel_of_a_mix_has_its_own_gain():
+    ref = np.column_stack([FAR, 0.5 * FAR + 0.7 * MIC])
+    crosstalk = found(MIC, ref)
+    assert crosstalk.gains == pytest.approx([0, 0.7], abs=0.01)
+    assert scene.ratio_db(FAR, far_end(ref, MIC, crosstalk) - np.outer(FAR, [1, 0.5])) > 25
+
+
+@pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (0.05, 0.1), (3, -0.1)])
+def test_a_copy_cannot_be_taken_apart(gain, late_s):
+    assert not found(MIC, gain * late(MIC, late_s)).separable
+
+
+def test_a_copy_that_breaks_off_is_still_a_copy():
+    assert not found(MIC, MIC[: 6 * RATE]).separable
+
+
+@pytest.mark.parametrize("talker", [0, 1])
+@pytest.mark.parametrize("path", [[1], [0] * 8 + [-0.3], [0.5, 0.3, -0.2, 0.1]])
+def test_a_sidetone_is_an_echo(talker, path):
+    assert found(scene.convolve(FAR, np.array(path)) + talker * NEAR + HISS, FAR) is None
+
+
+def test_one_word_in_a_long_sidetone_shows_it_to_be_one():
+    far = babble(70) + scene.noise(70 * RATE, -50)  # whose own hiss hides the microphone's
+    mic = 0.5 * far + scene.noise(len(far), -80, 1)
+    assert found(mic, far) is not None
+    mic[40 * RATE : 41 * RATE] += NEAR[TALK][:RATE]
+    assert found(mic, far) is None
+
+
+@pytest.mark.parametrize(("direct_db", "colour"), [(10, [1]), (28, [1, -0.9])])
+def test_a_dry_echo_of_a_sound_that_never_pauses_is_no_copy(direct_db, colour):
+    far = babble(8) + scene.noise(8 * RATE, -45)
+    path = np.convolve(scene.room(RATE, delay_ms=20, direct_db=direct_db), colour)
+    assert found(scene.convolve(far, path) + scene.noise(len(far), -90, 1), far) is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("samples", [np.zeros(RATE), np.ones(RATE), MIC[:9], MIC[:0]], ids=len)
+def test_nothing_is_found_in_next_to_nothing(samples):
+    empty = Signal(RATE, 1, lambda: iter([samples[:, None].astype(np.float32)]))
+    assert find_crosstalk(empty, signal(FAR), 0) is None
+    assert find_crosstalk(signal(MIC), empty, 0) is None
+
+
+def test_arrays_are_unmixed_or_warned_of():
+    with pytest.warns(UserWarning, match="taken out of it first"):
+        assert is_clean(rtaec.cancel(MIC, FAR + MIC, RATE))
+    with pytest.warns(UserWarning, match="a copy of the microphone"):
+        rtaec.cancel(MIC, MIC, RATE)
+
+
+@needs_data
+def test_real_double_talk_has_none_until_it_is_mixed_in():
+    for path in sorted((DATA / "real").glob("*doubletalk_mic.flac"))[:6]:
+        mic, ref = read(path), read(str(path).replace("_mic", "_ref"))
+        size, rate = min(len(mic), len(ref)), soundfile.info(path).samplerate
+        assert found(mic, ref, rate) is None
+        assert found(mic[:size], ref[:size] + mic[:size], rate) is not None
