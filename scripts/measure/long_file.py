@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -72,23 +73,29 @@ def record(folder: Path, minutes: float, rate: int) -> list[tuple[float, float]]
     return gaps
 
 
+def used(command: list[str], folder: str) -> tuple[float, float, Any]:
+    """The CPU seconds and peak resident megabytes of a command, and the JSON that it prints."""
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit("the run failed")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return usage.ru_utime + usage.ru_stime, megabytes, json.loads(printed)
+
+
 def measure(minutes: float, rate: int, command: list[str]) -> tuple[float, float, str]:
     """CPU seconds, peak resident megabytes and the outcome of one run."""
     with tempfile.TemporaryDirectory() as folder:
         gaps = record(Path(folder), minutes, rate)
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
-            assert process.stdout is not None
-            printed = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("the run failed")
-    if isinstance(result := json.loads(printed), dict):
+        seconds, megabytes, result = used(command, folder)
+    if isinstance(result, dict):
         outcome = f"ERLE {result['erle_db']} dB"
     else:
         right = sum(any(abs(t - u) < 0.5 and abs(j - k) < 1e-3 for u, k in result) for t, j in gaps)
         outcome = f"{right} of {len(gaps)} gaps placed within 0.5 s, {len(result)} reported"
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return usage.ru_utime + usage.ru_stime, megabytes, outcome
+    return seconds, megabytes, outcome
 
 
 def main() -> None:

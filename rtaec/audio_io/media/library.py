@@ -7,7 +7,7 @@ from typing import Any
 
 from rtaec.base.messages import describe
 
-OLDEST_WRITER = 18  # the first PyAV that carries chapters, subtitles and a timecode over
+OLDEST_WRITER = 18  # the first PyAV that carries chapters and all subtitles over
 
 # Left to choose among all its formats, FFmpeg would follow playlists to other files and hosts, take
 # raw PCM for a game's sound, and guess the rate of a file that has only a suffix to go by.

@@ -94,7 +94,7 @@ def weigh(mic: np.ndarray, ref: np.ndarray, start: int, lag_s: float) -> Evidenc
     clear = misfit < min(CLEAR_MARGIN * best, MOST_MISFIT)
     if roughness(d, x, loud & np.repeat(clear, np.diff(EDGES), axis=1)) > MOST_ROUGHNESS:
         return None
-    coloured = _colour(d, x, clear.any(axis=1)) > MOST_COLOUR
+    coloured = _colour(d, x, clear.sum(axis=1) > 0) > MOST_COLOUR
     digital = best < DIGITAL_MISFIT and not coloured
     kind = _kind(held, mixed, PATCH_FRAMES * _patches(path.bins[None]), shared, digital)
     held, mixed = held.sum(axis=1), mixed.sum(axis=1)

@@ -1,7 +1,7 @@
 """Take the microphone out of a reference that is a mix, which leaves the far end.
 
 Subtraction alone would leave each track's codec noise. That rises and falls with the talker, and
-the suppressor would take the talker for its echo. So what is no more than such noise is silenced.
+the suppressor would take the talker for its echo. So a frame with no more than that is silenced.
 """
 
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ HOP_S = 0.016  # half a frame, which resolves a voice's harmonics
 BLOCK_HOPS = 128  # worked on at a time
 BAND_BINS, PATCH_FRAMES = 16, 3  # 500 Hz by 64 ms, over which noise has a steady level
 CONTEXT_HOPS = PATCH_FRAMES // 2 + 1  # either side of a block, so that its ends are like the rest
-JUDGED_HZ = 4000  # a frame is judged below this: above it, codecs put noise in the waveform's place
+JUDGED_BINS = 128  # 4 kHz; above it, codecs put noise in the waveform's place
 NOISE_MARGIN = 10.0  # of a frame's misfit over the best frames', in power
-LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of the microphone's power in the mix: -30 to -5 dB
+LEAST_NOISE, MOST_NOISE = 1e-3, 0.1  # of a frame's power; more would cost the far end its words
 
 
 def unmixed(ref: Signal, mic: Signal, crosstalk: Crosstalk) -> Signal:
@@ -49,19 +49,17 @@ def unmixed(ref: Signal, mic: Signal, crosstalk: Crosstalk) -> Signal:
 
 def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
     """All three are `(frames, channels, bins)`."""
-    rest, judged = mixed - held, round(2 * HOP_S * JUDGED_HZ)
     # Whatever gain a fader or an equaliser has given the microphone in a patch, it is coherent.
-    mix, mic = _patches(np.square(abs(mixed))), _patches(np.square(abs(held)))
-    incoherent = mix - np.square(abs(_patches(mixed * held.conj()))) / (mic + 1e-30)
-    low = slice(judged // BAND_BINS)
-    alone = incoherent[..., low].sum(axis=2) < noise * mix[..., low].sum(axis=2)
-    buried = _patches(np.square(abs(rest))) < noise * mic
-    kept = ~(alone[..., None] | buried)
-    return rest * np.repeat(kept, BAND_BINS, axis=2)[..., : rest.shape[2]]
+    x, d = mixed[..., :JUDGED_BINS], held[..., :JUDGED_BINS]
+    xx, dd, xd = _patches(abs(x) ** 2), _patches(abs(d) ** 2), _patches(x * d.conj())
+    incoherent = xx - abs(xd) ** 2 / (dd + 1e-30)
+    alone = incoherent.sum(axis=2, keepdims=True) < noise * xx.sum(axis=2, keepdims=True)
+    return (mixed - held) * ~alone
 
 
 def _patches(cells: np.ndarray) -> np.ndarray:
-    bands = np.add.reduceat(cells, np.arange(0, cells.shape[2], BAND_BINS), axis=2)
+    starts = np.arange(0, cells.shape[2], BAND_BINS)
+    bands = np.add.reduceat(cells, starts, axis=2, dtype=np.result_type(cells, float))
     bands = np.pad(bands, ((PATCH_FRAMES // 2,), (0,), (0,)))
     return np.lib.stride_tricks.sliding_window_view(bands, PATCH_FRAMES, axis=0).sum(axis=3)
 
