@@ -51,10 +51,13 @@ def whiten(spectra: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
     return (frames[1:, :HOP] + frames[:-1, HOP:]).ravel()
 
 
-def matches(mic: np.ndarray, mic_start: int, ref: np.ndarray, ref_start: int) -> list[Match]:
+def matches(
+    mic: np.ndarray, mic_start: int, ref: np.ndarray, ref_start: int, no_echo_s: float | None = None
+) -> list[Match]:
     """The peaks, best first, of whitened signals that begin at the given samples of their files.
 
-    Both lengths are multiples of `CELL`. `mic` is tried wherever it lies `FAR` within `ref`.
+    Both lengths are multiples of `CELL`. `mic` is tried wherever it lies `FAR` within `ref`,
+    but for the lag `no_echo_s`.
     """
     if not mic.any() or not ref.any():
         return []
@@ -67,6 +70,9 @@ def matches(mic: np.ndarray, mic_start: int, ref: np.ndarray, ref_start: int) ->
     variance += max(LEAST_OVERLAP * variance.max(), LEAST_VARIANCE)
     squared_scores = (power.reshape(-1, CELL) / variance[:, None]).ravel()
     squared_scores[:FAR] = squared_scores[-FAR:] = 0
+    if no_echo_s is not None:
+        place = mic_start - ref_start - round(no_echo_s * RATE)
+        squared_scores[max(place - NEAR, 0) : max(place + NEAR + 1, 0)] = 0
 
     found: list[Match] = []
     while len(found) < MOST_PEAKS:

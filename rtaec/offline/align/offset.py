@@ -34,10 +34,18 @@ class Offset:
 
 
 def find_offset(
-    mic: Signal, ref: Signal, rough_s: float = 0, progress: Progress = lambda stage, seconds: None
+    mic: Signal,
+    ref: Signal,
+    rough_s: float = 0,
+    progress: Progress = lambda stage, seconds: None,
+    no_echo_s: float | None = None,
 ) -> Offset | None:
-    """Search the whole of both, beginning at `rough_s`. None: `mic` holds no echo of `ref`."""
+    """Search the whole of both, beginning at `rough_s`. None: `mic` holds no echo of `ref`.
+
+    What the two share at the lag `no_echo_s` is known to be something else.
+    """
     with whitened_pair(mic, ref, lambda seconds: progress("reading", seconds)) as pair:
+        pair.no_echo_s = no_echo_s
         tracks = follow(pair, rough_s, lambda seconds: progress("aligning", seconds))
         gaps = [locate_gap(pair, *sides) for sides in itertools.pairwise(tracks)]
     return Offset(tracks, gaps) if tracks else None

@@ -52,6 +52,7 @@ class WhitenedPair:
     def __init__(self, mic: Whitened, ref: Whitened) -> None:
         self.mic, self.ref = mic, ref
         self.pieces = len(mic.peaks)
+        self.no_echo_s: float | None = None  # a lag at which no match counts
 
     def matches(self, piece: int, lag_s: float, reach_s: float) -> list[Match]:
         """Those within `reach_s` of `lag_s`, best first."""
@@ -62,7 +63,8 @@ class WhitenedPair:
         first = max(first, -PIECE)
         if (count := (end - first) // CELL * CELL) <= PIECE + 2 * FAR:
             return []
-        return matches(self.mic.read(start, PIECE), start, self.ref.read(first, count), first)
+        mic, ref = self.mic.read(start, PIECE), self.ref.read(first, count)
+        return matches(mic, start, ref, first, self.no_echo_s)
 
     def guesses(self, piece: int) -> list[float]:
         """Lags worth trying, from the whole reference."""

@@ -1,0 +1,136 @@
+"""Count what becomes of the voice in simulated recordings whose reference may hold it.
+
+    python scripts/measure/check_crosstalk.py DATA [--cases 400] [--seed 2000]
+
+DATA has the folders `speech`, `music` and `rirs`. The program `ffmpeg` writes each pair in one of
+twelve codecs, for `rtaec.cancel_file` to clean. A voice is lost if it falls by over 6 dB.
+"""
+
+import argparse
+import functools
+import subprocess
+import tempfile
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+import rtaec
+from rtaec import scene
+
+RATE, LOST_DB = 16000, -6
+KINDS = ("room", "sidetone", "mix", "mix", "copy")
+CODECS = (
+    "-c:a pcm_s16le .wav",
+    "-c:a pcm_mulaw -ar 8000 .wav",
+    "-c:a libgsm_ms -ar 8000 .wav",
+    "-c:a g722 .wav",
+    "-b:a 160k -ar 48000 .m4a",
+    "-b:a 64k -ar 44100 .m4a",
+    "-b:a 24k .m4a",
+    "-b:a 64k .opus",
+    "-b:a 24k .opus",
+    "-b:a 12k .opus",
+    "-b:a 48k .mp3",
+    "-q:a 2 .ogg",
+)
+
+
+def load(path: Path) -> np.ndarray:
+    samples, rate = soundfile.read(path, always_2d=True)
+    return soxr.resample(samples[:, 0], rate, RATE)
+
+
+def at(samples: np.ndarray, level_db: float) -> np.ndarray:
+    return samples * 10 ** (level_db / 20) / np.sqrt(np.mean(np.square(samples[samples != 0])))
+
+
+def filtered(samples: np.ndarray, late_s: float, band: bool = False) -> np.ndarray:
+    """Delayed, and with `band` through an equaliser that leaves 200 Hz to 5 kHz."""
+    s = 2j * np.pi * np.fft.rfftfreq(2 * len(samples), 1 / RATE)
+    low, high = s / (2 * np.pi * 200), s / (2 * np.pi * 5000)
+    response = np.exp(-s * late_s) * ((low / (1 + low) / (1 + high)) ** 2 if band else 1)
+    return np.fft.irfft(np.fft.rfft(samples, 2 * len(samples)) * response)[: len(samples)]
+
+
+def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """The microphone, its reference and the talker."""
+    frames = int(rng.choice([10, 24, 40])) * RATE
+
+    def pick(folder: str) -> np.ndarray:
+        paths = sorted((data / folder).iterdir())
+        return load(paths[rng.integers(len(paths))])
+
+    def turn(folder: str, share: float, level_db: float) -> np.ndarray:
+        count = round(share * frames)
+        start = rng.integers(frames - count + 1)
+        sound = at(np.resize(pick(folder), count), level_db) if count else np.zeros(0)
+        return np.pad(sound, (start, frames - count - start))
+
+    source = "music" if rng.random() < 0.25 else "speech"
+    far = turn(source, rng.choice([0.45, 0.45, 0.7, 1]), rng.uniform(-32, -20))
+    silent = kind in ("room", "sidetone") and rng.random() < 0.25
+    near = turn("speech", 0 if silent else rng.choice([0.15, 0.4, 0.7]), rng.uniform(-36, -22))
+    if kind == "sidetone":
+        echo = filtered(far, rng.choice([0, 0.0003, 0.002, 0.01]), rng.random() < 0.5)
+    else:
+        room = pick("rirs")
+        room = room[max(int(abs(room).argmax()) - 16, 0) :][: RATE // 2]
+        echo = filtered(scene.convolve(far, room), rng.choice([0.003, 0.02, 0.05, 0.12, 0.3]))
+    echo *= np.linalg.norm(far) / np.linalg.norm(echo) * 10 ** (rng.uniform(-25, 3) / 20)
+    mic = near + echo + rng.standard_normal(frames) * 10 ** (rng.uniform(-80, -52) / 20)
+    held = filtered(mic, rng.choice([0, 0, 0, 1e-4, 0.02, -0.02, 0.1, -0.1]), rng.random() < 0.12)
+    held *= 10 ** (rng.choice([6, 0, 0, 0, -6, -12, -20, -30]) / 20)
+    return mic, {"mix": far + held, "copy": held}.get(kind, far), near
+
+
+def kept_db(near: np.ndarray, out: np.ndarray) -> float:
+    """The share of the talker's spectrogram that the output reaches, whatever its phase."""
+    out = np.pad(out[: len(near)], (0, max(len(near) - len(out), 0)))
+    frames = (np.lib.stride_tricks.sliding_window_view(x, 512)[::256] for x in (near, out))
+    own, left = (abs(np.fft.rfft(x * np.hanning(512))) for x in frames)
+    return float(20 * np.log10((np.minimum(own, left) * own).sum() / np.square(own).sum() + 1e-6))
+
+
+def outcome(data: Path, seed: int) -> tuple[str, str]:
+    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    mic, ref, near = simulate(data, kind, rng)
+    *codec, suffix = str(rng.choice(CODECS)).split()
+    kind += "" if near.any() else ", no talker"
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        paths = [Path(folder, name + suffix) for name in ("mic", "ref")]
+        for path, samples in zip(paths, (mic, ref), strict=True):
+            raw = ["-f", "f64le", "-ar", str(RATE), "-i", "-"]
+            command = ["ffmpeg", "-v", "error", *raw, *codec, str(path)]
+            subprocess.run(command, input=samples.clip(-1, 1).tobytes(), check=True)
+        try:
+            summary = rtaec.cancel_file(paths[0], paths[1], out := Path(folder, "out.flac"))
+        except ValueError as error:
+            if "holds the microphone" not in str(error):
+                raise
+            return kind, "refused"
+        if near.any() and kept_db(near, load(out)) < LOST_DB:
+            return kind, "lost, with a warning" if summary.warnings else "lost in silence"
+    doubted = any("nearly all" in warning for warning in summary.warnings)
+    return kind, "unmixed" if summary.unmixed else "warned of" if doubted else "cancelled as it is"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--cases", type=int, default=400)
+    parser.add_argument("--seed", type=int, default=2000, help="of the first case")
+    arguments = parser.parse_args()
+    seeds = range(arguments.seed, arguments.seed + arguments.cases)
+    with ProcessPoolExecutor() as pool:
+        counts = Counter(pool.map(functools.partial(outcome, arguments.data), seeds))
+    for (kind, result), count in sorted(counts.items()):
+        print(f"{kind:22}{result:24}{count:4}")
+
+
+if __name__ == "__main__":
+    main()
