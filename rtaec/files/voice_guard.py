@@ -65,4 +65,7 @@ def _remedy(mic: Recording, ref: Recording) -> str:
     if ref.media is None:
         return advice
     other = ", or name another track (--ref-track)" * (len(ref.tracks) > 2)
-    return f"{advice}{other}; in OBS, untick Mic/Aux for that track under Advanced Audio Properties"
+    return (
+        f"{advice}{other}; in OBS, give Desktop Audio and Mic/Aux a track each "
+        "under Advanced Audio Properties"
+    )

@@ -12,7 +12,6 @@ MOST_BACKWARD_S = 1.0  # stamps that go back further belong to a new clock, and 
 MOST_UNSTAMPED = 16  # pictures at the start with no decoding time: as many as H.264 may reorder
 
 _BRANDS = ("major_brand", "minor_version", "compatible_brands", "encoder", "duration")
-_APPLE_CODEC_TAGS = ("hvc1", "dvh1")  # by default FFmpeg writes others, which QuickTime refuses
 _REFUSED_LATER = {  # FFmpeg lists these for the container, and then fails to write its header
     "mov": ("av1", "vp8", "vp9", "flac", "opus", "truehd"),
     "mp4": ("vp8", "truehd"),
@@ -61,10 +60,8 @@ class Copier:
             return self._attach(stream)
         if self._can_hold(stream):
             copy = self._target.add_stream_from_template(stream, opaque=True)
-            if stream.type == "video" and self._format in ("mp4", "mov"):
-                tag = stream.codec_context.codec_tag
-                if tag in _APPLE_CODEC_TAGS:
-                    copy.codec_context.codec_tag = tag
+            if is_picture(stream) and self._needs_tag(stream):
+                copy.codec_context.codec_tag = stream.codec_context.codec_tag
         elif subtitles.is_textual(stream):
             copy = self._target.add_mux_stream(subtitles.codec_for(self._format))
             copy.time_base = stream.time_base
@@ -86,6 +83,18 @@ class Copier:
                 self._time_s = float(packet.dts * packet.time_base)
             yield packet
 
+    def _needs_tag(self, picture: Any) -> bool:
+        """Whether the codec's four letters say more than FFmpeg's default for it would.
+
+        They give the kind of ProRes, and QuickTime plays HEVC only under its own.
+        """
+        if not picture.container.format.name.startswith("mov"):
+            return False
+        codec = picture.codec_context.name
+        return (
+            self._format == "mov" or codec == "prores" or (codec, self._format) == ("hevc", "mp4")
+        )
+
     def _can_hold(self, stream: Any) -> bool:
         if stream.type == "attachment":
             return self._format == "matroska"
@@ -105,10 +114,8 @@ class Copier:
                 f"({codec or 'an unknown codec'}), which is never encoded again; use .mkv"
             )
         # The target makes its own tracks for these two, from the picture's tags and the chapters.
-        remade = "timecode" in stream.metadata or (
-            stream.type == "data" and stream.name == "bin_data"
-        )
-        if not remade:
+        chapter_track = stream.type == "data" and bool(stream.container.chapters())
+        if not (chapter_track or "timecode" in stream.metadata):
             kind = "cover" if is_cover(stream) else f"{stream.type} stream"
             what = f"{kind} ({codec})" if codec else kind
             self._recording.warn(

@@ -46,6 +46,7 @@ def talker_s(name, track):
         (f"{H264} -c:a flac a.mkv", "clean.mp4", "flac"),
         (f"{H264} -c:a aac -ar 44100 -af {STEREO} a.mp4", "clean.mov", "aac"),
         (f"{H264} -c:a mp2 a.ts", "clean.mkv", "aac"),
+        ("-c:v prores -c:a pcm_s24le a.mov", "clean.mov", "pcm_s24le"),
         ("-c:v libvpx -c:a libvorbis a.webm", "clean.webm", "opus"),
     ],
 )
