@@ -1,5 +1,8 @@
 """Audio of any length that can be read again from its start, in constant memory."""
 
+import itertools
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ import numpy as np
 import soxr
 
 BLOCK_FRAMES = 32768  # read at a time: under a second, yet enough to hide Python's overhead
+SHARED_BLOCKS = 12  # 8 s at 48 kHz: more than any stage reads ahead of another
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,27 @@ class Signal:
 
         return self if samplerate == self.samplerate else Signal(samplerate, self.channels, blocks)
 
+    def shared(self) -> "Signal":
+        """The same, but decoded once for readers that start together and keep near each other.
+
+        That saves time, and an index of the whole file for each reader of an MP4.
+        """
+        latest: Callable[[], _Decoding | None] = lambda: None  # noqa: E731
+
+        def blocks() -> Iterator[np.ndarray]:
+            nonlocal latest
+            if (decoding := latest()) is None or not decoding.has(0):
+                latest = weakref.ref(decoding := _Decoding(self.blocks()))
+            for index in itertools.count():
+                if not decoding.has(index):  # this reader fell behind
+                    yield from itertools.islice(self.blocks(), index, None)
+                    return
+                if (block := decoding.block(index)) is None:
+                    return
+                yield block
+
+        return Signal(self.samplerate, self.channels, blocks)
+
     def loudest(self) -> "Signal":
         """The loudest channel of each block. A mix could be silent, for opposite polarities."""
 
@@ -35,6 +60,24 @@ class Signal:
                 yield block[:, [np.argmax(np.einsum("fc,fc->c", block, block))]]
 
         return self if self.channels == 1 else Signal(self.samplerate, 1, blocks)
+
+
+class _Decoding:
+    """A signal's blocks, of which the latest are kept."""
+
+    def __init__(self, blocks: Iterator[np.ndarray]) -> None:
+        self._blocks, self._count = blocks, 0
+        self._latest: deque[np.ndarray | None] = deque(maxlen=SHARED_BLOCKS)
+
+    def has(self, index: int) -> bool:
+        return index >= self._count - len(self._latest)
+
+    def block(self, index: int) -> np.ndarray | None:
+        """One that is kept, or the next. None after the last."""
+        if index == self._count:
+            self._latest.append(next(self._blocks, None))
+            self._count += 1
+        return self._latest[index - self._count]
 
 
 class Converter:

@@ -38,7 +38,7 @@ class Pass:
     def __init__(
         self, mic: Signal, ref: Signal, offset_s: float | None, options: dict[str, Any]
     ) -> None:
-        self._mic, self._ref, self.options = mic, ref, options
+        self._mic, self._ref, self.options = mic.shared(), ref.shared(), options
         self._decimation = decimation_for(mic.samplerate)
         self.aec = self._canceller(options)
         self.samplerate = self.aec.samplerate if self._decimation == 1 else int(mic.samplerate)
@@ -69,7 +69,7 @@ class Pass:
         self._follow_offset(progress)
         self.check_reference(lambda seconds: progress("checking", seconds))
         if self.crosstalk and self.crosstalk.separable:
-            self._ref = unmixed(self._ref, self._mic, self.crosstalk)
+            self._ref = unmixed(self._ref, self._mic, self.crosstalk).shared()
             self._follow_offset(progress)
 
     def check_reference(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
