@@ -156,7 +156,7 @@ class Job:
                 run.rehearse(lambda done: progress("learning", done, total_s))
             meter = LevelMeter(mic.samplerate)
             for step in run.steps():
-                output.write(step.clean)
+                output(step.clean)
                 meter.add(step)
                 if plot:
                     plot.add(step, mic.samplerate)

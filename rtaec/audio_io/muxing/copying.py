@@ -54,10 +54,11 @@ class Copier:
         self._last_dts: dict[int, int] = {}
         self._packets, self._time_s = self._read(), -float("inf")
 
-    def add(self, stream: Any) -> Any | None:
-        """The stream's copy. What the target cannot hold is left out, unless it is the picture."""
+    def add(self, stream: Any) -> None:
+        """What the target cannot hold is left out, unless it is the picture."""
         if is_cover(stream) and self._format == "matroska":
-            return self._attach(stream)
+            self._attach(stream)
+            return
         if self._can_hold(stream):
             copy = self._target.add_stream_from_template(stream, opaque=True)
             if is_picture(stream) and self._needs_tag(stream):
@@ -68,13 +69,12 @@ class Copier:
             self._recoded.add(stream.index)
         else:
             self._leave_out(stream)
-            return None
+            return
         copy.metadata.update(stream.metadata)
         copy.disposition = stream.disposition.value
         if stream.type != "attachment":  # which has no packets
             self._originals.append(stream)
             self._copies[stream.index] = copy
-        return copy
 
     def until(self, time_s: float) -> Iterator[Any]:
         """The packets up to that time, ready for the target."""
@@ -122,13 +122,13 @@ class Copier:
                 f"{self._path} cannot hold the {what} of {self._name}, which was left out"
             )
 
-    def _attach(self, cover: Any) -> Any:
+    def _attach(self, cover: Any) -> None:
         """Matroska keeps a cover as a file. Copied as a stream, it would become a video."""
         kind = cover.codec_context.name.replace("mjpeg", "jpeg")
         assert self._recording.media is not None
         with open_container(self._recording.media.path, self._name) as again, reading(self._name):
             data = bytes(next(again.demux(again.streams[cover.index])))
-        return self._target.add_attachment(
+        self._target.add_attachment(
             cover.metadata.get("filename", f"cover.{kind}"), f"image/{kind}", data
         )
 

@@ -30,9 +30,7 @@ class Crosstalk:
     gains: np.ndarray  # for each channel of the reference
     misfit: float  # the share of its power that a gain and a delay do not explain
     separable: bool  # the reference holds a far end too, which a subtraction leaves
-    spoken_s: (
-        np.ndarray
-    )  # moments at which the microphone has sound that is no echo, `HOP` samples apart
+    spoken_s: np.ndarray  # when the microphone has sound that is no echo, `HOP` samples apart
 
 
 class _Sighting(NamedTuple):
@@ -129,9 +127,8 @@ def _paths(mic: np.ndarray, ref: np.ndarray, last_s: float) -> Iterator[Evidence
     d, x = (whiten(spectra, abs(spectra)) for spectra in map(spectra_of, (whole, known)))
     found = []
     for start in range(0, len(d), PIECE):
-        found += matches(d[start:][:PIECE], start, x[start:][: PIECE + 2 * REACH], start - REACH)[
-            :1
-        ]
+        piece, around = d[start:][:PIECE], x[start:][: PIECE + 2 * REACH]
+        found += matches(piece, start, around, start - REACH)[:1]
     lags: list[float] = []
     for match in sorted(found, key=lambda match: -match.score):
         if len(lags) < MOST_LAGS and _is_new(match.lag_s, lags):

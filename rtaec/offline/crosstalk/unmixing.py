@@ -12,7 +12,7 @@ from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
 from rtaec.offline.crosstalk.search import Crosstalk
 
 HOP_S = 0.016  # half a frame, which resolves a voice's harmonics
-BLOCK_HOPS = 128  # worked on at a time
+BLOCK_HOPS = 128  # worked on at a time, and long enough to show whether the microphone is there
 BAND_BINS, PATCH_FRAMES = 16, 3  # 500 Hz by 64 ms, over which noise has a steady level
 CONTEXT_HOPS = PATCH_FRAMES // 2 + 1  # either side of a block, so that its ends are like the rest
 JUDGED_BINS = 128  # 4 kHz; above it, codecs put noise in the waveform's place
@@ -54,7 +54,9 @@ def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
     xx, dd, xd = _patches(abs(x) ** 2), _patches(abs(d) ** 2), _patches(x * d.conj())
     incoherent = xx - abs(xd) ** 2 / (dd + 1e-30)
     alone = incoherent.sum(axis=2, keepdims=True) < noise * xx.sum(axis=2, keepdims=True)
-    return (mixed - held) * ~alone
+    # Where the microphone has been taken off the mix, to subtract it would put it back in.
+    present = np.log((_patches(abs(x - d) ** 2) + 1e-20) / (xx + 1e-20)).mean(axis=(0, 2)) < 0
+    return (mixed - held * present[:, None]) * ~alone
 
 
 def _patches(cells: np.ndarray) -> np.ndarray:

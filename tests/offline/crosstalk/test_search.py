@@ -44,6 +44,12 @@ def test_a_mix_is_measured_and_taken_apart(gain, late_s):
     assert 5 - 0.1 < crosstalk.spoken_s.min() < crosstalk.spoken_s.max() <= 8
 
 
+def test_a_microphone_that_leaves_the_mix_is_not_put_back_into_it():
+    mic, ref = np.tile(MIC, 2) + np.pad(NEAR[::-1], (len(MIC), 0)), np.append(FAR + MIC, FAR)
+    far = far_end(ref, mic, found(MIC, FAR + MIC))[len(MIC) + RATE // 2 :, 0]
+    assert scene.ratio_db(far, far - FAR[RATE // 2 :]) > 25
+
+
 def test_each_channel_of_a_mix_has_its_own_gain():
     ref = np.column_stack([FAR, 0.5 * FAR + 0.7 * MIC])
     crosstalk = found(MIC, ref)
