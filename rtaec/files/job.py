@@ -138,7 +138,7 @@ class Job:
             output = stack.enter_context(
                 open_output(self.output, mic, run.aec.mic_channels, self.force, far)
             )
-            if is_video(self.output) and has_picture(ref) and not has_picture(mic):
+            if far is None and is_video(self.output) and has_picture(ref) and not has_picture(mic):
                 ref.warn(
                     f"{self.output} has no picture: only that of the microphone's file is copied, "
                     f"since {ref.name} keeps another time"

@@ -81,10 +81,8 @@ class Pass:
     def _follow_offset(self, progress: Progress) -> None:
         """Unless the delay search is turned off."""
         if self._max_delay_s > 0:
-            rough_s, no_echo_s = (
-                float(self.given_s or 0),
-                self.crosstalk.lag_s if self.crosstalk else None,
-            )
+            rough_s = float(self.given_s or 0)
+            no_echo_s = self.crosstalk.lag_s if self.crosstalk else None
             self.offset = find_offset(self._mic, self._ref, rough_s, progress, no_echo_s)
             self.searched = True
 

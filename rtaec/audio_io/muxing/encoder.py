@@ -79,7 +79,7 @@ class Encoder:
             context.bit_rate = round(coding.channels * bit_rate)
         elif not coding.codec.startswith("pcm"):
             context.format = ("s32" if coding.fine else "s16") + "p" * (coding.codec == "alac")
-        if coding.codec == "opus":  # left free, it spends up to twice as much on a tonal sound
+        if coding.codec == "opus":  # left free, it would not keep to the bit rate
             context.options = {"vbr": "constrained"}
             if coding.channels > 2 and coding.layout not in ("3.0", "quad", "5.0", "5.1", "7.1"):
                 context.options |= {"mapping_family": "255"}  # channels with no place in a room
