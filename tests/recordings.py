@@ -20,6 +20,7 @@ from rtaec.audio_io.recording import open_recordings
 from rtaec.base.lazy_signal import Signal
 from rtaec.cli import main
 from rtaec.offline.align.offset import find_offset
+from systems import WINDOWS
 
 RATE = 16000
 DELAY_S = 0.04
@@ -113,13 +114,17 @@ def started(*arguments, **popen):
     """The command line as a process group of its own, with pipes, which is ended afterwards."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     command = [*COMMAND, *map(str, arguments)]
-    popen.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    if not WINDOWS:
+        popen.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     with subprocess.Popen(command, start_new_session=True, **(pipes | popen)) as process:
         try:
             yield process
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            if WINDOWS:  # which has no such groups; a batch's workers end with their parent
+                process.kill()
+            else:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def wait_until(condition):

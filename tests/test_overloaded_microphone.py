@@ -149,7 +149,7 @@ def test_the_summary_of_a_file_says_what_to_turn_down(tmp_path, overloads):
 def test_the_live_display_shows_it_and_warns_once_until_it_gets_worse(monkeypatch):
     monkeypatch.setattr(meters, "LOOK_EVERY_S", 0)
     stats = DuplexStats(**vars(run(overloaded(ECHO), FAR)[1].stats))
-    session, told = SimpleNamespace(reference_is_microphone=False), []
+    session, told = SimpleNamespace(lag_s=None), []
     live = SimpleNamespace(stats=stats, frames=0, samplerate=RATE, session=session)
     assert "microphone overloaded by" in meters.status(live)
     look = meters.overload_warning(live, told.append)

@@ -3,9 +3,10 @@
 import copy
 import numbers
 import stat
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from weakref import WeakSet
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Recording:
         self._path = Path(path)
         self.warn = warn
         self._spool: Spool | None = None
+        self._readers: WeakSet[Generator[np.ndarray, None, None]] = WeakSet()  # of all its tracks
         if raw is not None:
             encoding, samplerate, channels = parse_raw(raw)
             if channels > MOST_STORED_CHANNELS:
@@ -118,10 +120,21 @@ class Recording:
             self.warn(f"{self.name}: its header {fault}; all {seconds:.2f} s were read")
 
     def _blocks(self) -> Iterator[np.ndarray]:
+        self._readers.add(reader := self._read())
+        return reader
+
+    def _read(self) -> Generator[np.ndarray, None, None]:
         if self._contents.encoding is not None:
-            return self._pcm_blocks(self._contents.encoding)
-        assert self._contents.blocks is not None
-        return self._contents.blocks()
+            yield from self._pcm_blocks(self._contents.encoding)
+        else:
+            assert self._contents.blocks is not None
+            yield from self._contents.blocks()
+
+    def _close_readers(self) -> None:
+        """Those that stopped halfway hold files open, which Windows would refuse to delete."""
+        for reader in list(self._readers):
+            with suppress(ValueError):  # another thread is still in it
+                reader.close()
 
     def _pcm_blocks(self, encoding: Encoding) -> Iterator[np.ndarray]:
         frame_bytes = encoding.width * self.channels
@@ -147,6 +160,7 @@ def open_recordings(
     for recording, (_, raw) in zip(recordings, inputs, strict=True):
         if raw is None:
             recording._read_header(cleanup)
+        cleanup.callback(recording._close_readers)
     return recordings
 
 

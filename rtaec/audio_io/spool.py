@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 CHUNK_BYTES = 1 << 16  # a pipe's usual capacity
-LOOK_EVERY_S = 0.05  # for `close`, while the pipe is silent
+LOOK_EVERY_S = 0.05  # for `close` and, on Windows, for Ctrl-C, while the pipe is silent
 PEEK_EVERY_S = 0.001  # on Windows, where nothing tells of new bytes and a pipe holds few
 # Only a read that found nothing after all can take this long, when another reader shares the pipe.
 END_WITHIN_S = 2.0
@@ -59,7 +59,8 @@ class Spool:
     def wait(self, size: float = float("inf")) -> int:
         """Wait for `size` bytes in all, or the pipe's end. Returns how many there are."""
         with self._changed:
-            self._changed.wait_for(lambda: self._ended or self._size >= size)
+            while not self._ended and self._size < size:
+                self._changed.wait(LOOK_EVERY_S)
         if self._error is not None:
             raise OSError(f"{self._name}: cannot copy it to {self.path.parent}: {self._error}")
         return self._size

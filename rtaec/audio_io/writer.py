@@ -15,6 +15,7 @@ from rtaec.audio_io.muxing.output import media_file, media_format
 from rtaec.audio_io.pcm import Encoding
 from rtaec.audio_io.recording import Recording
 from rtaec.base.lazy_signal import Converter
+from rtaec.base.pipes import writing_to_pipe
 from rtaec.base.safe_writes import blamed_on, is_stream, open_stream, written_aside
 from rtaec.base.samples import quantise
 
@@ -38,9 +39,17 @@ class Output:
 
 @contextmanager
 def open_output(
-    path: str, mic: Recording, channels: int, force: bool, far: FarEnd | None = None
+    path: str,
+    mic: Recording,
+    channels: int,
+    force: bool,
+    far: FarEnd | None = None,
+    progress: Callable[[float], None] = lambda seconds: None,
 ) -> Iterator[Output]:
-    """A file gets its name only if the `with` block completes. A video gets `far` mixed in."""
+    """A file gets its name only if the `with` block completes.
+
+    A video gets `far` mixed in, and is put together after the block, which `progress` follows.
+    """
     with ExitStack() as stack:
         if is_stream(path):
             yield stack.enter_context(_raw(path, open_stream(path), mic))
@@ -52,7 +61,7 @@ def open_output(
             return
         mic.frames()  # a pipe's faults are its own, not the output's
         if media_format(path):
-            with media_file(path, aside, mic, channels, far) as (write, samplerate):
+            with media_file(path, aside, mic, channels, far, progress) as (write, samplerate):
                 yield Output(write, samplerate)
         else:
             with _sound_file(path, aside, mic, channels) as output:
@@ -93,8 +102,9 @@ def _sound_file(path: str, aside: Path, mic: Recording, channels: int) -> Iterat
 def write_bytes(file: io.RawIOBase, data: bytes) -> None:
     """All of `data`, of which an unbuffered file may take only part at a time."""
     rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) :]
+    with writing_to_pipe():
+        while rest:
+            rest = rest[file.write(rest) :]
 
 
 def write_sound(file: soundfile.SoundFile, block: np.ndarray, name: str, on_disk: Path) -> None:

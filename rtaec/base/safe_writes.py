@@ -1,5 +1,6 @@
 """Writing that cannot lose anything: check first, write aside, then move into place."""
 
+import errno
 import io
 import os
 import secrets
@@ -10,7 +11,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from rtaec.base.placing import KeptAside, move, move_beside
+
 PIPE = "-"  # as a file's name: standard input or output
+MOST_NAME_CHARACTERS = 255  # that a file system takes; Windows may say so only at the final move
 NAME_CHARACTERS = 40  # kept in a temporary name, which must stay under 255 bytes
 
 _BINARY = getattr(os, "O_BINARY", 0)  # Windows would otherwise write text
@@ -47,6 +51,8 @@ def create(path: str, force: bool) -> int:
 
 def check_destination(path: str, inputs: Iterable[str], force: bool) -> None:
     """Refuse a destination that is an input, or that exists unless `force`."""
+    if len(os.path.basename(path)) > MOST_NAME_CHARACTERS:
+        raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG), path)
     try:
         existing = os.stat(1 if path == PIPE else path)
     except FileNotFoundError:
@@ -55,7 +61,8 @@ def check_destination(path: str, inputs: Iterable[str], force: bool) -> None:
         return
     for name in inputs:
         same = os.path.samestat(existing, os.stat(0 if name == PIPE else name))
-        if same and (stat.S_ISREG(existing.st_mode) or path != PIPE):
+        # Windows gives every pipe and device the number 0.
+        if same and (stat.S_ISREG(existing.st_mode) or (path != PIPE and existing.st_ino)):
             raise ValueError(f"{path} is the input {name}, and an input is never overwritten")
     if is_stream(path):
         return
@@ -81,10 +88,14 @@ def check_writable(path: str) -> None:
 
 @contextmanager
 def written_aside(path: str, force: bool) -> Iterator[Path]:
-    """An empty file beside `path`, which takes that name only if the block completes."""
+    """An empty file beside `path`, which takes that name only if the block completes.
+
+    If the system then refuses the name, the file is kept under another and `KeptAside` is raised.
+    """
     final = Path(os.path.realpath(path))
     aside = final.with_name(f".{final.name[:NAME_CHARACTERS]}.{secrets.token_hex(4)}.part")
     _unfinished.add(aside)
+    kept = None
     try:
         with blamed_on(path):
             aside.touch(exist_ok=False)
@@ -95,12 +106,20 @@ def written_aside(path: str, force: bool) -> Iterator[Path]:
             if force:
                 with suppress(OSError):
                     shutil.copymode(final, aside)
-            moved = _move(aside, final, force)
+        try:
+            moved = move(aside, final, force)
+        except OSError as error:
+            kept = move_beside(aside, final)
+            raise KeptAside(
+                f"{path}: cannot be replaced ({error.strerror}), as when another program has it "
+                f"open; the new file was kept as {kept}"
+            ) from None
         if not moved:
             raise _exists(path)
     finally:
-        with suppress(OSError):
-            aside.unlink()
+        if kept != aside:
+            with suppress(OSError):
+                aside.unlink()
         _unfinished.discard(aside)
 
 
@@ -120,17 +139,6 @@ def blamed_on(path: str) -> Iterator[None]:
         missing = isinstance(error, FileNotFoundError)
         cause = "its folder does not exist" if missing else error.strerror or error
         raise OSError(error.errno, f"cannot be written: {cause}", path) from None
-
-
-def _move(aside: Path, final: Path, force: bool) -> bool:
-    if not force:
-        with suppress(OSError):  # some file systems have no links
-            os.link(aside, final)  # unlike a rename, refuses a file that has appeared meanwhile
-            return True
-        if final.exists():
-            return False
-    os.replace(aside, final)
-    return True
 
 
 def _exists(path: str) -> FileExistsError:

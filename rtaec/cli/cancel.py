@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -34,9 +34,9 @@ def cancel(as_json: bool, **arguments: Any) -> None:
     from rtaec.files.job import Job
 
     job = Job(**arguments)
-    if "-" in (job.mic, job.ref) and sys.stdin.isatty():
+    if "-" in (job.mic, job.ref) and _is_terminal(sys.stdin):
         raise click.UsageError("standard input is a terminal; pipe the audio in")
-    if job.output == "-" and sys.stdout.isatty():
+    if job.output == "-" and _is_terminal(sys.stdout):
         raise click.UsageError("standard output is a terminal; pipe the audio on")
     job.check()
     warm_up(job.options)
@@ -46,6 +46,16 @@ def cancel(as_json: bool, **arguments: Any) -> None:
         tell(f"warning: {warning}")
     text = json.dumps(asdict(summary)) if as_json else _in_words(summary)
     click.echo(text, err=_is_standard_output(job.output))
+
+
+def _is_terminal(stream: TextIO) -> bool:
+    if sys.platform == "win32" and stream.isatty():  # as Windows says of every device, NUL too
+        import ctypes
+        import msvcrt
+
+        handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno())), ctypes.c_ulong()
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode)))
+    return stream.isatty()
 
 
 def _is_standard_output(path: str) -> bool:

@@ -13,6 +13,7 @@ import click
 
 COMPILING = "compiling for this machine, which is done once and can take half a minute"
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
+MOST_CHANNEL = 1024  # that a file can have
 
 _ENGINE_FLAGS = (
     click.option(
@@ -89,6 +90,22 @@ def engine_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_options
 
 
+def channel_list(
+    context: click.Context, flag: click.Parameter, text: str | None
+) -> list[int] | None:
+    """The callback of a flag that names channels."""
+    if text is None:
+        return None
+    numbers: list[int] = []
+    for part in text.split(","):
+        first, dash, last = part.strip().partition("-")
+        last = last if dash else first
+        if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last) <= MOST_CHANNEL):
+            raise click.BadParameter(f"{text!r} is not a list of channels, such as 2 or 1,3-6")
+        numbers += range(int(first), int(last) + 1)
+    return numbers
+
+
 def tell(message: str) -> None:
     """Write one line to standard error."""
     click.echo("rtaec: " + " ".join(message.splitlines()), err=True)
@@ -118,8 +135,9 @@ def compile_notice(message: str = COMPILING) -> Iterator[None]:
 
 @contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM and a closed terminal unwind as Ctrl-C does, deleting temporary files."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    """Let SIGTERM, a closed terminal and Ctrl-Break unwind as Ctrl-C does, deleting half files."""
+    names = "SIGTERM", "SIGHUP", "SIGBREAK"
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup
     if threading.current_thread() is not threading.main_thread():  # which alone may handle them
         numbers = []

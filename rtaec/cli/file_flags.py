@@ -7,23 +7,7 @@ from typing import Any
 
 import click
 
-from rtaec.cli.common import compile_notice
-
-MOST_CHANNEL = 1024  # that a file can have
-
-
-def _channels(context: click.Context, flag: click.Parameter, text: str | None) -> list[int] | None:
-    if text is None:
-        return None
-    numbers: list[int] = []
-    for part in text.split(","):
-        first, dash, last = part.strip().partition("-")
-        last = last if dash else first
-        if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last) <= MOST_CHANNEL):
-            raise click.BadParameter(f"{text!r} is not a list of channels, such as 2 or 1,3-6")
-        numbers += range(int(first), int(last) + 1)
-    return numbers
-
+from rtaec.cli.common import channel_list, compile_notice
 
 _FILE_FLAGS = (
     click.option(
@@ -39,12 +23,12 @@ _FILE_FLAGS = (
     ),
     click.option(
         "--mic-channel",
-        callback=_channels,
+        callback=channel_list,
         metavar="LIST",
         help="The channels that are microphones, from 1, such as 1 or 1,3-6.",
     ),
     click.option(
-        "--ref-channel", callback=_channels, metavar="LIST", help="Those that are the reference."
+        "--ref-channel", callback=channel_list, metavar="LIST", help="Those that are the reference."
     ),
     click.option(
         "--mic-track",

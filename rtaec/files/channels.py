@@ -1,14 +1,12 @@
 """Which tracks and channels of the inputs are the microphone, and which the reference."""
 
-import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from rtaec.audio_io.recording import Recording
+from rtaec.base.channel_numbers import Channels, channel_indices
 from rtaec.base.lazy_signal import Signal
 from rtaec.engine.options import MAX_CHANNELS, MIN_SAMPLERATE
 from rtaec.offline.high_rate import MAX_FILE_SAMPLERATE
-
-Channels = int | Sequence[int] | None
 
 REF_RATES = (4000, 768000)  # Hz; the reference is resampled, so it may lie outside the limits
 
@@ -51,7 +49,8 @@ def pick_signals(
     mic: Recording, ref: Recording, mic_channel: Channels, ref_channel: Channels
 ) -> tuple[Signal, Signal]:
     """The microphone and the reference. In one file, the side not named gets the rest."""
-    mics, refs = _indices(mic, mic_channel), _indices(ref, ref_channel)
+    mics = channel_indices(mic_channel, mic.channels, mic.label)
+    refs = channel_indices(ref_channel, ref.channels, ref.label)
     if mic is ref:
         if mic_channel is None and ref_channel is None:
             raise ValueError(
@@ -67,19 +66,6 @@ def pick_signals(
     _check_limits(mic, len(mics), MIN_SAMPLERATE, MAX_FILE_SAMPLERATE)
     _check_limits(ref, len(refs), *REF_RATES)
     return mic.signal(mics), ref.signal(refs)
-
-
-def _indices(recording: Recording, chosen: Channels) -> list[int]:
-    if chosen is None:
-        return list(range(recording.channels))
-    named = list(chosen) if isinstance(chosen, Sequence) else [chosen]
-    for number in named or [0]:
-        if not isinstance(number, numbers.Integral) or not 1 <= int(number) <= recording.channels:
-            raise ValueError(
-                f"{recording.label} has no channel {number!r}: "
-                f"it has {recording.channels}, counted from 1"
-            )
-    return [number - 1 for number in named]
 
 
 def _check_limits(recording: Recording, channels: int, lowest: int, highest: int) -> None:

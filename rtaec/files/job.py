@@ -11,9 +11,11 @@ from rtaec.audio_io.muxing.mix import FarEnd
 from rtaec.audio_io.muxing.output import has_picture, is_video
 from rtaec.audio_io.recording import open_recordings
 from rtaec.audio_io.writer import open_output
+from rtaec.base.channel_numbers import Channels
+from rtaec.base.placing import Postponed
 from rtaec.base.safe_writes import PIPE, check_apart, check_destination, is_stream
 from rtaec.canceller import resume_profile
-from rtaec.files.channels import Channels, pick_signals, pick_tracks
+from rtaec.files.channels import pick_signals, pick_tracks
 from rtaec.files.levels import LevelMeter
 from rtaec.files.plot.plot_file import open_plot
 from rtaec.files.summary import Summary, summarise
@@ -120,7 +122,8 @@ class Job:
     def run(self, progress: Progress = lambda stage, done, total: None) -> Summary:
         self.check()
         notes: dict[str, None] = {}  # each once, in order, though inputs are read several times
-        with ExitStack() as stack:
+        postponed = Postponed()
+        with postponed, ExitStack() as stack:
             plot = stack.enter_context(open_plot(self.plot, self.force)) if self.plot else None
             inputs = [(self.mic, self.mic_raw)]
             if self.ref is not None and self.ref != self.mic:
@@ -135,8 +138,13 @@ class Job:
             run = Pass(*signals, self.offset_s, self.options)
             save_profile = resume_profile(run.aec, self.profile)
             far = FarEnd(ref, run.far_end) if len(recordings) == 1 else None
+
+            def writing(done_s: float) -> None:
+                progress("writing", done_s, total_s)
+
+            stack.enter_context(postponed)
             output = stack.enter_context(
-                open_output(self.output, mic, run.aec.mic_channels, self.force, far)
+                open_output(self.output, mic, run.aec.mic_channels, self.force, far, writing)
             )
             if far is None and is_video(self.output) and has_picture(ref) and not has_picture(mic):
                 ref.warn(
@@ -173,5 +181,7 @@ class Job:
             summary = replace(summary, samplerate=output.samplerate, frames=frames)
             if plot:
                 plot.save(summary, run)
-        save_profile()
+        with postponed:
+            save_profile()
+        postponed.raise_any()
         return summary

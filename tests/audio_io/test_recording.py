@@ -27,6 +27,7 @@ from recordings import (
 from rtaec import scene
 from rtaec.audio_io import contents
 from rtaec.files.job import Job
+from systems import needs_posix
 
 EXACT = [
     ("wav", "WAV", "PCM_16", "BIG"),
@@ -92,8 +93,11 @@ def test_a_flac_file_may_leave_its_length_open(tmp_path):
     assert np.array_equal(samples, pair()[0]) and warnings == []
 
 
+NOT_UTF8 = pytest.param("\udce9", marks=needs_posix("names that are bytes, not text"))
+
+
 @pytest.mark.parametrize(
-    "name", ["MIC.WAV", "réunion d'été 1.Wav", "a.mp3", "a.raw", "-a", "\udce9"]
+    "name", ["MIC.WAV", "réunion d'été 1.Wav", "a.mp3", "a.raw", "-a", NOT_UTF8]
 )
 def test_the_name_does_not_matter(tmp_path, name):
     mic, ref = write_pair(tmp_path, mic="mic.flac")

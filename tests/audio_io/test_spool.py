@@ -9,11 +9,11 @@ import pytest
 
 from rtaec.audio_io.spool import Spool
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
-
 
 @pytest.fixture
 def fifo(tmp_path):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("needs POSIX's named pipes")
     os.mkfifo(path := tmp_path / "fifo")
     return path
 

@@ -4,6 +4,7 @@ import signal
 
 from recordings import is_as_clean_pair, names, read, run, started, wait_until, write_pair
 from rtaec.files.batch.workers import on_processes
+from systems import needs_posix
 
 
 def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
@@ -19,6 +20,7 @@ def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
     assert is_as_clean_pair(read(tmp_path / "out" / "a_clean.flac"))
 
 
+@needs_posix("signals to a process group")
 def test_ctrl_c_stops_the_workers_and_leaves_no_half_file(tmp_path):
     write_pair(tmp_path, "a_mic.wav", "a_ref.wav", seconds=60)
     out = tmp_path / "out"

@@ -1,6 +1,6 @@
+import ctypes
 import json
 import os
-import pty
 import re
 import signal
 import threading
@@ -29,8 +29,10 @@ from rtaec import scene
 from rtaec.audio_io.pcm import Encoding, parse_raw
 from rtaec.cli.common import COMPILING
 from rtaec.offline.cancelling_pass import Pass
+from systems import WINDOWS, needs_posix
 
 PAIR = ["cancel", "mic.wav", "ref.wav", "-o", "out.wav"]
+NOT_FOUND = ctypes.FormatError(2).rstrip(".") if WINDOWS else "No such file"
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +78,7 @@ def test_the_flags_reach_the_engine():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("none.wav ref.wav -o out.wav", "none.wav: No such file"),
+        ("none.wav ref.wav -o out.wav", f"none.wav: {NOT_FOUND}"),
         (". ref.wav -o out.wav", "is a folder"),
         ("mic.wav ref.wav", "Missing option '-o'"),
         ("mic.wav ref.wav -o ref.wav --force", "never overwritten"),
@@ -127,6 +129,7 @@ def test_with_an_offset_the_output_flows_before_the_input_ends():
         assert len(process.stdout.read()) == RATE
 
 
+@needs_posix("named pipes")
 def test_one_program_feeds_two_named_pipes(tmp_path):
     def feed():
         (tmp_path / "b").write_bytes(parse_raw("f32le:1:1")[0].encode(pair()[1]))
@@ -148,6 +151,7 @@ def test_a_redirected_input_is_not_overwritten():
         assert b"never overwritten" in process.communicate()[1]
 
 
+@needs_posix("signals to another process")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_nothing(tmp_path, number):
     arguments = ["cancel", "-", "ref.wav", "--mic-raw", "s16le:16000:1", "-o", "out.wav"]
@@ -159,8 +163,9 @@ def test_an_interruption_leaves_nothing(tmp_path, number):
     assert names(tmp_path) == ["mic.wav", "ref.wav"]
 
 
+@needs_posix("pseudo-terminals")
 def test_a_terminal_gets_a_progress_bar():
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     shown = b""
     with started(*PAIR, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -15,10 +14,11 @@ from rtaec.audio_io import formats
 from rtaec.audio_io.recording import open_recordings
 from rtaec.audio_io.writer import open_output
 from rtaec.files.job import Job
+from systems import WINDOWS, needs_posix, needs_symlinks
 
 
 @pytest.mark.parametrize("argument", ["output", "plot"])
-@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+@pytest.mark.parametrize("link", [None, pytest.param(os.symlink, marks=needs_symlinks), os.link])
 @pytest.mark.parametrize("which", [0, 1])
 def test_an_input_is_never_overwritten(tmp_path, which, link, argument):
     inputs = write_pair(tmp_path)
@@ -40,7 +40,8 @@ def test_an_output_is_replaced_only_by_force_and_keeps_its_permissions(tmp_path)
         Job(*map(str, inputs), str(out)).run(lambda *_: pytest.fail("the work began"))
     assert out.read_text() == "mine"
     rtaec.cancel_file(*inputs, out, force=True)
-    assert is_as_clean_pair(read(out)) and out.stat().st_mode & 0o777 == 0o600
+    mode = 0o666 if WINDOWS else 0o600  # Windows has only a mark for read-only files
+    assert is_as_clean_pair(read(out)) and out.stat().st_mode & 0o777 == mode
     assert names(tmp_path) == ["mic.wav", "out.wav", "ref.wav"]
 
 
@@ -69,6 +70,8 @@ def opened(path):
 
 @contextmanager
 def disk_full_at(size):
+    import resource
+
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
@@ -77,6 +80,7 @@ def disk_full_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@needs_posix("limit on the size of files")
 @pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "raw", "m4a", "mkv"])
 def test_a_full_disk_leaves_nothing_wherever_it_strikes(tmp_path, suffix):
     samples = np.random.default_rng(0).uniform(-0.5, 0.5, (60, 4000, 1))
@@ -103,7 +107,7 @@ def test_a_full_disk_leaves_nothing_wherever_it_strikes(tmp_path, suffix):
     ("output", "plot", "cause"),
     [
         ("missing/out.wav", None, "folder does not exist"),
-        ("mic.wav/out.wav", None, "Not a directory"),
+        ("mic.wav/out.wav", None, "folder does not exist" if WINDOWS else "Not a directory"),
         ("", None, "is a folder"),
         ("x" * 300 + ".wav", None, "too long"),
         ("out.wma", None, "wma files cannot be written"),

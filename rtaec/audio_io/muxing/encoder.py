@@ -85,11 +85,6 @@ class Encoder:
                 context.options |= {"mapping_family": "255"}  # channels with no place in a room
         context.open()
 
-    @property
-    def time_s(self) -> float:
-        """On the container's time, up to which the track has been given its sound."""
-        return self._timeline.stamp(self._frames / self._coding.samplerate)
-
     def encode(self, block: np.ndarray, last: bool = False) -> list[Any]:
         import av
 

@@ -1,9 +1,10 @@
 """Write the cleaned sound through PyAV: alone, or into a copy of the video that it came from."""
 
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rtaec.audio_io.media.library import any_tags, cause_of, import_writer, open
 from rtaec.audio_io.muxing.copying import Copier, chapters, file_tags, is_cover, is_picture
 from rtaec.audio_io.muxing.encoder import Coding, Encoder
 from rtaec.audio_io.muxing.mix import FarEnd, Mix
+from rtaec.audio_io.muxing.packet_spool import PacketSpool
 from rtaec.audio_io.muxing.timeline import Timeline
 from rtaec.audio_io.recording import Recording
 from rtaec.base.messages import cannot_hold
@@ -19,6 +21,7 @@ from rtaec.base.safe_writes import blamed_on
 VIDEO_FORMATS = {".mkv": "matroska", ".mov": "mov", ".mp4": "mp4", ".webm": "webm"}
 FORMATS = VIDEO_FORMATS | {".m4a": "m4a", ".mka": "matroska"}
 MIX_TITLE, VOICE_TITLE = "Voice and far end", "Voice"
+PROGRESS_EVERY_S = 1.0  # of the recording: a packet is too short to tell of each
 
 # The packets come in order. FFmpeg would hold 10 s of pictures in wait for the next subtitle.
 _OPTIONS = {"max_interleave_delta": "1000000"}
@@ -51,9 +54,17 @@ def has_picture(recording: Recording) -> bool:
 
 @contextmanager
 def media_file(
-    path: str, aside: Path, mic: Recording, channels: int, far: FarEnd | None
+    path: str,
+    aside: Path,
+    mic: Recording,
+    channels: int,
+    far: FarEnd | None,
+    progress: Callable[[float], None],
 ) -> Iterator[tuple[Callable[[np.ndarray], None], int]]:
-    """A function that writes blocks of the voice to `aside`, and the rate that they get there."""
+    """A function that takes blocks of the voice for `aside`, and the rate that they get there.
+
+    The file is put together when the `with` block ends. `progress` is told the seconds done.
+    """
     av = import_writer(path)
     with ExitStack() as stack:
         source = mic.media and stack.enter_context(open_container(mic.media.path, mic.name))
@@ -63,8 +74,26 @@ def media_file(
         with _writing(path):
             streams = _Streams(target, source, path, mic, channels, far if is_video(path) else None)
             target.start_encoding()
-        yield streams.write, streams.samplerate
-        streams.write(np.zeros((0, channels), np.float32), last=True)
+            spool = PacketSpool(stack.enter_context(_unnamed_file(aside.parent)), target)
+
+        def write(block: np.ndarray, last: bool = False) -> None:
+            with _writing(path):
+                spool.add(streams.encode(block, last))
+
+        yield write, streams.samplerate
+        write(np.zeros((0, channels), np.float32), last=True)
+        with _writing(path):
+            streams.mux(spool, progress)
+
+
+@contextmanager
+def _unnamed_file(folder: Path) -> Iterator[IO[bytes]]:
+    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # closing would tell of a full disk again, without the name
+            file.close()
 
 
 @contextmanager
@@ -107,7 +136,7 @@ class _Streams:
         self, target: Any, source: Any, path: str, mic: Recording, channels: int, far: FarEnd | None
     ) -> None:
         format = FORMATS[Path(path).suffix.lower()]
-        self._target, self._path, self._copier = target, path, Copier(mic, target, path, format)
+        self._target, self._copier = target, Copier(mic, target, path, format)
         own = source.streams.audio[mic.media.index] if mic.media else None
         before, after = _around(own, is_video(path), far is not None) if own else ([], [])
         timeline = Timeline.of(mic) if is_video(path) else Timeline()
@@ -138,17 +167,26 @@ class _Streams:
         if self._mix:
             _put_first(self._mix[1].stream, self._voice.stream, tags.get("language"))
 
-    def write(self, block: np.ndarray, last: bool = False) -> None:
-        with _writing(self._path):
-            self._target.mux(self._voice.encode(block, last))
-            if self._mix:
-                mix, encoder = self._mix
-                for mixed in mix.add(block, last):
-                    self._target.mux(encoder.encode(mixed))
-                    self._copy_until(encoder.time_s)
-                if last:
-                    self._target.mux(encoder.encode(mixed[:0], last))
-            self._copy_until(np.inf if last else self._voice.time_s)
+    def encode(self, block: np.ndarray, last: bool) -> Iterator[Any]:
+        """The new tracks' packets for a block of the voice."""
+        yield from self._voice.encode(block, last)
+        if self._mix:
+            mix, encoder = self._mix
+            for mixed in mix.add(block, last):
+                yield from encoder.encode(mixed)
+            if last:
+                yield from encoder.encode(mixed[:0], last)
+
+    def mux(self, packets: Iterable[Any], progress: Callable[[float], None]) -> None:
+        """Write all the new tracks' packets, and between them those that are copied."""
+        told_s = 0.0
+        for packet in packets:
+            time_s = float((packet.pts or 0) * packet.time_base)
+            self._copy_until(time_s)
+            self._target.mux(packet)
+            if time_s >= told_s + PROGRESS_EVERY_S:
+                progress(told_s := time_s)
+        self._copy_until(np.inf)
 
     def _copy_until(self, time_s: float) -> None:
         for packet in self._copier.until(time_s):

@@ -13,7 +13,7 @@ from typing import Any
 from rtaec.audio_io.formats import SUFFIX_ADVICE, WRITABLE
 from rtaec.audio_io.pcm import parse_raw
 from rtaec.base.messages import describe
-from rtaec.base.safe_writes import blamed_on, written_aside
+from rtaec.base.safe_writes import blamed_on, is_stream, written_aside
 from rtaec.canceller import EchoCanceller
 from rtaec.files.batch.pairing import Pair, find_pairs, passed_over
 from rtaec.files.batch.workers import on_executor, on_processes, usable_cores
@@ -71,6 +71,8 @@ class Batch:
         options: dict[str, Any],
     ) -> None:
         self._folder, self._output = Path(folder).resolve(), Path(output).resolve()
+        if is_stream(str(self._output)):
+            raise NotADirectoryError(f"{output} is a pipe or a device, not a folder")
         if suffix is not None and (suffix := "." + suffix.lstrip(".")).lower() not in WRITABLE:
             raise ValueError(f"suffix {suffix} cannot be written; {SUFFIX_ADVICE}")
         sides = ("mic_channel", "ref_channel", "mic_track", "ref_track")

@@ -11,17 +11,18 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from rtaec.base.safe_writes import discard_unfinished
+from rtaec.base.pipes import writing_to_pipe
 
 # A worker is a fresh interpreter that imports only rtaec. Those of `multiprocessing` would run the
 # caller's script again, and forking a process with threads can deadlock. Ctrl-C is the parent's.
 _WORKER = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
-    "from rtaec.files.batch.workers import serve; serve(sys.argv[1])"
+    "from rtaec.files.batch.serving import serve; serve(sys.argv[1])"
 )
+LOOK_EVERY_S = 0.1  # for Ctrl-C, which on Windows ends no wait
 
 Item = TypeVar("Item")
 Outcomes = Generator[tuple[Item, futures.Future[Any]], None, None]
@@ -32,11 +33,17 @@ def on_executor(
 ) -> Outcomes[Item]:
     """Each item with its finished future, as they finish."""
     submitted = {}
+    finished: SimpleQueue[futures.Future[Any]] = SimpleQueue()
     try:
         for item in items:
-            submitted[executor.submit(work, item)] = item
-        for future in futures.as_completed(submitted):
-            yield submitted[future], future
+            submitted[future := executor.submit(work, item)] = item
+            future.add_done_callback(finished.put)
+        while submitted:
+            try:
+                future = finished.get(timeout=LOOK_EVERY_S)
+            except Empty:
+                continue
+            yield submitted.pop(future), future
     finally:
         for future in submitted:
             future.cancel()
@@ -85,8 +92,9 @@ class Worker:
                     self._process = self._start()
                 requests, replies = self._process.stdin, self._process.stdout
                 assert requests and replies
-                pickle.dump(request, requests)
-                requests.flush()
+                with writing_to_pipe():
+                    pickle.dump(request, requests)
+                    requests.flush()
             result, error = pickle.load(replies)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             status = self._stop()
@@ -128,36 +136,3 @@ def _end(process: subprocess.Popen[bytes]) -> int:
 def usable_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def serve(scratch: str) -> None:
-    """A worker's life. It ends with its standard input, and so with a parent that dies."""
-    requests: SimpleQueue[bytes] = SimpleQueue()
-
-    def stop(*_: object) -> None:
-        discard_unfinished()
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(1)
-
-    def listen() -> None:
-        with suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        stop()
-
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not land among them
-    tempfile.tempdir = scratch or None
-    signal.signal(signal.SIGTERM, stop)
-    if hasattr(signal, "SIGHUP"):  # a closed terminal, like Ctrl-C, is the parent's
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    threading.Thread(target=listen, daemon=True).start()
-    reply: tuple[Any, Exception | None]
-    while True:
-        try:
-            work, item = pickle.loads(requests.get())
-            reply = work(item), None
-        except Exception as error:
-            reply = None, error
-        pickle.dump(reply, replies)
-        replies.flush()

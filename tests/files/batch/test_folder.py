@@ -14,6 +14,7 @@ from recordings import is_as_clean_pair, names, pair, read, write, write_pair
 from rtaec.files.batch import folder as batch
 from rtaec.files.batch.pairing import find_pairs
 from rtaec.files.batch.workers import on_processes, usable_cores
+from systems import needs_posix, needs_symlinks
 
 
 def paired(folder, files, pattern=None, suffix=None):
@@ -149,6 +150,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert printed.split() == ["once", "done"]
 
 
+@needs_symlinks
 def test_an_output_never_lands_on_the_input_of_another_pair(corpus):
     (corpus / "out").mkdir()
     (corpus / "out" / "a_clean.wav").symlink_to(corpus / "b_mic.wav")
@@ -187,6 +189,7 @@ def test_all_cores_are_used_by_default(corpus, monkeypatch):
     assert asked == [usable_cores()] == [3]
 
 
+@needs_posix("SIGKILL and SIGCONT")
 def test_an_item_that_kills_its_worker_fails_alone():
     harmless, fatal = signal.SIGCONT, signal.SIGKILL  # each worker signals only itself
     outcomes = on_processes(signal.raise_signal, [harmless, fatal, harmless, harmless], jobs=2)

@@ -1,5 +1,6 @@
 """However a batch is ended, its workers leave nothing in the temporary folder."""
 
+import operator
 import os
 import signal
 import tempfile
@@ -11,6 +12,7 @@ import pytest
 
 from recordings import names, started, wait_until, write_pair
 from rtaec.files.batch.workers import Worker
+from systems import needs_posix
 
 
 @pytest.fixture
@@ -27,6 +29,7 @@ def busy_batch(tmp_path):
         yield process
 
 
+@needs_posix("signals to a process group")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_to_the_whole_group(busy_batch, tmp_path, name):
     os.killpg(busy_batch.pid, getattr(signal, name))
@@ -52,3 +55,26 @@ def test_a_worker_needs_no_temporary_folder(tmp_path, monkeypatch):
         assert worker.run(abs, -3) == 3
         with pytest.raises(BrokenExecutor, match="exit status 7"):
             worker.run(os._exit, 7)
+
+
+def test_the_wait_for_requests_holds_up_nothing_that_looks_at_standard_input():
+    """On Windows, SciPy's libraries do so as they load, and Numba loads them if they are there."""
+    code = """if True:
+        import faulthandler, importlib.util, os
+        faulthandler.dump_traceback_later(60, exit=True)  # so that a failure cannot hang the suite
+        if importlib.util.find_spec("scipy"):
+            import scipy.linalg
+        assert os.read(0, 1) == b""
+    """
+    with closing(Worker()) as worker:
+        assert worker.run(exec, code) is None
+
+
+def test_a_worker_that_died_while_idle_is_reported_and_replaced():
+    with closing(Worker()) as worker:
+        idle = psutil.Process(worker.run(operator.call, os.getpid))
+        idle.kill()
+        wait_until(lambda: worker._process.poll() is not None)
+        with pytest.raises(BrokenExecutor):
+            worker.run(abs, -3)
+        assert worker.run(abs, -3) == 3
