@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtaec.files.summary import Summary
     from rtaec.live.duplex import Duplex
     from rtaec.live.errors import DeviceError
-    from rtaec.live.stats import DuplexStats
+    from rtaec.live.stats import Diagnosis, DuplexStats
     from rtaec.offline.arrays import cancel
     from rtaec.parameters import Epfes, Nlms
     from rtaec.stats import EchoState, Stats
@@ -24,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DeviceError",
+    "Diagnosis",
     "Duplex",
     "DuplexStats",
     "EchoCanceller",
@@ -40,6 +41,7 @@ __all__ = [
 # Imported at first use, so that `rtaec --help` does not wait for Numba.
 _HOMES = {
     "DeviceError": "live.errors",
+    "Diagnosis": "live.stats",
     "Duplex": "live.duplex",
     "DuplexStats": "live.stats",
     "EchoCanceller": "canceller",

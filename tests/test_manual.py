@@ -18,7 +18,7 @@ from rtaec import scene
 
 RUN_ELSEWHERE = (
     r"Duplex|sounddevice",  # on a simulated device, in tests/live/test_examples.py
-    r"rtaec live|--device|--simulated|meeting\.py",  # the like, in tests/live
+    r"rtaec live|--device|--simulated|meeting\.py|virtual_mic_lag",  # the like, in tests/live
     r"rtaec\.integrations|in device:",  # in tests/integrations
     r"pip |apt |scripts/check",  # by .ci/run
     r"train\.py",  # in tests/scripts/train

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtaec.cli.common import compile_notice, engine_options, profile_flag, tell
+from rtaec.cli.common import channel_list, compile_notice, engine_options, profile_flag, tell
 from rtaec.cli.devices import device_argument
 
 if TYPE_CHECKING:
@@ -39,12 +39,27 @@ def _device_flag(name: str, text: str) -> Any:
     metavar="HZ",
     help="Of the output.  [default: the file's, or else the microphone's]",
 )
-@click.option("--mic-channels", type=click.IntRange(1), default=1, metavar="N", help="Microphones.")
+@click.option(
+    "--mic-channels", type=click.IntRange(1), metavar="N", help="Microphones.  [default: 1]"
+)
 @click.option(
     "--ref-channels",
     type=click.IntRange(1),
     metavar="N",
     help="Loudspeakers.  [default: what there is, up to 2]",
+)
+@click.option(
+    "--mic-channel",
+    callback=channel_list,
+    metavar="LIST",
+    help="The input's channels that are microphones, from 1, such as 1 or 2-5.",
+)
+@click.option(
+    "--ref-channel",
+    callback=channel_list,
+    metavar="LIST",
+    help="Play nothing; take the reference from these channels of the same input, or of "
+    "--ref-device.",
 )
 @click.option("--latency-ms", type=POSITIVE, metavar="MS", help="Device buffering to ask for.")
 @click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors.")
@@ -57,39 +72,64 @@ def live(options: dict[str, Any], quiet: bool, **flags: Any) -> None:
     the name of a source or sink of the sound server.
     """
     _check(flags)
-    if flags["speaker"] is None and not flags["virtual_mic"]:
+    _count_channels(flags)
+    listens = flags["virtual_mic"] or (flags["ref_device"], flags["ref_channel"]) != (None, None)
+    if flags["speaker"] is None and not listens:
         flags["speaker"] = flags["device"]
 
-    from rtaec.cli.meters import late_reference_warning, meters, overload_warning, status
+    from rtaec.cli.meters import DiagnosisWarning, meters, overload_warning, status
     from rtaec.live.command.plan import Plan
     from rtaec.live.command.run import Run
 
     plan = Plan(**flags)
     with ExitStack() as cleanup:
         run = Run(plan, cleanup, _warn)
-        if plan.play is None and plan.ref_device is None and not plan.virtual_mic:
-            _warn("with no --play, --ref-device or --virtual-mic there is no echo to remove")
+        if idle := plan.play is None and not listens:
+            _warn(
+                "with no --play, --ref-device, --ref-channel or --virtual-mic there is no echo to "
+                "remove"
+            )
         with compile_notice():
             run.build(options)
         run.start()
-        watches = late_reference_warning(run, _warn), overload_warning(run, _warn)
+        diagnoses = DiagnosisWarning(run, _warn, idle)
+        watches = diagnoses, overload_warning(run, _warn)
         if quiet:
             run.record(*watches)
-            return
-        tell(_announcement(plan, run))
-        with meters(run) as show:
-            run.record(*watches, show)
-        tell(f"done: {status(run)}")
+        else:
+            tell(_announcement(plan, run))
+            with meters(run) as show:
+                run.record(*watches, show)
+        diagnoses.look()
+        if diagnoses.voice_at_risk:
+            raise click.ClickException(f"your voice may have been removed: {status(run)}")
+        if not quiet:
+            tell(f"done: {status(run)}")
 
 
 def _check(flags: dict[str, Any]) -> None:
     if flags["ref_device"] is not None and (flags["play"], flags["speaker"]) != (None, None):
         raise click.UsageError("--ref-device plays nothing, so it excludes --play and --speaker")
+    plays = flags["play"] is not None or (flags["speaker"] is not None and not flags["virtual_mic"])
+    if flags["ref_channel"] is not None and plays:
+        raise click.UsageError("--ref-channel plays nothing, so it excludes --play and --speaker")
     if flags["virtual_mic"] and (flags["play"], flags["output_device"]) != (None, None):
         raise click.UsageError(
             "--virtual-mic cancels what other programs play and is its own output, so it excludes "
             "--play and --output-device"
         )
+
+
+def _count_channels(flags: dict[str, Any]) -> None:
+    for side in ("mic", "ref"):
+        if named := flags[f"{side}_channel"]:
+            if flags[f"{side}_channels"] not in (None, len(named)):
+                raise click.UsageError(
+                    f"--{side}-channel names {len(named)} channel(s), but --{side}-channels asks "
+                    f"for {flags[f'{side}_channels']}"
+                )
+            flags[f"{side}_channels"] = len(named)
+    flags["mic_channels"] = flags["mic_channels"] or 1
 
 
 def _announcement(plan: "Plan", run: "Run") -> str:

@@ -13,7 +13,7 @@ from rich.table import Table
 
 from rtaec.base.messages import overload_advice
 from rtaec.cli.common import tell
-from rtaec.engine.options import MAX_EARLY_MS
+from rtaec.live.stats import Diagnosis
 
 if TYPE_CHECKING:
     from rtaec.live.command.run import Run
@@ -21,14 +21,13 @@ if TYPE_CHECKING:
 REDRAW_S = 0.1  # on a terminal
 LOG_EVERY_S = 5.0  # elsewhere
 FLOOR_DB = -90  # below the last bit of 16
-LOOK_EVERY_S = 0.25  # for a late reference or an overload
-EARLY_MARGIN_MS = 60  # advised beyond its lateness, which differs each time devices are opened
+LOOK_EVERY_S = 0.25  # for a diagnosis or an overload
 WORSE_DB = 6.0  # of overload, before the advice is given again
 SIGNALS = ("reference", "microphone", "clean")
 
 
 def status(run: "Run") -> str:
-    """The time, the echo's state, ERLE, delay and dropouts, in one line."""
+    """The time, the echo's state, ERLE, delay, lag and dropouts, in one line."""
     stats = run.stats
     parts = [f"{run.frames / run.samplerate:.1f} s", f"echo: {stats.echo_state}"]
     parts.append(f"ERLE {stats.erle_db:.1f} dB")
@@ -40,8 +39,10 @@ def status(run: "Run") -> str:
         )
     if stats.overload_db is not None:
         parts.append(f"microphone overloaded by {math.ceil(stats.overload_db)} dB")
-    if run.session.reference_is_microphone:  # the figures would look splendid
-        parts[1:] = ["THE REFERENCE IS THE MICROPHONE"]
+    if stats.diagnosis is Diagnosis.REFERENCE_HOLDS_MICROPHONE:  # the figures would look splendid
+        parts[1:] = ["THE REFERENCE IS THE MICROPHONE, OR HOLDS IT"]
+    if (lag_s := run.session.lag_s) is not None:
+        parts.append(f"lag {1000 * lag_s:.0f} ms")
     parts.append(f"dropouts {stats.dropouts}")
     if stats.missed_frames:
         parts.append(f"missed {stats.missed_frames / run.samplerate:.2f} s")
@@ -82,21 +83,27 @@ def _every(period_s: float, action: Callable[[], None]) -> Callable[[], None]:
     return turn
 
 
-def late_reference_warning(run: "Run", warn: Callable[[str], None]) -> Callable[[], None]:
-    """A function to call often: it warns of a late reference, and again if that gets later."""
-    advised_ms = -math.inf
+class DiagnosisWarning:
+    """To be called often: it gives the advice for each diagnosis once."""
 
-    def look() -> None:
-        nonlocal advised_ms
-        if (late_ms := run.stats.reference_late_ms) is not None and late_ms > advised_ms:
-            advised_ms = round(late_ms + EARLY_MARGIN_MS, -1)
-            remedy = f"start again with --early-ms {min(advised_ms, MAX_EARLY_MS):.0f}"
-            warn(
-                f"the reference comes {late_ms:.0f} ms after its echo, which is therefore not "
-                f"removed: {remedy if late_ms < MAX_EARLY_MS else 'take it from an earlier point'}"
-            )
+    def __init__(self, run: "Run", warn: Callable[[str], None], without_reference: bool) -> None:
+        self._run, self._warn = run, warn
+        self._told = {Diagnosis.REFERENCE_SILENT} if without_reference else set()
+        self._turn = _every(LOOK_EVERY_S, self.look)
 
-    return _every(LOOK_EVERY_S, look)
+    def __call__(self) -> None:
+        self._turn()
+
+    def look(self) -> None:
+        stats = self._run.stats
+        if stats.diagnosis and stats.advice and stats.diagnosis not in self._told:
+            self._told.add(stats.diagnosis)
+            self._warn(stats.advice)
+
+    @property
+    def voice_at_risk(self) -> bool:
+        """Whether the reference has held the microphone at any time."""
+        return Diagnosis.REFERENCE_HOLDS_MICROPHONE in self._told
 
 
 def overload_warning(run: "Run", warn: Callable[[str], None]) -> Callable[[], None]:

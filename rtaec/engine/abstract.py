@@ -20,7 +20,7 @@ from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.microphone.overload import Overload
 from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
-from rtaec_kernels.pipeline.echo_state import TRACKING
+from rtaec_kernels.pipeline.echo_state import ABSENT, SEARCHING, TRACKING
 from rtaec_kernels.pipeline.jump_cover import WARY_S
 from rtaec_kernels.pipeline.profile_trial import OFFERED
 from rtaec_kernels.pipeline.reference_skip import skip_reference
@@ -127,6 +127,20 @@ class Engine(ABC):
         return self.pipeline.microphones[0].channel.state.now == TRACKING
 
     @property
+    def finds_no_echo(self) -> bool:
+        """Whether none has been found yet, or it has gone, in a microphone that is not muted."""
+        return self.pipeline.microphones[0].channel.state.now in (SEARCHING, ABSENT)
+
+    @property
+    def is_playing(self) -> bool:
+        """Whether the reference is more than hiss just now."""
+        return self.pipeline.microphones[0].channel.activity.playing
+
+    @property
+    def hears_talk(self) -> bool:
+        return any(own.channel.suppressor.near_end.active for own in self.pipeline.microphones)
+
+    @property
     def is_quiet(self) -> bool:
         """Whether the reference has been silent for as long as any echo of it can last."""
         channel = self.pipeline.microphones[0].channel
@@ -142,6 +156,21 @@ class Engine(ABC):
         """Of the microphone, until a multiple of that many hops is whole."""
         done = self.pipeline.microphones[0].channel.hops % hops
         return (hops - done) * self.framing.hop - self.pipeline.filled
+
+    @property
+    def hop_remaining(self) -> int:
+        """Frames of the microphone that would finish the hop; 0 between two."""
+        return -self.pipeline.filled % self.framing.hop
+
+    def slip_reference(self, skipped: NDArray[np.float32], frames: int) -> None:
+        """Between two hops, read on that much further, past `skipped`, or go back.
+
+        The delay follows, so the room filter notices nothing.
+        """
+        for own in self.pipeline.microphones if frames < 0 else ():
+            line = own.channel.path.delay_line
+            line.newest = (line.newest + frames) % line.length
+        self.skip_reference(skipped, frames, False)
 
     def skip_reference(self, skipped: NDArray[np.float32], later: float, jumps: bool) -> None:
         """As the kernel of that name. The echo `jumps` if the filter does not simply read on."""
@@ -182,7 +211,6 @@ class Engine(ABC):
         guard, path, ms = first.guard, first.path, 1000 / self.options.samplerate
         delay = path.delay_line.delay + path.choice.peak_tap - self.early
         late = (path.late.lag + self.early) * ms if path.late.scans >= SCANS_NEEDED else None
-        suppressors = [channel.suppressor for channel in channels]
         overloads = [db for channel in channels if (db := overload_db(channel)) is not None]
         return Stats(
             erle_db=max(guard.erle_db, 0.0),
@@ -190,12 +218,12 @@ class Engine(ABC):
             drift_ppm=1e6 * path.drift.rate,
             converged=guard.converged,
             distortion_db=10 * math.log10(distortion) if distortion > LEAST_DISTORTION else None,
-            near_end_active=any(one.near_end.active for one in suppressors),
+            near_end_active=self.hears_talk,
             nonfinite_samples=first.bad_ref + sum(channel.bad_mic for channel in channels),
             compression_db=self.compression(),
             echo_state=_STATES[first.state.now],
             reference_late_ms=late,
-            near_end_probability=max(one.network.near_end for one in suppressors),
+            near_end_probability=max(one.suppressor.network.near_end for one in channels),
             overload_db=max(overloads, default=None),
             tail_ms=self.tail() * ms if path.choice.found else None,
         )

@@ -22,7 +22,8 @@ from rtaec.live.flow.reading import Blocks, check_dtype, next_block, shaped
 from rtaec.live.flow.sounds import Sounds, playable
 from rtaec.live.flow.speaker import Speaker
 from rtaec.live.flow.waiting import POLL_S, drained, polled
-from rtaec.live.portaudio.devices import Device, Latency, buffering_s, find, split, with_new_devices
+from rtaec.live.portaudio.devices import Device, Latency, buffering_s, split, with_new_devices
+from rtaec.live.portaudio.pairs import find_pair
 from rtaec.live.portaudio.stream import Stream
 from rtaec.live.stats import DuplexStats
 
@@ -63,8 +64,9 @@ class Duplex:
             sound_rate = check_samplerate("ref_samplerate", sound_rate)
 
         def start() -> tuple[EchoCanceller, Stream]:
-            sides = (mic, "input"), (speaker, "output")  # found before a cold compile, not after
-            round_trip_s = sum(buffering_s(find(one, kind), kind, latency) for one, kind in sides)
+            found = find_pair(mic, speaker)  # before a cold compile, not after
+            sides = zip(found, ("input", "output"), strict=True)
+            round_trip_s = sum(buffering_s(one, kind, latency) for one, kind in sides)
             canceller = EchoCanceller(samplerate, **widened(options, round_trip_s))
             self._save_profile = resume_profile(canceller, profile)
             channels = canceller.mic_channels, canceller.ref_channels

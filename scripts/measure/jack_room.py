@@ -3,7 +3,8 @@
 The live tests and the live benchmark use it. It needs Debian's `jackd2` and the `test` extra.
 PortAudio sees these devices:
 
-    room      the default: what is played comes back distorted and reverberant, with a talker
+    room      the default: what is played comes back distorted and reverberant, with a talker;
+              with `loopback`, its inputs are an empty socket, the microphone and the loopback
     monitor   an input that carries a meeting's voice, which also sounds in the room
     virtual   an output that is only recorded
 """
@@ -43,6 +44,7 @@ class Room:
     meeting: bool = False  # whether there is a monitor
     monitor_late_ms: int = 0  # after the loudspeaker, in whole periods
     output_latency_ms: int = 0  # before the loudspeaker, in whole periods; PortAudio is told it
+    loopback: bool = False
     echo: bool = True
     record: bool = True  # to played.f32, mic.f32, talker.f32 and virtual.f32
 
@@ -172,7 +174,10 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     names = ("played", "mic", "talker", "virtual")
     files = {name: stack.enter_context((folder / f"{name}.f32").open("wb", 0)) for name in names}
     acoustics, client, other = _Acoustics(room), connect("room"), connect("virtual")
-    speaker, mic = client.inports.register("speaker"), client.outports.register("mic")
+    speaker = client.inports.register("speaker")
+    inputs = ("empty", "mic", "loopback") if room.loopback else ("mic",)
+    ports = {name: client.outports.register(name) for name in inputs}
+    mic = ports["mic"]
     virtual, listening = other.inports.register("in"), False
 
     silence = np.zeros(client.blocksize, np.float32)
@@ -190,6 +195,8 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
             monitored.append(next(voice, silence))
             played = played + monitored[-1]
         mic.get_array()[:], talker = acoustics.step(played)
+        if room.loopback:
+            ports["empty"].get_array()[:], ports["loopback"].get_array()[:] = 0, played
         record(played=played, mic=mic.get_array(), talker=talker)
         if room.speed > 1:  # the server is then freewheeling, and this sets its pace
             speed = room.speed if listening else IDLE_SPEED
@@ -210,9 +217,12 @@ def _simulate(room: Room, folder: Path, stack: ExitStack) -> None:
     if room.speed > 1:
         client.set_freewheel(True)
         stack.callback(client.set_freewheel, False)
-    (folder / "ready").touch()
+    (folder / "ready").touch()  # and `mic.used` and `speaker.used` once a program has opened them
     while (folder / "ready").exists():
         listening = mic.number_of_connections > 0
+        for port in (mic, speaker):
+            if port.number_of_connections:
+                (folder / f"{port.shortname}.used").touch()
         time.sleep(0.01)
 
 

@@ -47,7 +47,7 @@ def virtual_mic(desktop: Desktop, *flags: str) -> Iterator[subprocess.Popen[byte
         yield process
 
 
-def _place(piece: np.ndarray, whole: np.ndarray) -> int:
+def place(piece: np.ndarray, whole: np.ndarray) -> int:
     size = 1 << (len(piece) + len(whole)).bit_length()
     cross = np.fft.rfft(whole, size) * np.fft.rfft(piece, size).conj()
     return int(np.fft.irfft(cross / (np.abs(cross) + 1e-12), size)[: -len(piece)].argmax())
@@ -87,7 +87,7 @@ def hold(desktop: Desktop, seconds: float, source: str = "rtaec_mic") -> Result:
 def _judge(talker: np.ndarray, mic: np.ndarray, clean: np.ndarray) -> Result:
     pieces = talker.reshape(-1, round(PIECE_S * RATE))
     tails = [signal[-(TALK_S + 2) * RATE :] for signal in (mic, clean)]
-    in_mic, in_clean = (np.array([_place(piece, tail) for piece in pieces]) for tail in tails)
+    in_mic, in_clean = (np.array([place(piece, tail) for piece in pieces]) for tail in tails)
     kept = [np.resize(tails[1][start:], pieces.shape[1]) for start in in_clean]
     echoes = []
     for signal, starts in ((mic, in_mic), (clean, in_clean)):

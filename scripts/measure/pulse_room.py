@@ -25,6 +25,8 @@ from rtaec import scene
 
 RATE = 48000
 DELAY_MS = 30
+# PipeWire's own on a desktop. In a virtual machine it would raise the least to the usual.
+QUANTA = {"usual": 1024, "least": 32, "most": 2048}
 PROGRAMS = {
     "pulseaudio": ("pulseaudio",),
     "pipewire": ("pipewire", "wireplumber", "pipewire-pulse"),
@@ -37,8 +39,8 @@ load-module module-virtual-surround-sink sink_name=speaker sink_master=air hrir=
 """
 PIPEWIRE = """
 context.properties = {{
-  default.clock.quantum = {quantum}  default.clock.min-quantum = {quantum}
-  default.clock.max-quantum = {quantum}  support.dbus = false
+  default.clock.quantum = {usual}  default.clock.min-quantum = {least}
+  default.clock.max-quantum = {most}  support.dbus = false  vm.overrides = {{ }}
 }}
 context.objects = [ {{ factory = adapter  args = {{
   factory.name = support.null-audio-sink  node.name = air
@@ -93,8 +95,29 @@ class Desktop:
         arguments = "master=air.monitor", f"source_name={name}", "channels=1", "channel_map=mono"
         return self.pactl("load-module", "module-remap-source", *arguments)
 
+    def add_interface(self, mic: np.ndarray, ref: np.ndarray) -> list[str]:
+        """Inputs that carry just these sounds at `RATE`, in step, while the returned command runs.
 
-def _configure(kind: str, folder: Path, quantum: int) -> None:
+        They are `left` and `right`, and `pair` has both as its channels.
+        """
+        soundfile.write(self.folder / "pair.wav", np.column_stack([mic, ref]), RATE, "FLOAT")
+        form = (
+            f"rate={RATE}",
+            "format=float32le",
+            "channels=2",
+            "channel_map=front-left,front-right",
+        )
+        self.pactl("load-module", "module-null-sink", "sink_name=wire", "norewinds=1", *form)
+        remap = "load-module", "module-remap-source", "master=wire.monitor", "remix=no"
+        self.pactl(*remap, "source_name=pair", *form[2:])
+        for side in ("left", "right"):
+            maps = f"master_channel_map=front-{side}", "channel_map=mono"
+            self.pactl(*remap, f"source_name={side}", "channels=1", *maps)
+        return ["paplay", "-d", "wire", "--latency-msec=500", str(self.folder / "pair.wav")]
+
+
+def _configure(kind: str, folder: Path, quantum: int | None) -> None:
+    quanta = dict.fromkeys(QUANTA, quantum) if quantum else QUANTA
     response = LEVEL * scene.room(RATE, delay_ms=DELAY_MS)
     channels = 2 if kind == "pulseaudio" else 1
     soundfile.write(folder / "room.wav", np.stack([response] * channels, 1), RATE, "FLOAT")
@@ -102,7 +125,7 @@ def _configure(kind: str, folder: Path, quantum: int) -> None:
         "asound.conf": ALSA,
         "pulse/client.conf": "autospawn = no\n",
         "room.pa": PULSEAUDIO.format(folder=folder),
-        "pipewire/pipewire.conf.d/room.conf": PIPEWIRE.format(folder=folder, quantum=quantum),
+        "pipewire/pipewire.conf.d/room.conf": PIPEWIRE.format(folder=folder, **quanta),
     } | {f"wireplumber/{name}": text for name, text in WIREPLUMBER.items()}
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -138,8 +161,8 @@ def _insist(desktop: Desktop, kind: str, name: str) -> None:
 
 
 @contextmanager
-def serve(kind: str, quantum: int = 4096) -> Iterator[Desktop]:
-    """Run "pulseaudio" or "pipewire"; the latter in blocks of `quantum` frames."""
+def serve(kind: str, quantum: int | None = 4096) -> Iterator[Desktop]:
+    """Run "pulseaudio" or "pipewire"; the latter in blocks of `quantum` frames, or as asked."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for sockets
         _configure(kind, folder, quantum)

@@ -12,18 +12,20 @@ from .jump_cover import note_jump
 
 @kernel
 def skip_reference(channel: Channel, skipped: Floats2, later: float, jumps: bool) -> None:
-    """Between two hops, take whole hops of reference for which no microphone will come.
+    """Between two hops, take reference for which no microphone will come.
 
     The echo is then expected `later` samples later. If that is as many as were skipped, the room
     filter reads on as if nothing had happened.
     """
     path, hop = channel.path, len(channel.mic)
     for start in range(0, len(skipped), hop):
+        count = min(hop, len(skipped) - start)
         for speaker in range(len(channel.ref)):
-            admit(skipped[start : start + hop, speaker], channel.ref[speaker])
-        push(path.delay_line, channel.ref, 0, hop)
-        predict(path.matcher, channel.ref)
-        repeat_reference(channel.suppressor)
+            admit(skipped[start : start + count, speaker], channel.ref[speaker][:count])
+        push(path.delay_line, channel.ref, 0, count)
+        if count == hop:  # these two count in hops
+            predict(path.matcher, channel.ref)
+            repeat_reference(channel.suppressor)
     if jumps:
         note_jump(channel.cover)
         path.matcher.keep = 0.0

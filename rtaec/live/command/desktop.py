@@ -1,18 +1,27 @@
 """`rtaec live --virtual-mic`: the real microphone in, less all that plays, as a new microphone."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+import numpy as np
+
+from rtaec.canceller import EchoCanceller
+from rtaec.live.command import listening
+from rtaec.live.command.channels import Choice, mic_choice, ref_choice
 from rtaec.live.command.listening import Listening, same_device
 from rtaec.live.command.plan import Plan
 from rtaec.live.command.session import Output
 from rtaec.live.errors import DeviceError
-from rtaec.live.flow.lineup import Input
+from rtaec.live.flow.arrivals import ArrivalSource
+from rtaec.live.flow.capture import Capture
+from rtaec.live.flow.lineup import Columns, Input, RingPair
 from rtaec.live.pulse import virtual_mic
+from rtaec.live.pulse.main_loop import MainLoop
+from rtaec.live.pulse.relay import Relay, punctual_interpreter
 from rtaec.live.pulse.server import Endpoint, Server
 from rtaec.live.pulse.streams import Feed, Recorder
-
-BLOCK_S = 0.01  # asked of the server, unless --latency-ms says otherwise
+from rtaec_kernels.live.ring import Ring
 
 
 def choose(
@@ -50,43 +59,74 @@ class Desktop(Listening):
         defaults = self._server.defaults()
         microphones = [one for one in sources if not one.partner]
         mic = choose(microphones, plan.device, defaults["source"], "microphone", "--device")
-        if plan.ref_device is None:
+        if plan.loopback:
+            ref = mic
+        elif plan.ref_device is None:
             speaker = choose(sinks, plan.speaker, defaults["sink"], "loudspeaker", "--speaker")
             ref = choose(sources, speaker.partner, "", "monitor", "--ref-device")
         else:
             ref = choose(sources, plan.ref_device, "", "input", "--ref-device")
-        if ref.name == mic.name:
+        if ref.name == mic.name and not plan.loopback:
             raise same_device(mic.name)
-        if mic.channels < plan.mic_channels:
-            raise DeviceError(f"{mic.name} has {mic.channels} channel(s), not {plan.mic_channels}")
-        self._sources = {"mic": mic.name, "ref": ref.name}
+        self._mic = mic_choice(plan, mic.name, mic.channels)
+        self._ref = ref_choice(plan, ref.name, ref.channels)
+        self._sources = {"mic": mic, "ref": ref}
         self._speaker, self._default_sink = ref.partner, defaults["sink"]
-        self._recorders: list[Recorder] = []
+        self._loop: MainLoop = self._owned(MainLoop())
         self.natural_rate, self.most_ref_channels = mic.samplerate, ref.channels
+        played = "its loopback" if plan.loopback else ref.partner or ref.name
         self.notes = (
-            f"from {mic.name}, less the echo of {ref.partner or ref.name}",
+            f"from {mic.name}, less the echo of {played}",
             f'choose "{virtual_mic.DESCRIPTION}" ({virtual_mic.SOURCE}) in your meeting',
         )
 
     def open_output(self, samplerate: int) -> Output:
         server, form = self._server, (samplerate, self._plan.mic_channels)
-        real = self._sources["mic"], self._default_sink
+        real = self._sources["mic"].name, self._default_sink
         self._cleanup.enter_context(virtual_mic.virtual_mic(server, *form, *real))
-        return self._owned(Feed(virtual_mic.SINK, *form, self._cushion_s))
+        self._feed: Feed = self._owned(
+            Feed(self._loop, virtual_mic.SINK, *form, self._plan.latency_s, server.is_pipewire())
+        )
+        return self._feed
 
-    def _open(self, which: str, samplerate: int, channels: int) -> Input:
-        block_s = self._plan.latency_s or BLOCK_S
-        recorder = Recorder(self._sources[which], samplerate, channels, block_s)
-        self._recorders.append(recorder)
-        return recorder
+    @property
+    def _monitor_early_ms(self) -> float:
+        """None is needed: the microphone waits only for a reference that proves to be late."""
+        return 0
+
+    def _open(self, which: str, samplerate: int, choice: Choice) -> Input:
+        source, block_s = self._sources[which], self._feed.block_s
+        if choice.columns is None:
+            return Recorder(self._loop, source.name, samplerate, choice.opened, block_s)
+        whole = source.channels, block_s, source.channel_map
+        return Recorder(self._loop, source.name, samplerate, *whole)
+
+    def _line_up(
+        self, mic: Ring, ref: Ring, columns: tuple[Columns, Columns], canceller: EchoCanceller
+    ) -> RingPair:
+        return ArrivalSource(mic, ref, canceller._engine, columns, self._asked_s)
+
+    def start(self, canceller: EchoCanceller) -> Capture:
+        self._cleanup.enter_context(punctual_interpreter())
+        relay = Relay(canceller, *self._listen(canceller), self._feed, self._loop)
+        self._relay: Relay = self._owned(relay)
+        self._inspect_at = time.monotonic() + listening.INSPECT_EVERY_S
+        return relay
+
+    def pass_on(self, block: np.ndarray) -> None:
+        """The relay has done so."""
+
+    @property
+    def lag_s(self) -> float | None:
+        return self._relay.lag_s
 
     def turn(self) -> bool:
-        for recorder in self._recorders:
-            recorder.receive()
-        return super().turn()
+        if time.monotonic() >= self._inspect_at:
+            self._inspect()
+            self._inspect_at = time.monotonic() + listening.INSPECT_EVERY_S
+        return True
 
     def _inspect(self) -> None:
-        super()._inspect()
         sink = self._server.defaults()["sink"]
         if sink == virtual_mic.SINK:
             self._server.set_default("sink", self._default_sink)

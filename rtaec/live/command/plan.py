@@ -20,6 +20,8 @@ class Plan:
     samplerate: int | None
     mic_channels: int
     ref_channels: int | None
+    mic_channel: list[int] | None
+    ref_channel: list[int] | None
     duration: float | None
     latency_ms: float | None
     profile: str | None
@@ -27,6 +29,11 @@ class Plan:
     def __post_init__(self) -> None:
         if not (self.latency_s or 0) <= MOST_LATENCY_S:
             raise ValueError(f"--latency-ms must be {1000 * MOST_LATENCY_S} at most")
+
+    @property
+    def loopback(self) -> bool:
+        """Whether the reference is among the channels of the microphone's own device."""
+        return self.ref_channel is not None and (self.ref_device, self.speaker) == (None, None)
 
     @property
     def latency_s(self) -> float | None:

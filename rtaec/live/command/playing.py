@@ -9,13 +9,15 @@ import numpy as np
 from rtaec.audio_io.recording import Recording
 from rtaec.base.lazy_signal import with_channels
 from rtaec.canceller import EchoCanceller
+from rtaec.live.command.channels import mic_choice
 from rtaec.live.command.plan import Plan
 from rtaec.live.command.session import Session
 from rtaec.live.delay_range import widened
 from rtaec.live.flow.capture import Capture
 from rtaec.live.flow.lineup import PlayedSource
 from rtaec.live.flow.speaker import Speaker
-from rtaec.live.portaudio.devices import buffering_s, find
+from rtaec.live.portaudio.devices import buffering_s
+from rtaec.live.portaudio.pairs import find_pair
 from rtaec.live.portaudio.stream import Stream
 
 # Of a file, this much is kept queued: enough for a slow disk, and constant in memory.
@@ -61,9 +63,11 @@ class Playing(Session):
         self, plan: Plan, cleanup: ExitStack, warn: Callable[[str], None], file: Recording | None
     ) -> None:
         super().__init__(plan, cleanup, warn)
-        mic = find(plan.device, "input", plan.mic_channels)
-        speaker = find(plan.speaker, "output", plan.ref_channels or 1)
-        self._file = file
+        channels = 1 if plan.mic_channel else plan.mic_channels, plan.ref_channels or 1
+        mic, speaker = find_pair(plan.device, plan.speaker, *channels)
+        if plan.device is not None and plan.speaker == plan.device and mic != speaker:
+            self.notes = (f"playing on {speaker['name']!r} (--speaker chooses another)",)
+        self._file, self._mic = file, mic_choice(plan, repr(mic["name"]), mic["max_input_channels"])
         self.natural_rate = file.samplerate if file else round(mic["default_samplerate"])
         self.most_ref_channels = min(speaker["max_output_channels"], file.channels if file else 1)
         sides = (mic, "input"), (speaker, "output")
@@ -75,10 +79,10 @@ class Playing(Session):
     def start(self, canceller: EchoCanceller) -> Capture:
         plan, rate, outputs = self._plan, canceller.samplerate, canceller.ref_channels
         devices = plan.device, plan.speaker
-        stream = self._owned(Stream(rate, devices, plan.mic_channels, outputs, plan.latency_s))
+        stream = self._owned(Stream(rate, devices, self._mic.opened, outputs, plan.latency_s))
         blocks = file_blocks(self._file, rate, outputs) if self._file else iter(())
         self._player = Player(blocks, stream)
-        source = PlayedSource(stream.exchange)
+        source = PlayedSource(stream.exchange, self._mic.columns)
         return self._owned(Capture(canceller, source, [stream], self._player.feed))
 
     def turn(self) -> bool:

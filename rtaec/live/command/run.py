@@ -37,7 +37,7 @@ def _session(plan: Plan, cleanup: ExitStack, warn: Callable[[str], None]) -> Ses
     file = next(iter(open_recordings(inputs, cleanup, warn)), None)
     if plan.output_device is not None:
         find(plan.output_device, "output", plan.mic_channels)
-    if plan.ref_device is not None:
+    if plan.ref_device is not None or plan.loopback:
         return Monitoring(plan, cleanup, warn)
     return Playing(plan, cleanup, warn, file)
 
@@ -88,8 +88,7 @@ class Run:
             while self.session.turn() and not self._stop.is_set() and self.frames < self._limit:
                 block = self._move()
                 self.capture.raise_if_ended()
-                if self._device_output is not None and len(block):
-                    self._device_output.write(block)
+                self.session.pass_on(block)
                 for action in each_turn:
                     action()
                 time.sleep(TURN_S)

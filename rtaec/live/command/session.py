@@ -18,7 +18,6 @@ from rtaec.live.portaudio.stream import Stream
 class Output(Protocol):
     @property
     def dropouts(self) -> int: ...
-    def write(self, block: np.ndarray) -> None: ...
 
 
 class Session(ABC):
@@ -26,13 +25,12 @@ class Session(ABC):
 
     natural_rate: int  # the file's, or the microphone's
     most_ref_channels: int
-    reference_is_microphone = False
     notes: tuple[str, ...] = ()  # for the user, as it starts
 
     def __init__(self, plan: Plan, cleanup: ExitStack, warn: Callable[[str], None]) -> None:
         self._plan, self._cleanup, self._warn = plan, cleanup, warn
         self._asked_s = plan.latency_s or 0.0
-        self._cushion_s = CUSHION_S + 2 * self._asked_s  # a block of the input, one of the output
+        self._output: DeviceOutput | None = None
 
     @abstractmethod
     def engine_options(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -47,7 +45,19 @@ class Session(ABC):
         if plan.output_device is None:
             return None
         stream = Stream(samplerate, plan.output_device, 0, plan.mic_channels, plan.latency_s)
-        return DeviceOutput(self._owned(stream), plan.mic_channels, self._cushion_s)
+        cushion_s = CUSHION_S + 2 * self._asked_s  # a block of the input, one of the output
+        self._output = DeviceOutput(self._owned(stream), plan.mic_channels, cushion_s)
+        return self._output
+
+    def pass_on(self, block: np.ndarray) -> None:
+        """Give the clean sound to that device."""
+        if self._output is not None and len(block):
+            self._output.write(block)
+
+    @property
+    def lag_s(self) -> float | None:
+        """By which that device trails the microphone, where this is known."""
+        return None
 
     @abstractmethod
     def turn(self) -> bool:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaec.canceller import EchoCanceller
+from rtaec.live.diagnosis.diagnoser import Diagnoser
 from rtaec.live.errors import Closed, DeviceError
-from rtaec.live.flow.lineup import Input, Source
+from rtaec.live.flow.lineup import Input, RingPair
 from rtaec.live.stats import DuplexStats
 from rtaec_kernels.live.ring import Ring, append, fetch
 
@@ -52,7 +53,7 @@ class Capture:
     def __init__(
         self,
         canceller: EchoCanceller,
-        source: Source,
+        source: RingPair,
         streams: Sequence[Input],
         each_turn: Callable[[], None] = lambda: None,
     ) -> None:
@@ -61,13 +62,15 @@ class Capture:
         self._canceller, self._source, self._streams = canceller, source, streams
         self._each_turn = each_turn
         self._backlog = Backlog(BACKLOG_S * canceller.samplerate, canceller.mic_channels)
+        self._diagnoser = Diagnoser(canceller._engine, source.played, source.make_up)
         self._lead_in = canceller.latency  # output from before the first sample, yet to be cut
         self._missed_told = self._heard = 0
         self._error: Exception | None = None
         self._error_told = False
         self.exiting = False  # the program is, and has closed this
         self._closed = threading.Event()
-        threading.Thread(target=self._run, name="rtaec", daemon=True).start()
+        self._thread = threading.Thread(target=self._run, name="rtaec", daemon=True)
+        self._thread.start()
 
     @property
     def lock(self) -> threading.RLock:
@@ -100,7 +103,9 @@ class Capture:
                 return
             try:
                 self._each_turn()
-                self._cancel(*self._source.take())
+                self._cancel(*(taken := self._source.take()))
+                if len(taken.mic):
+                    self._diagnoser.add(taken.mic, taken.ref)
                 for stream in self._streams:
                     stream.check()
             except Exception as error:
@@ -111,9 +116,12 @@ class Capture:
         self._backlog.missed += missed
         if len(mic):
             clean = self._canceller.process(mic, ref)
-            self._backlog.append(clean[self._lead_in :])
+            self._deliver(clean[self._lead_in :])
             self._lead_in = max(0, self._lead_in - len(mic))
             np.fmax(self.peaks, [np.abs(x).max() for x in (ref, mic, clean)], out=self.peaks)
+
+    def _deliver(self, clean: NDArray[np.float32]) -> None:
+        self._backlog.append(clean)
 
     def _finish(self) -> None:
         """Cancel the last samples, and push out those still inside the canceller."""
@@ -181,6 +189,7 @@ class Capture:
                 dropouts=sum(stream.dropouts for stream in self._streams),
                 missed_frames=self._backlog.missed,
                 callback_load=max(stream.load for stream in self._streams),
+                **self._diagnoser.verdict._asdict(),
             )
 
     def close(self) -> None:
@@ -193,6 +202,7 @@ class Capture:
             self._closed.set()
             for stream in self._streams:
                 stream.close()
+            self._diagnoser.examiner.close()
             if self._error is None:
                 self._finish()
             self._raise_if_untold()

@@ -1,11 +1,11 @@
 """Where a live canceller gets a microphone and its reference, lined up frame for frame."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaec.live.flow.same_signal import is_copy
 from rtaec_kernels.live.callback import Exchange
 from rtaec_kernels.live.ring import Ring, fetch
 
@@ -15,8 +15,8 @@ SAFE_SHARE = 0.9
 MAX_SLIP_S = 0.06
 # A slip must last this long, so that one late block is not taken for one.
 SLIP_LASTS_S = 0.3
-# This much microphone is looked for in the reference, as far again on either side.
-COMPARED_S = 0.25
+
+Columns = list[int] | None  # the channels of a ring that are used, from 0; None for all
 
 
 class Take(NamedTuple):
@@ -38,57 +38,79 @@ class Input(Protocol):
     def close(self) -> None: ...
 
 
-class Source(Protocol):
-    def take(self, final: bool = False) -> Take:
-        """All that has arrived since the last call; `final` once the streams have stopped."""
-
-
-def _read(ring: Ring, start: int, end: int) -> NDArray[np.float32]:
+def _read(ring: Ring, columns: Columns, start: int, end: int) -> NDArray[np.float32]:
     """Frames `start` to `end`, with silence for any from before or after the stream."""
     block = np.empty((end - start, ring.samples.shape[1]), np.float32)
     fetch(ring, start, block)
     block[: max(0, -start)] = 0
     block[max(0, ring.written - start) :] = 0
-    return block
+    return block if columns is None else block.take(columns, axis=1)
 
 
-class _Reader:
-    def __init__(self, mic: Ring, ref: Ring) -> None:
-        self._mic, self._ref, self._position = mic, ref, 0
+class RingPair(ABC):
+    """A microphone's ring and its reference's, which may be one and the same."""
+
+    played = False  # whether the reference is what the stream itself played
+    is_stepping = False  # whether the last `take` may have kept some sound back for the next
+    waited_s = 0.0  # by the microphone, for a late reference
+
+    def __init__(self, mic: Ring, ref: Ring, columns: tuple[Columns, Columns]) -> None:
+        self._mic, self._ref, self._columns, self._position = mic, ref, columns, 0
+
+    @abstractmethod
+    def take(self, final: bool = False) -> Take:
+        """All that has arrived since the last call; `final` once the streams have stopped."""
+
+    def make_up(self, lag_s: float) -> bool:
+        """Line the two up anew for an echo of this lag, if there is a need and a way."""
+        return False
 
     def _take(self, end: int, ref_offset: int) -> Take:
         oldest = self._mic.written - int(SAFE_SHARE * len(self._mic.samples))
         start = max(self._position, oldest)
         end = max(start, end)
         missed, self._position = start - self._position, end
-        ref = _read(self._ref, start + ref_offset, end + ref_offset)
-        return Take(_read(self._mic, start, end), ref, missed)
+        ref = self._read_ref(start + ref_offset, end + ref_offset)
+        return Take(_read(self._mic, self._columns[0], start, end), ref, missed)
+
+    def _read_ref(self, start: int, end: int) -> NDArray[np.float32]:
+        return _read(self._ref, self._columns[1], start, end)
 
 
-class PlayedSource(_Reader):
-    """One duplex stream: the reference is what it played."""
-
-    def __init__(self, exchange: Exchange) -> None:
-        super().__init__(exchange.heard, exchange.played)
+class InStepSource(RingPair):
+    """One stream fills both, so equal positions go together."""
 
     def take(self, final: bool = False) -> Take:
-        return self._take(self._mic.written if final else self._both(), 0)
-
-    def _both(self) -> int:
-        return min(self._mic.written, self._ref.written)
+        heard = self._mic.written
+        return self._take(heard if final else min(heard, self._ref.written), 0)
 
 
-class MonitorSource(_Reader):
+class PlayedSource(InStepSource):
+    """One duplex stream: the reference is what it played."""
+
+    played = True
+
+    def __init__(self, exchange: Exchange, mic_columns: Columns = None) -> None:
+        super().__init__(exchange.heard, exchange.played, (mic_columns, None))
+
+
+class MonitorSource(RingPair):
     """Two input streams, each on its own clock: the second one is the reference.
 
     They are lined up by when they arrive, to within a slip and a block either way. The canceller's
     `early_ms` must cover that.
     """
 
-    def __init__(self, mic: Ring, ref: Ring, samplerate: int, buffering_s: float = 0) -> None:
+    def __init__(
+        self,
+        mic: Ring,
+        ref: Ring,
+        samplerate: int,
+        buffering_s: float = 0,
+        columns: tuple[Columns, Columns] = (None, None),
+    ) -> None:
         """`buffering_s` is how much larger than usual the streams' blocks may be."""
-        super().__init__(mic, ref)
-        self._samplerate = samplerate
+        super().__init__(mic, ref, columns)
         self._max_slip = (MAX_SLIP_S + buffering_s) * samplerate
         self._slip_lasts = (SLIP_LASTS_S + buffering_s) * samplerate
         self._skew: int | None = None  # ref.written − mic.written when last lined up
@@ -106,12 +128,3 @@ class MonitorSource(_Reader):
         elif heard - self._in_step_at > self._slip_lasts:
             self._skew, self._in_step_at = skew, heard
         return self._take(heard if final else min(heard, monitored - self._skew), self._skew)
-
-    def reference_is_microphone(self) -> bool:
-        """Whether the two have just carried the same signal."""
-        length = round(COMPARED_S * self._samplerate)
-        margin, skew = length + round(self._max_slip), self._skew or 0
-        end = min(self._mic.written, self._ref.written - skew) - margin
-        mic = _read(self._mic, end - length, end)
-        ref = _read(self._ref, end + skew - length - margin, end + skew + margin)
-        return is_copy(mic.mean(axis=1), ref.mean(axis=1), self._samplerate)

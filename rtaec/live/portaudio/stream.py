@@ -12,9 +12,10 @@ import numpy as np
 from rtaec.base.resampler import Resampler
 from rtaec.live.errors import DeviceError, NoAnswer
 from rtaec.live.flow.health import GapCounter, Watchdog
-from rtaec.live.portaudio.devices import MOST_LATENCY_S, Device, Latency, buffering_s, find, split
+from rtaec.live.portaudio.devices import MOST_LATENCY_S, Device, Latency, buffering_s, split
 from rtaec.live.portaudio.host_thread import host
 from rtaec.live.portaudio.library import load_sounddevice
+from rtaec.live.portaudio.pairs import Sides, find_sides
 from rtaec_kernels.live.callback import Exchange, compiled_callback, skip_queued
 from rtaec_kernels.live.ring import Ring, append, fetch
 
@@ -29,8 +30,6 @@ CLOSE_WITHIN_S = 2.0
 UNFLAGGED = ("Windows WASAPI",)
 # Host APIs whose latency is the device's, whatever is asked, and whose streams report a block less.
 FIXED_LATENCY = ("JACK Audio Connection Kit",)
-
-Sides = dict[str, tuple[dict[str, Any], int]]  # for "input" or "output": its record and channels
 
 
 def rates_to_try(samplerate: int, sides: Sides, whole_band: bool) -> list[int]:
@@ -131,8 +130,7 @@ class Stream:
         latency: Latency = None,
         whole_band: bool = False,
     ) -> None:
-        sides = zip(("input", "output"), split(device), (inputs, outputs), strict=True)
-        used = {kind: (find(one, kind, count), count) for kind, one, count in sides if count}
+        used = find_sides(*split(device), inputs, outputs)
         expected_s = {kind: buffering_s(one, kind, latency) for kind, (one, _) in used.items()}
         self._sounddevice = load_sounddevice()
         host_api = self._sounddevice.query_hostapis(next(iter(used.values()))[0]["hostapi"])

@@ -4,9 +4,11 @@ import ctypes
 import functools
 from ctypes import CFUNCTYPE, POINTER, Structure, c_char_p, c_int, c_size_t, c_uint8, c_uint32
 from ctypes import c_void_p as pointer
+from typing import Any
 
 from rtaec.live.errors import DeviceError
 
+NAME = "libpulse.so.0"
 NONE = 0xFFFFFFFF  # as an index; as a buffer's size, the server's choice
 MOST_CHANNELS = 32
 CONTEXT_NOAUTOSPAWN, CONTEXT_READY = 1, 4  # the states after READY are failures
@@ -14,6 +16,7 @@ STREAM_READY = 2  # and so are these
 OPERATION_RUNNING = 0
 FLOAT32LE = 5
 CHANNEL_MAP_ALSA = 1
+UPDATE_REPLACE = 2
 DONT_MOVE, ADJUST_LATENCY = 0x200, 0x2000
 
 
@@ -91,6 +94,8 @@ _SIGNATURES = {  # the result, then the arguments
     "mainloop_free": (None, pointer),
     "mainloop_get_api": (pointer, pointer),
     "mainloop_iterate": (c_int, pointer, c_int, pointer),
+    "mainloop_prepare": (c_int, pointer, c_int),
+    "mainloop_dispatch": (c_int, pointer),
     "operation_get_state": (c_int, pointer),
     "operation_cancel": (None, pointer),
     "operation_unref": (None, pointer),
@@ -106,7 +111,10 @@ _SIGNATURES = {  # the result, then the arguments
     "context_unload_module": (pointer, pointer, c_uint32, OnNumber, pointer),
     "context_set_default_sink": (pointer, pointer, c_char_p, OnNumber, pointer),
     "context_set_default_source": (pointer, pointer, c_char_p, OnNumber, pointer),
+    "proplist_from_string": (pointer, c_char_p),
+    "proplist_free": (None, pointer),
     "stream_new": (pointer, pointer, c_char_p, pointer, pointer),
+    "stream_proplist_update": (pointer, pointer, c_int, pointer, pointer, pointer),
     "stream_connect_record": (c_int, pointer, c_char_p, pointer, c_int),
     "stream_connect_playback": (c_int, pointer, c_char_p, pointer, c_int, pointer, pointer),
     "stream_disconnect": (c_int, pointer),
@@ -116,6 +124,8 @@ _SIGNATURES = {  # the result, then the arguments
     "stream_update_timing_info": (pointer, pointer, pointer, pointer),
     "stream_get_timing_info": (POINTER(TimingInfo), pointer),
     "stream_set_underflow_callback": (None, pointer, OnEvent, pointer),
+    "stream_set_buffer_attr": (pointer, pointer, pointer, pointer, pointer),
+    "stream_readable_size": (c_size_t, pointer),
     "stream_peek": (c_int, pointer, POINTER(pointer), POINTER(c_size_t)),
     "stream_drop": (c_int, pointer),
     "stream_write": (c_int, pointer, pointer, c_size_t, pointer, ctypes.c_int64, c_int),
@@ -123,9 +133,10 @@ _SIGNATURES = {  # the result, then the arguments
 
 
 @functools.cache
-def load() -> ctypes.CDLL:
+def load() -> Any:
+    """Only the function that sleeps lets go of the GIL, since getting it back takes time."""
     try:
-        library = ctypes.CDLL("libpulse.so.0")
+        library: Any = ctypes.PyDLL(NAME)
     except OSError:
         raise DeviceError(
             "a virtual microphone needs Linux with PulseAudio or PipeWire, and libpulse (on Debian "
@@ -135,4 +146,6 @@ def load() -> ctypes.CDLL:
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, f"pa_{name}")
         function.restype, function.argtypes = result, arguments
+    library.pa_mainloop_poll = poll = ctypes.CDLL(NAME).pa_mainloop_poll
+    poll.restype, poll.argtypes = c_int, [pointer]
     return library

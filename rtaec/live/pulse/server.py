@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from rtaec.live.errors import DeviceError, NoAnswer
 from rtaec.live.pulse import libpulse
+from rtaec.live.pulse.main_loop import MainLoop
 
 ANSWER_WITHIN_S = 10.0  # it takes a millisecond, or seconds while Bluetooth wakes
 POLL_S = 0.001
@@ -19,6 +20,7 @@ class Endpoint(NamedTuple):
     samplerate: int
     channels: int
     partner: str  # a sink's monitor, or the sink of a monitor; empty for a microphone
+    channel_map: bytes  # a `libpulse.ChannelMap`
 
 
 def text(raw: bytes | None) -> str:
@@ -28,10 +30,11 @@ def text(raw: bytes | None) -> str:
 class Server:
     """The server that `PULSE_SERVER` or the session names, which knows us as `client`."""
 
-    def __init__(self, client: str) -> None:
+    def __init__(self, client: str, loop: MainLoop | None = None) -> None:
+        """It has a `loop` of its own unless it is given one."""
         self.lib = lib = libpulse.load()
-        self._loop = lib.pa_mainloop_new()
-        self.context = lib.pa_context_new(lib.pa_mainloop_get_api(self._loop), client.encode())
+        self.loop, self._owns_loop = loop or MainLoop(), loop is None
+        self.context = lib.pa_context_new(self.loop.api, client.encode())
         self._silent = False  # it has kept us waiting once, and is not waited for again
         try:
             if lib.pa_context_connect(self.context, None, libpulse.CONTEXT_NOAUTOSPAWN, None) >= 0:
@@ -54,18 +57,13 @@ class Server:
         """For the last failure."""
         return text(self.lib.pa_strerror(self.lib.pa_context_errno(self.context)))
 
-    def turn(self) -> None:
-        """Send and receive what is waiting. Nothing moves, and nothing is lost, between calls."""
-        while self.lib.pa_mainloop_iterate(self._loop, 0, None) > 0:
-            pass
-
     def wait(self, done: Callable[[], bool]) -> None:
-        self.turn()
+        self.loop.turn()
         for _ in range(0 if self._silent else round(ANSWER_WITHIN_S / POLL_S)):
             if done():  # counted in polls, so that a suspended process blames no server
                 return
             time.sleep(POLL_S)
-            self.turn()
+            self.loop.turn()
         self._silent = True
         raise NoAnswer(f"the sound server did not answer in {ANSWER_WITHIN_S:g} s: restart it")
 
@@ -106,7 +104,8 @@ class Server:
 
         def copy(info: Any) -> Endpoint:
             name, description, spec = text(info.name), text(info.description), info.spec
-            return Endpoint(name, description, spec.rate, spec.channels, text(info.partner))
+            partner, order = text(info.partner), bytes(info.channel_map)
+            return Endpoint(name, description, spec.rate, spec.channels, partner, order)
 
         return self._list(kind, libpulse.DeviceInfo, copy)
 
@@ -121,12 +120,20 @@ class Server:
 
     def defaults(self) -> dict[str, str]:
         """The names of the default "sink" and "source"."""
-        names = {"sink": "", "source": ""}
+        names = self._names()
+        return {kind: names[kind] for kind in ("sink", "source")}
+
+    def is_pipewire(self) -> bool:
+        return "PipeWire" in self._names()["name"]
+
+    def _names(self) -> dict[str, str]:
+        names = {"name": "", "sink": "", "source": ""}
 
         def on_info(context: int, address: int | None, data: int) -> None:
             if address:
                 info = libpulse.ServerInfo.from_address(address)
                 names.update(sink=text(info.default_sink), source=text(info.default_source))
+                names.update(name=text(info.name))
 
         self._ask("get_server_info", libpulse.OnInfo(on_info))
         return names
@@ -146,4 +153,5 @@ class Server:
         if context:
             self.lib.pa_context_disconnect(context)
             self.lib.pa_context_unref(context)
-            self.lib.pa_mainloop_free(self._loop)
+            if self._owns_loop:
+                self.loop.close()

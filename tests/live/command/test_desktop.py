@@ -79,6 +79,21 @@ def test_a_meeting_is_cleaned_and_nothing_is_left_behind(desktop, kind):
 
 
 @both_servers
+def test_a_stall_is_a_dropout_after_which_the_buffers_are_larger(desktop, kind):
+    desktop(kind)
+    with ExitStack() as cleanup:
+        run = started(cleanup, latency_ms=10)
+        eventually(lambda: len(run.capture._backlog) > 2 * 16000)
+        feed = run.session._feed
+        block_s, dropouts = feed.block_s, run.stats.dropouts
+        with run.capture.lock:
+            time.sleep(1)
+        eventually(lambda: run.stats.dropouts > dropouts and feed.block_s > block_s)
+        heard = len(run.capture._backlog)
+        eventually(lambda: len(run.capture._backlog) > heard + 16000 and run.session.lag_s < 0.5)
+
+
+@both_servers
 def test_a_second_run_is_refused_and_a_killed_one_leaves_nothing(desktop, kind):
     server = desktop(kind)
     before = state(server)

@@ -1,5 +1,9 @@
 """The files that `rtaec live` writes."""
 
+import io
+import os
+import threading
+
 import numpy as np
 import pytest
 import soundfile
@@ -27,6 +31,14 @@ def test_a_wav_file_ends_whole_at_its_size_limit(tmp_path, monkeypatch):
         for _ in range(3):
             write(BLOCK)
     assert soundfile.info(path).frames == 2000
+
+
+def test_a_reader_that_has_left_is_a_broken_pipe_on_every_system(monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    monkeypatch.setattr(outputs, "open_stream", lambda path: io.FileIO(writer, "w"))
+    with pytest.raises(BrokenPipeError), outputs.to_pipe("-", threading.Event()) as write:
+        write(BLOCK)
 
 
 def test_a_full_disk_is_named_and_what_fitted_is_kept(tmp_path):

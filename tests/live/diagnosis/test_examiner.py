@@ -5,15 +5,15 @@ import pytest
 import soxr
 
 from rtaec import scene
-from rtaec.live.flow.same_signal import is_copy
+from rtaec.live.diagnosis.examiner import examine
 
 RATE = 16000
 
 
 def verdicts(mic, ref):
-    quarter = RATE // 4
-    starts = range(quarter, len(mic) - 2 * quarter, quarter)
-    return [is_copy(mic[n:][:quarter], ref[n - quarter :][: 3 * quarter], RATE) for n in starts]
+    """For each second by itself."""
+    pairs = zip(*(x[: len(x) // RATE * RATE].reshape(-1, RATE, 1) for x in (mic, ref)), strict=True)
+    return [examine(*pair, RATE).crosstalk_s is not None for pair in pairs]
 
 
 @pytest.mark.parametrize(("shift", "gain"), [(0, 1), (1, 0.5), (2402, -2)])

@@ -1,0 +1,93 @@
+"""The searches that recordings get, run on a stream's last seconds and off its thread."""
+
+import threading
+from queue import SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaec.base.lazy_signal import Signal
+from rtaec.offline.align.offset import find_offset
+from rtaec.offline.align.tracking import trail_db
+from rtaec.offline.crosstalk.search import find_crosstalk
+from rtaec_kernels.live.ring import Ring, append, fetch
+
+# The longest delay that a canceller can follow, and enough sound after it to show the echo.
+EXAMINED_S = 9
+SPARE_S = 1  # of the rings, which are written while they are copied
+# A live copy has been through no codec, and fits far better. The driest simulated rooms have 0.002.
+MOST_COPY_MISFIT = 0.0005
+LEAST_TRAIL_DB = 1.0  # of ringing after the peak: mixes have less, and most real echoes more
+
+
+class Finding(NamedTuple):
+    """Seconds by which a sound comes later in the microphone than in the reference."""
+
+    crosstalk_s: float | None = None  # if the reference holds the microphone
+    echo_s: float | None = None  # or else, if the microphone holds an echo
+    rings: bool = False  # that echo has a room in it, which a mix that was missed would not
+
+
+def examine(mic: NDArray[np.float32], ref: NDArray[np.float32], samplerate: int) -> Finding:
+    """Both are `(frames, channels)`."""
+    signals = _signal(mic, samplerate), _signal(ref, samplerate)
+    if crosstalk := find_crosstalk(*signals, 0):
+        if crosstalk.separable or crosstalk.misfit < MOST_COPY_MISFIT:
+            return Finding(crosstalk_s=crosstalk.lag_s)
+        if crosstalk.lag_s < 0:  # to wait for it would cancel the talker, should it be a copy
+            return Finding()
+    if (offset := find_offset(*signals)) is None:
+        return Finding()
+    track = offset.tracks[-1]
+    return Finding(echo_s=track[-1].lag_s, rings=trail_db(track) > LEAST_TRAIL_DB)
+
+
+def _signal(samples: NDArray[np.float32], samplerate: int) -> Signal:
+    finite = np.nan_to_num(samples, posinf=0, neginf=0)
+    return Signal(samplerate, samples.shape[1], lambda: iter([finite]))
+
+
+class Examiner:
+    """Keeps the newest sound, and examines it when asked."""
+
+    def __init__(self, samplerate: int, mic_channels: int, ref_channels: int) -> None:
+        frames = (EXAMINED_S + SPARE_S) * samplerate
+        self._rings = Ring(frames, mic_channels), Ring(frames, ref_channels)
+        self._samplerate, self._first = samplerate, 0
+        self._requests: SimpleQueue[tuple[int, int] | None] = SimpleQueue()
+        self._finding: Finding | None = None
+        self.busy = False
+        self._thread = threading.Thread(target=self._serve, name="rtaec examiner", daemon=True)
+        self._thread.start()
+
+    def add(self, mic: NDArray[np.float32], ref: NDArray[np.float32]) -> None:
+        for ring, block in zip(self._rings, (mic, ref), strict=True):
+            append(ring, block)
+
+    def forget(self) -> None:
+        """Leave out what came before now, since the two have moved against each other."""
+        self._first = self._rings[0].written
+
+    def begin(self) -> None:
+        end, self.busy = self._rings[0].written, True
+        self._requests.put((max(self._first, end - EXAMINED_S * self._samplerate), end))
+
+    def collect(self) -> Finding | None:
+        """Each examination's result, once."""
+        if self.busy:
+            return None
+        finding, self._finding = self._finding, None
+        return finding
+
+    def _serve(self) -> None:
+        for start, end in iter(self._requests.get, None):
+            mic, ref = (np.empty((end - start, x.samples.shape[1]), "f") for x in self._rings)
+            for ring, block in zip(self._rings, (mic, ref), strict=True):
+                fetch(ring, start, block)
+            self._finding = examine(mic, ref, self._samplerate)
+            self.busy = False
+
+    def close(self) -> None:
+        self._requests.put(None)
+        self._thread.join()
