@@ -9,6 +9,7 @@ The server itself convolves, so there is no room process that a busy machine cou
 """
 
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -146,6 +147,16 @@ def _environment(folder: Path) -> dict[str, str]:
     )
 
 
+def _modules_but_pipes(folder: Path) -> Path:
+    settings = subprocess.check_output(["pulseaudio", "--dump-conf"], text=True)
+    installed = Path(re.findall(r"dl-search-path = (.*)", settings)[0])
+    (links := folder / "modules").mkdir()
+    for module in installed.iterdir():
+        if module.stem != "module-pipe-source":
+            (links / module.name).symlink_to(module)
+    return links
+
+
 def _insist(desktop: Desktop, kind: str, name: str) -> None:
     """Make `name` the default "sink" or "source", as soon as the server has it."""
     deadline = time.monotonic() + START_WITHIN_S
@@ -161,14 +172,19 @@ def _insist(desktop: Desktop, kind: str, name: str) -> None:
 
 
 @contextmanager
-def serve(kind: str, quantum: int | None = 4096) -> Iterator[Desktop]:
-    """Run "pulseaudio" or "pipewire"; the latter in blocks of `quantum` frames, or as asked."""
+def serve(kind: str, quantum: int | None = 4096, pipes: bool = True) -> Iterator[Desktop]:
+    """Run "pulseaudio" or "pipewire"; the latter in blocks of `quantum` frames, or as asked.
+
+    Without `pipes`, the former cannot load `module-pipe-source`.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for sockets
         _configure(kind, folder, quantum)
         desktop = Desktop(_environment(folder), folder, [])
         flags = ["-nF", f"{folder}/room.pa", "--exit-idle-time=-1", "--use-pid-file=no"]
         flags += ["--disable-shm", "--realtime=no"]
+        if not pipes:
+            flags.append(f"--dl-search-path={_modules_but_pipes(folder)}")
         for program in PROGRAMS[kind]:
             command = [program, *flags] if kind == "pulseaudio" else [program]
             env = desktop.env | {"HOME": str(folder)}

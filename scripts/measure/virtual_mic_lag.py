@@ -18,6 +18,7 @@ import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pulse_room
@@ -57,12 +58,17 @@ class Recording:
         times = self._clock[0]
         return 1000 * float(np.diff(times[times > times[0] + TURN_S]).max())
 
-    def around(self, time_s: float, reach_s: float) -> tuple[np.ndarray, float]:
-        """A piece that is centred there, and the time of its first frame."""
+    def around(self, time_s: float, reach_s: float) -> tuple[np.ndarray, int, float]:
+        """A piece that is centred there, and the number and the time of its first frame."""
         start_s = self.start_s(time_s)
         first = round((time_s - start_s - PIECE_S / 2 - reach_s) * RATE)
         count = round((PIECE_S + 2 * reach_s) * RATE)
-        return np.frombuffer(self.data, np.float32)[first:][:count], start_s + first / RATE
+        return np.frombuffer(self.data, np.float32)[first:][:count], first, start_s + first / RATE
+
+
+class Lag(NamedTuple):
+    ms: float
+    frames: int  # between the two recordings, which changes only if sound is lost or put in
 
 
 def _write_sounds(desktop: Desktop, seconds: int) -> None:
@@ -99,17 +105,31 @@ def _record(desktop: Desktop, seconds: int, sources: list[str]) -> dict[str, Rec
     return recordings
 
 
-def _lags_ms(mic: Recording, source: Recording) -> list[float]:
+def _lags(mic: Recording, source: Recording) -> list[Lag]:
     """Behind `mic`, for each piece that `source` has kept."""
     lags = []
     for time_s in np.arange(mic.arrivals[0][0] + TURN_S, mic.arrivals[-1][0] - TURN_S, PIECE_S):
-        piece, piece_s = mic.around(time_s, 0)
-        whole, whole_s = source.around(time_s, REACH_S)
+        piece, piece_at, piece_s = mic.around(time_s, 0)
+        whole, whole_at, whole_s = source.around(time_s, REACH_S)
         found = whole[(start := place(piece, whole)) :][: len(piece)]
         alike = LEAST_LIKENESS * np.linalg.norm(piece) * np.linalg.norm(found)
         if len(found) == len(piece) and piece @ found > alike:
-            lags.append(1000 * (whole_s + start / RATE - piece_s))
+            lags.append(Lag(1000 * (whole_s + start / RATE - piece_s), whole_at + start - piece_at))
     return lags
+
+
+def _report(label: str, mic: Recording, source: Recording) -> tuple[float, float]:
+    """Prints the figures, and returns the lag and its creep."""
+    if not (pieces := _lags(mic, source)):
+        sys.exit(f"{label}: the talker was not found in it")
+    lags, frames = np.array(pieces).T
+    first, _, last = (np.median(third) for third in np.array_split(lags, 3))
+    print(
+        f"{label}: {np.median(lags):.1f} ms, from {lags.min():.1f} to {lags.max():.1f} in "
+        f"{len(lags)} pieces; the last third less the first {last - first:+.1f}; longest pause "
+        f"{source.longest_wait_ms:.0f} ms; {abs(np.diff(frames)).sum():.0f} frames lost or put in"
+    )
+    return float(np.median(lags)), float(last - first)
 
 
 def _add_peer(desktop: Desktop) -> None:
@@ -126,10 +146,11 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--quantum", type=int, help="hold PipeWire to blocks of so many frames")
     parser.add_argument("--alone", action="store_true", help="without the server's own canceller")
+    parser.add_argument("--no-pipe", action="store_true", help="have PulseAudio refuse one")
     parser.add_argument("flags", nargs="*", help="for rtaec live, after --")
     arguments = parser.parse_intermixed_args()
     names = {"rtaec_mic": "rtaec"} | ({} if arguments.alone else {PEER: "module-echo-cancel"})
-    with pulse_room.serve(arguments.server, arguments.quantum) as desktop:
+    with pulse_room.serve(arguments.server, arguments.quantum, not arguments.no_pipe) as desktop:
         _write_sounds(desktop, arguments.seconds)
         if not arguments.alone:
             _add_peer(desktop)
@@ -141,20 +162,10 @@ def main() -> None:
     print(*(line for line in said if "warning" in line), said[-1], sep="\n")
     mic = recordings.pop("mic")
     print(f"the real microphone's longest pause: {mic.longest_wait_ms:.0f} ms")
-    lags = {source: _lags_ms(mic, recording) for source, recording in recordings.items()}
-    creeps = {}
-    for source, label in names.items():
-        if not lags[source]:
-            sys.exit(f"{label}: the talker was not found in it")
-        first, _, last = (np.median(third) for third in np.array_split(lags[source], 3))
-        creeps[source] = last - first
-        print(
-            f"{label}: {np.median(lags[source]):.1f} ms, from {min(lags[source]):.1f} to "
-            f"{max(lags[source]):.1f} in {len(lags[source])} pieces; "
-            f"the last third less the first {last - first:+.1f}"
-        )
+    results = {name: _report(names[name], mic, one) for name, one in recordings.items()}
+    lag_ms, creep_ms = results["rtaec_mic"]
     dropouts = int(re.findall(r"dropouts (\d+)", said[-1])[0])
-    late = np.median(lags["rtaec_mic"]) >= MOST_LAG_MS or creeps["rtaec_mic"] > MOST_CREEP_MS
+    late = lag_ms >= MOST_LAG_MS or creep_ms > MOST_CREEP_MS
     sys.exit(bool(late or dropouts))
 
 

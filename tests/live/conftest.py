@@ -44,14 +44,18 @@ def jack(portaudio, tmp_path):
 
 @pytest.fixture
 def desktop(monkeypatch):
-    """Starts a private "pulseaudio" or "pipewire" server, the only one that this process sees."""
+    """Starts a private "pulseaudio" or "pipewire" server, the only one that this process sees.
+
+    One that is "pulseaudio, no pipe" refuses to load `module-pipe-source`.
+    """
     with ExitStack() as stack:
 
         def start(kind):
+            kind, _, no_pipe = kind.partition(", ")
             for program in ("pactl", *pulse_room.PROGRAMS[kind]):
                 if not shutil.which(program):
                     _lacking(f"the program {program}")
-            server = stack.enter_context(pulse_room.serve(kind))
+            server = stack.enter_context(pulse_room.serve(kind, pipes=not no_pipe))
             for name, value in server.env.items():
                 monkeypatch.setenv(name, value)
             return server

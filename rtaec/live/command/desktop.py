@@ -4,10 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
-import numpy as np
-
 from rtaec.canceller import EchoCanceller
-from rtaec.live.command import listening
 from rtaec.live.command.channels import Choice, mic_choice, ref_choice
 from rtaec.live.command.listening import Listening, same_device
 from rtaec.live.command.plan import Plan
@@ -18,10 +15,13 @@ from rtaec.live.flow.capture import Capture
 from rtaec.live.flow.lineup import Columns, Input, RingPair
 from rtaec.live.pulse import virtual_mic
 from rtaec.live.pulse.main_loop import MainLoop
-from rtaec.live.pulse.relay import Relay, punctual_interpreter
+from rtaec.live.pulse.pipe_feed import PipeFeed
+from rtaec.live.pulse.relay import Feed, Relay, punctual_interpreter
 from rtaec.live.pulse.server import Endpoint, Server
-from rtaec.live.pulse.streams import Feed, Recorder
+from rtaec.live.pulse.streams import Recorder, SinkFeed
 from rtaec_kernels.live.ring import Ring
+
+INSPECT_EVERY_S = 1.0  # for changes to the desktop's devices
 
 
 def choose(
@@ -83,10 +83,13 @@ class Desktop(Listening):
     def open_output(self, samplerate: int) -> Output:
         server, form = self._server, (samplerate, self._plan.mic_channels)
         real = self._sources["mic"].name, self._default_sink
-        self._cleanup.enter_context(virtual_mic.virtual_mic(server, *form, *real))
-        self._feed: Feed = self._owned(
-            Feed(self._loop, virtual_mic.SINK, *form, self._plan.latency_s, server.is_pipewire())
-        )
+        pipe = self._cleanup.enter_context(virtual_mic.virtual_mic(server, *form, *real))
+        block_s = self._plan.latency_s
+        if pipe is None:
+            feed = SinkFeed(self._loop, virtual_mic.SINK, *form, block_s, server.is_pipewire())
+            self._feed: Feed = self._owned(feed)
+        else:
+            self._feed = PipeFeed(pipe, samplerate, block_s)
         return self._feed
 
     @property
@@ -110,11 +113,8 @@ class Desktop(Listening):
         self._cleanup.enter_context(punctual_interpreter())
         relay = Relay(canceller, *self._listen(canceller), self._feed, self._loop)
         self._relay: Relay = self._owned(relay)
-        self._inspect_at = time.monotonic() + listening.INSPECT_EVERY_S
+        self._inspect_at = time.monotonic() + INSPECT_EVERY_S
         return relay
-
-    def pass_on(self, block: np.ndarray) -> None:
-        """The relay has done so."""
 
     @property
     def lag_s(self) -> float | None:
@@ -123,10 +123,11 @@ class Desktop(Listening):
     def turn(self) -> bool:
         if time.monotonic() >= self._inspect_at:
             self._inspect()
-            self._inspect_at = time.monotonic() + listening.INSPECT_EVERY_S
+            self._inspect_at = time.monotonic() + INSPECT_EVERY_S
         return True
 
     def _inspect(self) -> None:
+        virtual_mic.check_present(self._server)
         sink = self._server.defaults()["sink"]
         if sink == virtual_mic.SINK:
             self._server.set_default("sink", self._default_sink)

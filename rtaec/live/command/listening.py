@@ -24,7 +24,6 @@ MONITOR_EARLY_MS = 120
 # A loopback channel is sampled with the microphone, so its echo may have no delay at all, or less:
 # a converter's filter rings before the sound, and an array may process its loopback longer.
 LOOPBACK_EARLY_MS = 8
-INSPECT_EVERY_S = 1.0  # for changes to a desktop's devices
 
 
 class Listening(Session):

@@ -50,13 +50,13 @@ class Session(ABC):
         return self._output
 
     def pass_on(self, block: np.ndarray) -> None:
-        """Give the clean sound to that device."""
+        """Give the clean sound to `--output-device`."""
         if self._output is not None and len(block):
             self._output.write(block)
 
     @property
     def lag_s(self) -> float | None:
-        """By which that device trails the microphone, where this is known."""
+        """By which the output trails the microphone, where this is known."""
         return None
 
     @abstractmethod

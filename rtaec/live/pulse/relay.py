@@ -16,7 +16,10 @@ from rtaec.canceller import EchoCanceller
 from rtaec.live.flow.capture import IDLE_POLL_S, Capture
 from rtaec.live.flow.lineup import RingPair
 from rtaec.live.pulse.main_loop import MainLoop
-from rtaec.live.pulse.streams import Feed, Recorder
+from rtaec.live.pulse.pipe_feed import PipeFeed
+from rtaec.live.pulse.streams import Recorder, SinkFeed
+
+Feed = PipeFeed | SinkFeed
 
 SWITCH_S = 0.0002  # for which another thread may keep the GIL from this one; Python's is 5 ms
 
@@ -42,7 +45,7 @@ class Relay(Capture):
     def _run(self) -> None:
         turned_s = 0.0
         while not self._stopping and self._error is None:
-            if not self._has_sound():  # writing turns the loop too
+            if not self._has_sound():  # writing to a sink turns the loop too
                 self._loop.wait(IDLE_POLL_S)
             if not self._has_sound() and time.monotonic() < turned_s + IDLE_POLL_S:
                 continue  # the server has only answered a question
@@ -61,10 +64,11 @@ class Relay(Capture):
         for recorder in self._recorders:
             recorder.receive()
             recorder.resize(self._feed.block_s)
-        if not self._joined and self._feed.queued_s is not None:
+        feed = self._feed
+        if isinstance(feed, SinkFeed) and not self._joined and feed.queued_s is not None:
             self._joined = True
             self._recorders[0].join_cycle()  # so that each block has a whole cycle to get through
-            self._feed.join_cycle()
+            feed.join_cycle()
 
     def _deliver(self, clean: NDArray[np.float32]) -> None:
         super()._deliver(clean)

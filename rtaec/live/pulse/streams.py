@@ -11,13 +11,12 @@ from rtaec.live.errors import DeviceError
 from rtaec.live.flow.cushion import Cushion
 from rtaec.live.flow.health import Watchdog
 from rtaec.live.pulse import libpulse
-from rtaec.live.pulse.libpulse import NONE, OPERATION_RUNNING
+from rtaec.live.pulse.libpulse import NONE, OPERATION_RUNNING, SAMPLE_BYTES
 from rtaec.live.pulse.main_loop import MainLoop
 from rtaec.live.pulse.server import Server, text
 from rtaec_kernels.live.callback import RING_S
 from rtaec_kernels.live.ring import Ring, append
 
-SAMPLE_BYTES = 4
 PINNED = libpulse.DONT_MOVE | libpulse.ADJUST_LATENCY
 # PulseAudio's sink reads on a timer of its own, at any phase to our blocks, so it reads in pieces.
 READS_A_BLOCK = 4
@@ -146,7 +145,7 @@ class Recorder(_Stream):
             raise self._lost()
 
 
-class Feed(_Stream):
+class SinkFeed(_Stream):
     """Plays to a sink, with as little queued in the server as has kept it from running dry."""
 
     def __init__(

@@ -1,16 +1,19 @@
-"""The virtual microphone: a sink that takes the clean sound, and a source that gives it out.
+"""The virtual microphone: a source that gives out the clean sound, from a pipe or from a sink.
 
-Both belong to the server and would outlive us. So this file is also a small program, which waits
+These belong to the server and would outlive us. So this file is also a small program, which waits
 for its parent to end, however that comes, and removes what is left.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
-from rtaec.live.errors import DeviceError
+from rtaec.live.errors import DeviceError, NoAnswer
+from rtaec.live.pulse import pipe_feed
 from rtaec.live.pulse.server import Server
 
 CLIENT = "rtaec virtual microphone"  # the connection of this name owns the virtual microphone
@@ -25,6 +28,11 @@ POLL_S = 0.05
 def check_free(server: Server) -> None:
     if server.clients().count(CLIENT) > 1:
         raise DeviceError(f"another `rtaec live --virtual-mic` is running: use its {SOURCE}")
+
+
+def check_present(server: Server) -> None:
+    if not any(f"source_name={SOURCE}" in text.split() for text in server.modules().values()):
+        raise DeviceError(f"lost the sound device {SOURCE}, whose module was unloaded: start again")
 
 
 def remove(server: Server, mic: str = "", speaker: str = "") -> None:
@@ -45,26 +53,54 @@ def _described(description: str) -> str:
 @contextmanager
 def virtual_mic(
     server: Server, samplerate: int, channels: int, mic: str, speaker: str
-) -> Iterator[None]:
-    """`SINK` and `SOURCE` exist within this. `mic` and `speaker` are the real ones."""
+) -> Iterator[int | None]:
+    """`SOURCE` exists within this. Gives the pipe that feeds it, or None if `SINK` does.
+
+    `mic` and `speaker` are the real ones.
+    """
     form = f"rate={samplerate} channels={channels} format=float32le"
     form += " channel_map=mono" if channels == 1 else ""
-    with _guarded(mic, speaker):
+    source = f"source_name={SOURCE} {form} source_properties={_described(DESCRIPTION)}"
+    with _guarded(mic, speaker), ExitStack() as stack:
         try:
-            server.load_module(
-                "module-null-sink",  # with rewinds, PulseAudio repeats samples to the source
-                f"sink_name={SINK} {form} norewinds=1 "
-                f"sink_properties={_described('rtaec feed (not a loudspeaker)')}",
-            )
-            server.load_module(
-                "module-remap-source",  # meeting programs do not offer a monitor as a microphone
-                f"source_name={SOURCE} master={SINK}.monitor {form} "
-                f"source_properties={_described(DESCRIPTION)}",
-            )
-            yield
+            # PipeWire reads a pipe on its own clock, like a sink, and does not say how far it is.
+            direct = pipe_feed.fits(channels) and not server.is_pipewire()
+            if (pipe := _load_with_pipe(server, source) if direct else None) is None:
+                _load_with_sink(server, source, form)
+            else:
+                stack.callback(os.close, pipe)
+            yield pipe
         finally:
             with suppress(DeviceError):  # a server that has died took them with it
                 remove(server, mic, speaker)
+
+
+def _load_with_pipe(server: Server, source: str) -> int | None:
+    """None if the server cannot make the pipe, as from outside our container or on another host.
+
+    Only we can enter its folder, and once both sides have it open it needs no name.
+    """
+    for place in dict.fromkeys([os.environ.get("XDG_RUNTIME_DIR"), None]):
+        try:
+            with tempfile.TemporaryDirectory(prefix="rtaec-", dir=place) as folder:
+                path = os.path.join(folder, SOURCE)
+                server.load_module("module-pipe-source", f'{source} file="{path}"')
+                return os.open(path, os.O_RDWR | os.O_NONBLOCK)
+        except NoAnswer:
+            raise
+        except (DeviceError, OSError):
+            remove(server)
+    return None
+
+
+def _load_with_sink(server: Server, source: str, form: str) -> None:
+    server.load_module(
+        "module-null-sink",  # with rewinds, PulseAudio repeats samples to the source
+        f"sink_name={SINK} {form} norewinds=1 "
+        f"sink_properties={_described('rtaec feed (not a loudspeaker)')}",
+    )
+    # Meeting programs do not offer a monitor as a microphone.
+    server.load_module("module-remap-source", f"{source} master={SINK}.monitor")
 
 
 @contextmanager

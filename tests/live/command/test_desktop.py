@@ -8,20 +8,25 @@ from contextlib import ExitStack, closing
 from dataclasses import fields
 
 import meeting
+import numpy as np
 import psutil
 import pytest
+import soundfile
 from click.testing import CliRunner
+from jack_room import running
 
 from live_rig import LIMIT_S, wait_until
-from rtaec import DeviceError
+from rtaec import DeviceError, scene
 from rtaec.cli import main
-from rtaec.live.command import listening
+from rtaec.live.command import desktop as session
 from rtaec.live.command.plan import Plan
 from rtaec.live.command.run import Run
 from rtaec.live.pulse import server as connection
 from rtaec.live.pulse import virtual_mic
 
 both_servers = pytest.mark.parametrize("kind", ["pulseaudio", "pipewire"])
+every_feed = pytest.mark.parametrize("kind", ["pulseaudio", "pulseaudio, no pipe", "pipewire"])
+through_a_sink = pytest.mark.parametrize("kind", ["pulseaudio, no pipe", "pipewire"])
 
 OWNER = """
 import time
@@ -60,7 +65,7 @@ def refusal(*flags):
     return done.stderr
 
 
-@both_servers
+@every_feed
 def test_a_meeting_is_cleaned_and_nothing_is_left_behind(desktop, kind):
     server = desktop(kind)
     before = state(server)
@@ -78,7 +83,7 @@ def test_a_meeting_is_cleaned_and_nothing_is_left_behind(desktop, kind):
     eventually(lambda: state(server) == before)
 
 
-@both_servers
+@through_a_sink
 def test_a_stall_is_a_dropout_after_which_the_buffers_are_larger(desktop, kind):
     desktop(kind)
     with ExitStack() as cleanup:
@@ -93,7 +98,7 @@ def test_a_stall_is_a_dropout_after_which_the_buffers_are_larger(desktop, kind):
         eventually(lambda: len(run.capture._backlog) > heard + 16000 and run.session.lag_s < 0.5)
 
 
-@both_servers
+@every_feed
 def test_a_second_run_is_refused_and_a_killed_one_leaves_nothing(desktop, kind):
     server = desktop(kind)
     before = state(server)
@@ -108,7 +113,7 @@ def test_a_second_run_is_refused_and_a_killed_one_leaves_nothing(desktop, kind):
     eventually(lambda: state(server) == before)
 
 
-@both_servers
+@through_a_sink
 def test_what_a_dead_run_left_is_replaced_and_never_taken_for_the_microphone(desktop, kind):
     server = desktop(kind)
     before = state(server)
@@ -135,9 +140,9 @@ def test_an_unplugged_microphone_ends_it_though_there_is_another(desktop, kind):
     eventually(lambda: state(server) == before)
 
 
-@both_servers
+@through_a_sink
 def test_a_change_of_the_default_output_is_told_or_undone(desktop, kind, monkeypatch):
-    monkeypatch.setattr(listening, "INSPECT_EVERY_S", 0)
+    monkeypatch.setattr(session, "INSPECT_EVERY_S", 0)
     server, warnings = desktop(kind), []
     with ExitStack() as cleanup:
         run = started(cleanup, warnings.append)
@@ -155,6 +160,70 @@ def test_a_server_that_dies_ends_it_with_the_cause(desktop, kind):
     with pytest.raises(DeviceError, match="lost the sound"), ExitStack() as cleanup:
         run = started(cleanup, duration=20)
         run.record(lambda: run.frames and server.processes[-1].kill())
+
+
+@every_feed
+def test_a_virtual_microphone_that_is_unloaded_ends_it(desktop, kind):
+    server = desktop(kind)
+    before = state(server)
+    with (
+        pytest.raises(DeviceError, match="lost the sound device rtaec_mic"),
+        ExitStack() as cleanup,
+    ):
+        run = started(cleanup, duration=20)
+        with closing(connection.Server("another program")) as other:
+            [module] = (n for n, text in other.modules().items() if "=rtaec_mic " in text)
+            other.unload_module(module)
+        run.record()
+    eventually(lambda: state(server) == before)
+
+
+def test_a_pipe_replaces_what_a_dead_run_left_and_needs_no_sink_or_file(desktop, monkeypatch):
+    monkeypatch.setattr(session, "INSPECT_EVERY_S", 0)
+    server, warnings = desktop("pulseaudio"), []
+    before = state(server)
+    server.pactl("load-module", "module-null-sink", "sink_name=rtaec_feed")
+    server.add_microphone("rtaec_mic")
+    server.pactl("set-default-source", "rtaec_mic")
+    with ExitStack() as cleanup:
+        run = started(cleanup, warnings.append)
+        assert run.session.notes[0] == "from mic, less the echo of speaker"
+        assert [name for name in server.names("sources") if "rtaec" in name] == ["rtaec_mic"]
+        assert server.names("sinks") == before[0] and not list(server.folder.glob("rtaec*"))
+        server.pactl("set-default-sink", "air")
+        eventually(lambda: warnings, run.session.turn)
+    assert "is now air" in warnings[0] and state(server)[:3] == before[:3]
+
+
+def test_a_recorder_of_the_pipe_begins_in_the_present_and_gets_every_sample(desktop):
+    server = desktop("pulseaudio")
+    server.pactl("load-module", "module-suspend-on-idle", "timeout=0")  # as on a desktop
+    noise, file = server.folder / "noise.wav", server.folder / "recorded"
+    soundfile.write(noise, scene.noise(60 * 16000, -30), 16000)
+    form = "--raw", "--format=float32le", "--rate=16000", "--channels=1", "--latency-msec=10"
+    with ExitStack() as cleanup:
+
+        def start(*command):
+            cleanup.enter_context(running(command, server.env, server.folder / "log"))
+
+        start("paplay", "-d", "air", noise)
+        run = started(cleanup, latency_ms=10)
+        eventually(lambda: len(run.capture._backlog) > 2 * 16000)
+        past = len(run.capture._backlog)
+        start("parec", "-d", "rtaec_mic", *form, file)
+        eventually(lambda: file.exists() and file.stat().st_size > 4 * 16000)
+        recorded, clean = np.fromfile(file, np.float32)[:16000], run.capture.read_all()[:, 0]
+    first = meeting.place(recorded, np.append(clean, np.float32(0)))
+    assert first > past - 0.3 * 16000 and recorded.any()
+    assert np.array_equal(recorded, clean[first:][: len(recorded)])
+
+
+def test_frames_that_a_pipe_would_split_go_through_a_sink(desktop):
+    server = desktop("pulseaudio")
+    with closing(connection.Server(virtual_mic.CLIENT)) as own:
+        for channels, piped in (2, True), (3, False):
+            with virtual_mic.virtual_mic(own, 16000, channels, "mic", "speaker") as pipe:
+                assert (pipe is not None) == piped != ("rtaec_feed" in server.names("sinks"))
 
 
 def test_mistakes_get_one_line_with_the_choices(desktop):
