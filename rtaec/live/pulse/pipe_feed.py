@@ -21,6 +21,7 @@ PIECE_BYTES = 4096  # Linux writes so many to a pipe whole or not at all, and th
 CAPACITY_BYTES = 1 << 20  # the most that Linux gives a user's pipe
 UNHEARD_S = 0.2  # with nothing read: the server reads at once, but only while someone records
 LONGEST_WAIT_S = 0.05  # the most that one write adds to that, so that our own stall is no evidence
+CATCHING_UP = 2.0  # times real time: a long block that comes faster is left over from a stall
 
 
 def fits(channels: int) -> bool:
@@ -51,9 +52,11 @@ class PipeFeed:
         self._wrote_s, self._unread_s, self._left = clock(), 0.0, 0
 
     def write(self, block: NDArray[np.float32]) -> None:
-        """After a long stall, only the end of what has piled up is passed on."""
+        """Little of what piles up in a long stall is passed on: the meeting has moved on."""
         now_s, most = self._clock(), round(self._longest_s * self.samplerate)
         waited_s, self._wrote_s = now_s - self._wrote_s, now_s
+        if len(block) > max(most, CATCHING_UP * waited_s * self.samplerate):
+            return
         left = self._waiting_bytes()
         unread = 0 < self._left <= left
         self._unread_s = self._unread_s + min(waited_s, LONGEST_WAIT_S) if unread else 0.0

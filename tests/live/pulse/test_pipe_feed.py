@@ -55,11 +55,13 @@ def test_sound_that_nobody_records_does_not_pile_up_and_is_no_dropout(rig):
     assert len(rig.read()) == 10 * BLOCK and not rig.feed.dropouts
 
 
-def test_after_a_long_stall_only_the_end_is_passed_on_as_one_dropout(rig):
+def test_a_long_stall_is_one_dropout_and_little_of_it_is_passed_on(rig):
     rig = rig()
     rig.write()
     rig.read()
-    rig.write(5 * RATE)
+    for after_s in (6, 0.1, 0.1):  # the server hands it over in parts
+        rig.write(2 * RATE, after_s)
+    rig.write()
     heard = rig.read()[:, 0]
     assert heard[-1] == rig.frames - 1 and len(heard) < 0.3 * RATE and rig.feed.dropouts == 1
 
