@@ -167,15 +167,13 @@ class Engine(ABC):
 
         The delay follows, so the room filter notices nothing.
         """
-        for own in self.pipeline.microphones if frames < 0 else ():
-            line = own.channel.path.delay_line
-            line.newest = (line.newest + frames) % line.length
-        self.skip_reference(skipped, frames, False)
+        for own in self.pipeline.microphones:
+            skip_reference(own.channel, skipped, float(frames), False, max(-frames, 0))
 
     def skip_reference(self, skipped: NDArray[np.float32], later: float, jumps: bool) -> None:
         """As the kernel of that name. The echo `jumps` if the filter does not simply read on."""
         for own in self.pipeline.microphones:
-            skip_reference(own.channel, skipped, float(later), jumps)
+            skip_reference(own.channel, skipped, float(later), jumps, 0)
 
     def cover_jumps(self, blind: bool) -> None:
         """The reference comes from the queue; `blind` if the echo's may not have left that yet."""

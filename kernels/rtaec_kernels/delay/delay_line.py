@@ -52,6 +52,12 @@ def push(delay_line: DelayLine, samples: Floats2, start: int, stop: int) -> None
 
 
 @kernel
+def take_back(delay_line: DelayLine, count: int) -> None:
+    """Forget the newest samples, which will be pushed again."""
+    delay_line.newest = (delay_line.newest + delay_line.length - count) % delay_line.length
+
+
+@kernel
 def set_delay(delay_line: DelayLine, delay: float) -> None:
     """A delay under REACH has no later samples to interpolate from, and is rounded."""
     delay_line.delay = delay = min(max(delay, 0.0), delay_line.longest)

@@ -3,7 +3,7 @@
 from ..base.jit import kernel
 from ..base.state import Floats2
 from ..delay.correlator import forget_peaks
-from ..delay.delay_line import push, set_delay
+from ..delay.delay_line import push, set_delay, take_back
 from ..delay.room_matcher import predict
 from ..suppressor.suppressor import repeat_reference
 from .channel import Channel, admit
@@ -11,13 +11,16 @@ from .jump_cover import note_jump
 
 
 @kernel
-def skip_reference(channel: Channel, skipped: Floats2, later: float, jumps: bool) -> None:
+def skip_reference(
+    channel: Channel, skipped: Floats2, later: float, jumps: bool, again: int
+) -> None:
     """Between two hops, take reference for which no microphone will come.
 
     The echo is then expected `later` samples later. If that is as many as were skipped, the room
-    filter reads on as if nothing had happened.
+    filter reads on as if nothing had happened. The last `again` samples will be given once more.
     """
     path, hop = channel.path, len(channel.mic)
+    take_back(path.delay_line, again)
     for start in range(0, len(skipped), hop):
         count = min(hop, len(skipped) - start)
         for speaker in range(len(channel.ref)):
