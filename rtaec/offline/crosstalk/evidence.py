@@ -14,10 +14,10 @@ import numpy as np
 
 from rtaec.offline.align.correlate import FRAME, HOP, RATE, spectra_of
 from rtaec.offline.crosstalk.flat_path import EXACT, fit_flat_path, roughness
+from rtaec.offline.crosstalk.patches import PATCH_FRAMES, patches
 
 # In bins of 15.6 Hz, from 125 Hz to 3.4 kHz: narrow where codecs keep the waveform best.
 EDGES = np.array([8, 24, 40, 64, 96, 136, 176, 216])
-PATCH_FRAMES = 3  # with 16 bins or more, enough that two sounds seldom cancel by chance
 NOISE_QUANTILE, LOUD_QUANTILE = 0.1, 0.95  # of a band's or a bin's powers
 BEST_QUANTILE = 0.05  # of the shared patches' misfits, which is the codecs' alone
 LEAST_PATCHES = 16  # that are shared, a tenth of a second's worth; fewer may be chance
@@ -132,12 +132,7 @@ def _colour(held: np.ndarray, x: np.ndarray, frames: np.ndarray) -> float:
 
 
 def _patches(cells: np.ndarray) -> np.ndarray:
-    """`(frames, bands)`: sums over each band and the frames around."""
-    bands = np.add.reduceat(
-        cells, EDGES[:-1] - EDGES[0], axis=1, dtype=np.result_type(cells, float)
-    )
-    bands = np.pad(bands, ((PATCH_FRAMES // 2,), (0,)))
-    return np.lib.stride_tricks.sliding_window_view(bands, PATCH_FRAMES, axis=0).sum(axis=2)
+    return patches(cells, EDGES[:-1] - EDGES[0])
 
 
 def _with_sound(power: np.ndarray, over_noise: float = OVER_NOISE) -> np.ndarray:

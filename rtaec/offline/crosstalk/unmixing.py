@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
+from rtaec.offline.crosstalk.patches import PATCH_FRAMES, patches
 from rtaec.offline.crosstalk.search import Crosstalk
 
 HOP_S = 0.016  # half a frame, which resolves a voice's harmonics
 BLOCK_HOPS = 128  # worked on at a time, and long enough to show whether the microphone is there
-BAND_BINS, PATCH_FRAMES = 16, 3  # 500 Hz by 64 ms, over which noise has a steady level
+BAND_BINS = 16  # a patch is 500 Hz by 64 ms, over which noise has a steady level
 CONTEXT_HOPS = PATCH_FRAMES // 2 + 1  # either side of a block, so that its ends are like the rest
 JUDGED_BINS = 128  # 4 kHz; above it, codecs put noise in the waveform's place
 NOISE_MARGIN = 10.0  # of a frame's misfit over the best frames', in power
@@ -60,10 +61,7 @@ def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
 
 
 def _patches(cells: np.ndarray) -> np.ndarray:
-    starts = np.arange(0, cells.shape[2], BAND_BINS)
-    bands = np.add.reduceat(cells, starts, axis=2, dtype=np.result_type(cells, float))
-    bands = np.pad(bands, ((PATCH_FRAMES // 2,), (0,), (0,)))
-    return np.lib.stride_tricks.sliding_window_view(bands, PATCH_FRAMES, axis=0).sum(axis=3)
+    return patches(cells, np.arange(0, cells.shape[2], BAND_BINS))
 
 
 def _window(hop: int) -> np.ndarray:
