@@ -15,6 +15,8 @@ from torch import Tensor
 from rtaec_kernels.base.vectors import TINY
 
 FAINTEST_TALK_DB = -30  # of a talker's level: weak consonants, but not the recording's own noise
+ONSET_HOPS = 20  # 0.16 s: a first syllable, which has the least evidence for it
+ONSET_WEIGHT = 1.5  # that it has beyond other talk
 
 
 class Batch(NamedTuple):
@@ -27,6 +29,12 @@ class Batch(NamedTuple):
 class Playing(NamedTuple):
     call: np.ndarray
     start: int  # the hop that is next
+
+
+def _onsets(call: np.ndarray, start: int) -> np.ndarray:
+    """For each hop of the piece, whether there was no talk `ONSET_HOPS` before it."""
+    talking = np.pad(call["labels"][: start + PIECE_HOPS, 0], (ONSET_HOPS, 0))
+    return ~talking[start : start + PIECE_HOPS]
 
 
 def make_batch(playing: list[Playing], goal: Goal) -> Batch:
@@ -47,6 +55,7 @@ def make_batch(playing: list[Playing], goal: Goal) -> Batch:
     # The label waits for a talker to stand over the noise, but a syllable under it counts too.
     levels = talker.square().mean(2).sqrt().T
     spoken = labels[..., 0].maximum(levels > gain(FAINTEST_TALK_DB))
+    spoken *= 1 + ONSET_WEIGHT * torch.from_numpy(np.stack([_onsets(*p) for p in playing], 1))
     talking, echoes = (x.double().contiguous().numpy() for x in (spoken, echo_share.T))
     sounds = (x.flatten(1).numpy() for x in (error, wanted, talker))
     return Batch(

@@ -137,7 +137,8 @@ def _sources(
     music, hall, short = rng.random() < 0.18, rng.random() < 0.06, length < LONG_CALL
     ref = _reference(rng, corpus, length, music)
     dry, echo, talker, others = np.zeros((4, length), np.float32)
-    terse = rng.random() < 0.3  # single words, which are said more softly
+    noisy = rng.random() < noisy_share  # then there is most to learn where someone talks
+    terse = rng.random() < (0.15 if noisy else 0.3)  # single words, which are said more softly
     echo_db = np.clip(rng.normal(5 if terse else 2, 9), -25, 24)  # over the talker
     if rng.random() > (0.35 if short else 0.14):
         played = _played(rng, ref)
@@ -148,12 +149,12 @@ def _sources(
             else _room_echo(rng, corpus, played, rough, hall)
         )
         echo = gain(echo_db) * _echo(rng, prompt, rough)
-    if rng.random() < (0.8 if not short else 0.45 if echo.any() else 0.95):
+    if rng.random() < (0.95 if not echo.any() and short else 0.8 if noisy or not short else 0.45):
         dry = near_end.talk(rng, corpus, ref, music, terse, short)
         talker = near_end.heard_talker(rng, corpus, dry, hall)
     if rng.random() < 0.18:
         others = near_end.other_sounds(rng, corpus, length)
-    noise = near_end.room_noise(rng, corpus, length, echo_db, noisy_share)
+    noise = near_end.room_noise(rng, corpus, length, echo_db, noisy)
     steady = sounds.steady_part(noise)
     return ref, dry, np.stack([echo, talker, others + noise - steady, steady]).astype(np.float32)
 

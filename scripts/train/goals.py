@@ -24,6 +24,6 @@ class Goal(NamedTuple):
 
 # The noise is low enough to hide no echo in, and still alive. The background weighs little, so
 # that a sound which may be a whisper or a consonant is kept.
-SUPPRESS = Goal("suppressor", Widths(4, 96, 4, 16, 16), 0.1, 0, -10.5, Emphasis(0.3, 6.0, 0.7))
+SUPPRESS = Goal("suppressor", Widths(4, 96, 4, 16, 16), 0.12, 0, -12.5, Emphasis(0.5, 12.0, 0.7))
 # A faint, steady floor hides the holes in a talker. Denoising is the more apt to cost words.
-DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.35, -34, -34, Emphasis(1.0, 6.0, 1.5))
+DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.55, -34, -34, Emphasis(3.0, 12.0, 1.4))

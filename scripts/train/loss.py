@@ -51,7 +51,7 @@ TALK_LABEL, ECHO_LABEL = 0.045, 0.006  # of the two probabilities' cross-entropi
 
 class Given(NamedTuple):
     bins: Array  # [hop, call, feature, bin]
-    talking: Array  # [hop, call]
+    talking: Array  # [hop, call]: the weight of talk, 0 where there is none
     echo_share: Array  # of the error's power, likewise
     emphasis: Emphasis
     error: Array  # [call, sample], with three hops before the first
@@ -93,7 +93,7 @@ class Workspace(State):
         self.kept, self.spectra = zeros((hops, 5, FRAMING.bins)), zeros((4, FRAMING.bins))
         self.frame, frames = zeros(SIZE), _listened_frames(hops)
         self.heard, self.said, self.leaning = (zeros((frames, 2, FRAMING.bins)) for _ in range(3))
-        self.talk, self.envelopes = zeros(frames), zeros((2, frames))
+        self.talk, self.envelopes = zeros(frames), zeros((5, frames))
         self.sounds = zeros((2, hops * HOP + OVERLAP))
 
 

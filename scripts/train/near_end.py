@@ -56,13 +56,14 @@ def _from_afar(rng: Generator, corpus: Corpus, noise: np.ndarray) -> np.ndarray:
 
 
 def room_noise(
-    rng: Generator, corpus: Corpus, length: int, echo_db: float, noisy_share: float
+    rng: Generator, corpus: Corpus, length: int, echo_db: float, noisy: bool
 ) -> np.ndarray:
     """Levels are over the talker's."""
     noise_db = min(rng.uniform(-58, -10) + max(echo_db, 0) / 2, -5)
-    if rng.random() < noisy_share:
-        noise_db = rng.uniform(-14, 2)
-    noise = gain(noise_db) * _from_afar(rng, corpus, sounds.background(rng, corpus, length))
+    noise = _from_afar(rng, corpus, sounds.background(rng, corpus, length))
+    if noisy and rng.random() < 0.35:
+        noise = unit(noise * sounds.swelling(rng, length))
+    noise *= gain(rng.uniform(-18, 2) if noisy else noise_db)
     if rng.random() < 0.14:
         noise += gain(rng.uniform(-20, 3)) * _from_afar(
             rng, corpus, sounds.fan(rng, corpus, length)

@@ -20,23 +20,54 @@ CHUNK = 48  # rows at a time, which stay in the first-level cache
 
 
 @compiled
+def _load_rows(c: Array, at: int) -> Any:
+    pitch = c.shape[1]
+    return load(c, at), load(c, at + pitch), load(c, at + 2 * pitch), load(c, at + 3 * pitch)
+
+
+@compiled
+def _store_rows(c: Array, at: int, rows: Any) -> None:
+    store(c, at, rows[0])
+    store(c, at + c.shape[1], rows[1])
+    store(c, at + 2 * c.shape[1], rows[2])
+    store(c, at + 3 * c.shape[1], rows[3])
+
+
+@compiled
+def _add_to_rows(rows: Any, x: Array, at: int, down: int, lanes: Any) -> Any:
+    u, (p, q, r, s) = np.uint64, rows
+    p, q = p + splat(x[u(at)]) * lanes, q + splat(x[u(at + down)]) * lanes
+    return p, q, r + splat(x[u(at + 2 * down)]) * lanes, s + splat(x[u(at + 3 * down)]) * lanes
+
+
+@compiled
 def _add_product(a: Array, transposed: bool, b: Array, c: Array) -> None:
-    """c += a·b or a′·b. c has a multiple of 4 rows and of WIDTH columns."""
-    u, x, columns = np.uint64, flat(a), c.shape[1]
+    """c += a·b or a′·b. c has a multiple of 4 rows and of WIDTH columns.
+
+    Eight sums at a time hide the latency of their additions: 4 rows by 2 vectors, or 8 by 1.
+    """
+    x, columns = flat(a), c.shape[1]
     down, across = (1, a.shape[1]) if transposed else (a.shape[1], 1)
-    for n in range(0, columns, WIDTH):
+    for n in range(0, columns - WIDTH, 2 * WIDTH):
         for m in range(0, len(c), 4):
             at = m * columns + n
-            p, q = load(c, at), load(c, at + columns)
-            r, s = load(c, at + 2 * columns), load(c, at + 3 * columns)
+            left, right = _load_rows(c, at), _load_rows(c, at + WIDTH)
             for k in range(len(b)):
-                row, i = load(b, k * columns + n), m * down + k * across
-                p, q = p + splat(x[u(i)]) * row, q + splat(x[u(i + down)]) * row
-                r, s = r + splat(x[u(i + 2 * down)]) * row, s + splat(x[u(i + 3 * down)]) * row
-            store(c, at, p)
-            store(c, at + columns, q)
-            store(c, at + 2 * columns, r)
-            store(c, at + 3 * columns, s)
+                i, j = m * down + k * across, k * columns + n
+                left = _add_to_rows(left, x, i, down, load(b, j))
+                right = _add_to_rows(right, x, i, down, load(b, j + WIDTH))
+            _store_rows(c, at, left)
+            _store_rows(c, at + WIDTH, right)
+    n = columns - WIDTH
+    for m in range(0, len(c) if columns % (2 * WIDTH) else 0, 8):
+        below = min(m + 4, len(c) - 4)  # the last four rows may be made twice, alike
+        upper, lower = _load_rows(c, m * columns + n), _load_rows(c, below * columns + n)
+        for k in range(len(b)):
+            lanes = load(b, k * columns + n)
+            upper = _add_to_rows(upper, x, m * down + k * across, down, lanes)
+            lower = _add_to_rows(lower, x, below * down + k * across, down, lanes)
+        _store_rows(c, m * columns + n, upper)
+        _store_rows(c, below * columns + n, lower)
 
 
 @compiled

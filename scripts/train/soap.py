@@ -4,14 +4,26 @@ For a network this small the rotations cost little, and it needs far fewer steps
 """
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 MOMENTUM, VARIANCE_KEEP = 0.95, 0.99
+GRAM_STEPS = 2  # between two gradients that the bases are made of
 BASIS_STEPS = 30  # between two refinements of the bases
 DECAY = 0.02  # of the weights, per unit of learning rate
+
+
+def _product(*matrices: Tensor) -> Tensor:
+    """In NumPy, whose library is quick on every maker's processor."""
+    return torch.from_numpy(reduce(np.matmul, (matrix.numpy() for matrix in matrices)))
+
+
+def _unrotated(x: Tensor, state: dict[str, Any]) -> Tensor:
+    return _product(state["bases"][0], x, state["bases"][1].T)
 
 
 class Soap:
@@ -34,10 +46,21 @@ class Soap:
             if first:
                 state["bases"][axis] = torch.linalg.eigh(gram.double())[1].flip(1).float()
                 continue
-            turned = gram @ basis
+            turned = _product(gram, basis)
             order = (basis * turned).sum(0).argsort(descending=True)
             state["variance"] = state["variance"].index_select(axis, order)
             state["bases"][axis] = torch.linalg.qr(turned[:, order])[0]
+
+    def _rotated(self, gradient: Tensor, state: dict[str, Any]) -> Tensor:
+        """Into the bases, which follow the gradients. The mean and variance are kept in them."""
+        if self.steps % GRAM_STEPS == 1:
+            for gram, g in zip(state["grams"], (gradient, gradient.T), strict=True):
+                gram.mul_(VARIANCE_KEEP**GRAM_STEPS).add_(_product(g, g.T))
+        if self.steps % BASIS_STEPS == 1:
+            mean = _unrotated(state["mean"], state)
+            self._refine(state, self.steps == 1)
+            state["mean"] = _product(state["bases"][0].T, mean, state["bases"][1])
+        return _product(state["bases"][0].T, gradient, state["bases"][1])
 
     @torch.no_grad()
     def step(self, rate: float) -> None:
@@ -45,15 +68,9 @@ class Soap:
         rate *= (1 - VARIANCE_KEEP**self.steps) ** 0.5 / (1 - MOMENTUM**self.steps)
         for p, state in zip(self.parameters, self.states, strict=True):
             assert p.grad is not None
-            gradient, mean = p.grad, state["mean"].lerp_(p.grad, 1 - MOMENTUM)
-            if p.ndim == 2:
-                for gram, g in zip(state["grams"], (gradient, gradient.T), strict=True):
-                    gram.addmm_(g, g.T, beta=VARIANCE_KEEP)
-                if self.steps % BASIS_STEPS == 1:
-                    self._refine(state, self.steps == 1)
-                left, right = state["bases"]
-                gradient, mean = left.T @ gradient @ right, left.T @ mean @ right
+            gradient = self._rotated(p.grad, state) if p.ndim == 2 else p.grad
+            mean = state["mean"].lerp_(gradient, 1 - MOMENTUM)
             variance = state["variance"].lerp_(gradient.square(), 1 - VARIANCE_KEEP)
             update = mean / (variance.sqrt() + 1e-10)
-            p -= rate * (left @ update @ right.T + DECAY * p if p.ndim == 2 else update)
+            p -= rate * (_unrotated(update, state) + DECAY * p if p.ndim == 2 else update)
             p.grad = None

@@ -120,9 +120,23 @@ def hiss(rng: Generator, length: int) -> np.ndarray:
     return unit(convolve(sloped, colour(rng, rng.uniform(0, 6), rng.uniform(30, 150))))
 
 
+def whine(rng: Generator, length: int) -> np.ndarray:
+    """Noise in one narrow band, as of a bearing, a coil or a vent."""
+    b, a = signal.iirpeak(rng.uniform(0.02, 0.98), np.exp(rng.uniform(np.log(3), np.log(300))))
+    return unit(signal.lfilter(b, a, rng.standard_normal(length, np.float32)))
+
+
+def swelling(rng: Generator, length: int) -> np.ndarray:
+    """A gain that rises and falls like traffic or wind."""
+    curve = rng.uniform(0.1, 0.6) * wander(rng, length, rng.uniform(0.3, 4))
+    return np.exp(curve) if rng.random() < 0.5 else np.abs(1 + curve)
+
+
 def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
     """Hiss of any colour, often with hum or a recorded ambience; it may swell."""
     noise = hiss(rng, length)
+    if rng.random() < 0.1:
+        noise += gain(rng.uniform(-10, 15)) * whine(rng, length)
     if rng.random() < 0.4:
         ambience = excerpt(rng, corpus.backgrounds, length, np.exp(rng.uniform(-0.5, 0.5)))
         noise += gain(rng.uniform(-6, 15)) * unit(convolve(ambience, colour(rng, 4, 40)))
@@ -131,7 +145,7 @@ def background(rng: Generator, corpus: Corpus, length: int) -> np.ndarray:
         hum = signal.lfilter([1], [1, -0.95], np.resize(period - period.mean(), length))
         noise += gain(rng.uniform(-15, 5)) * unit(hum)
     if rng.random() < 0.25:
-        noise *= np.exp(rng.uniform(0.1, 0.6) * wander(rng, length, rng.uniform(0.3, 3)))
+        noise *= swelling(rng, length)
     if rng.random() < 0.3:
         noise += gain(rng.uniform(-5, 10)) * clicks(rng, length)
     return unit(noise)

@@ -27,7 +27,7 @@ CALLS = 16  # of which a step takes a piece each
 WARM_UP_STEPS = 100
 COOLING_SHARE = 0.8  # of the steps, at the end, in which the rate falls to nothing
 AVERAGE_KEEP = 0.999  # the exported weights are a running mean of the trained ones
-LARGEST_GRADIENT = 0.5  # about three times the usual norm
+LARGEST_GRADIENT = 0.8  # about twice the usual norm
 SAVE_STEPS = 500
 HELD_OUT_CALLS = 240
 
@@ -107,9 +107,9 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="with the folders that corpus.py names")
     parser.add_argument("work", type=Path, help="for the decoded sounds and the checkpoint")
     parser.add_argument("--denoise", action="store_true", help="train the network of that option")
-    parser.add_argument("--uses", type=int, default=4, help="of each simulated call")
+    parser.add_argument("--uses", type=int, default=8, help="of each simulated call")
     parser.add_argument("--steps", type=int, default=44_000)
-    parser.add_argument("--rate", type=float, default=1.5e-3, help="of learning")
+    parser.add_argument("--rate", type=float, default=1e-3, help="of learning")
     parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
     parser.add_argument("--start-from", type=Path, help="exported weights, which may be narrower")
     parser.add_argument("--into", type=Path, default=Path(__file__).parents[2], help="a checkout")
