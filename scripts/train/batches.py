@@ -1,6 +1,7 @@
 """Pieces of calls side by side, each going on where it stopped so that the LSTMs' state can too."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -37,12 +38,18 @@ def _onsets(call: np.ndarray, start: int) -> np.ndarray:
     return ~talking[start : start + PIECE_HOPS]
 
 
+def stacked(playing: list[Playing], name: str, axis: int = 1) -> Tensor:
+    """One field of the next pieces, with the calls along `axis`."""
+    pieces = [call[start : start + PIECE_HOPS][name] for call, start in playing]
+    return torch.from_numpy(np.stack(pieces, axis))
+
+
+def going_on(playing: list[Playing]) -> Tensor:
+    return torch.tensor([float(each.start > 0) for each in playing])
+
+
 def make_batch(playing: list[Playing], goal: Goal) -> Batch:
-    pieces = [call[start : start + PIECE_HOPS] for call, start in playing]
-
-    def field(name: str, axis: int = 1) -> Tensor:
-        return torch.from_numpy(np.stack([piece[name] for piece in pieces], axis))
-
+    field = partial(stacked, playing)
     before = np.zeros((len(playing), 3, HOP), np.float16)
     for row, (call, start) in zip(before, playing, strict=True):
         row[:] = call["error"][start - 3 : start] if start else 0
@@ -62,16 +69,16 @@ def make_batch(playing: list[Playing], goal: Goal) -> Batch:
         (field("bands") / STEPS_PER_UNIT, field("figures")),
         Given(field("bins").numpy(), talking, echoes, goal.emphasis, *sounds),
         labels,
-        torch.tensor([float(each.start > 0) for each in playing]),
+        going_on(playing),
     )
 
 
-def stream(calls: Iterator[np.ndarray], width: int, goal: Goal) -> Iterator[Batch]:
+def rows(calls: Iterator[np.ndarray], width: int) -> Iterator[list[Playing]]:
     """Until the calls run out. A call keeps its row, since the LSTMs' state goes by row."""
     fresh = (Playing(call, 0) for call in calls)
     playing = list(islice(fresh, width))
     while len(playing) == width:
-        yield make_batch(playing, goal)
+        yield playing
         for row, each in enumerate(playing):
             if each.start + PIECE_HOPS < len(each.call):
                 playing[row] = each._replace(start=each.start + PIECE_HOPS)
@@ -79,3 +86,7 @@ def stream(calls: Iterator[np.ndarray], width: int, goal: Goal) -> Iterator[Batc
                 playing[row] = following
             else:
                 return
+
+
+def stream(calls: Iterator[np.ndarray], width: int, goal: Goal) -> Iterator[Batch]:
+    return (make_batch(playing, goal) for playing in rows(calls, width))

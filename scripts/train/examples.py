@@ -1,9 +1,12 @@
 """A call as features and targets, in one compact record for each hop."""
 
+from typing import Any
+
 import numpy as np
 import soxr
-from calls import make_call
+from calls import Call, make_call
 from corpus import RATE, Corpus
+from numpy.random import Generator
 from recorder import record
 from sounds import FRAME
 
@@ -15,23 +18,35 @@ NLMS_SHARE, NARROW_SHARE, LINEAR_SHARE = 0.16, 0.06, 0.1  # of the calls
 PARTS = "talker", "others", "noise"  # of the microphone, of which the wanted sound is mixed
 
 
-def make_example(corpus: Corpus, noisy_share: float, seed: tuple[int, int]) -> np.ndarray:
-    rng = np.random.default_rng(seed)
+def draw_call(rng: Generator, corpus: Corpus, noisy_share: float) -> Call:
     hops = PIECE_HOPS * int(rng.choice(PIECES, p=PIECES_CHANCES))
-    call = make_call(rng, corpus, hops * FRAME, noisy_share)
-    rate = RATE // 2 if rng.random() < NARROW_SHARE else RATE
-    signals = np.stack([call.mic, call.ref, call.talker, call.others, call.noise], 1)
-    mic, ref, *parts = (signals if rate == RATE else soxr.resample(signals, RATE, rate)).T.copy()
+    return make_call(rng, corpus, hops * FRAME, noisy_share)
+
+
+def draw_options(rng: Generator) -> dict[str, Any]:
+    """The canceller's."""
     filter = "nlms" if rng.random() < NLMS_SHARE else "kalman"
-    fields = record(mic, ref, rate, filter=filter, nonlinear=bool(rng.random() > LINEAR_SHARE))
+    return {"filter": filter, "nonlinear": bool(rng.random() > LINEAR_SHARE)}
+
+
+def packed(fields: dict[str, np.ndarray]) -> np.ndarray:
     for name in ("bands", "bins"):
         fields[name] = np.rint(STEPS_PER_UNIT * fields[name]).astype(np.int8)
-    for name, x in zip(("error", *PARTS), (fields["error"].ravel(), *parts), strict=True):
-        x = (x if rate == RATE else soxr.resample(x, rate, RATE)) / call.talker_level
-        fields[name] = x.reshape(hops, -1).astype(np.float16)
-    fields["labels"] = np.stack([call.talking, call.echoing], 1)
     layout = [(name, x.dtype, x.shape[1:]) for name, x in fields.items()]
-    example = np.zeros(hops, np.dtype(layout, align=True))
+    example = np.zeros(len(fields["bands"]), np.dtype(layout, align=True))
     for name, x in fields.items():
         example[name] = x
     return example
+
+
+def make_example(corpus: Corpus, noisy_share: float, seed: tuple[int, int]) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    call = draw_call(rng, corpus, noisy_share)
+    rate = RATE // 2 if rng.random() < NARROW_SHARE else RATE
+    signals = np.stack([call.mic, call.ref, call.talker, call.others, call.noise], 1)
+    mic, ref, *parts = (signals if rate == RATE else soxr.resample(signals, RATE, rate)).T.copy()
+    fields = record(mic, ref, rate, **draw_options(rng))
+    for name, x in zip(("error", *PARTS), (fields["error"].ravel(), *parts), strict=True):
+        x = (x if rate == RATE else soxr.resample(x, rate, RATE)) / call.talker_level
+        fields[name] = x.reshape(-1, FRAME).astype(np.float16)
+    return packed(fields | {"labels": np.stack([call.talking, call.echoing], 1)})

@@ -9,9 +9,9 @@ from rtaec_kernels.suppressor.bands import BINS
 
 
 def record(
-    mic: np.ndarray, ref: np.ndarray, rate: int = 16000, **options: Any
+    mic: np.ndarray, ref: np.ndarray, rate: int = 16000, bins: Any = None, **options: Any
 ) -> dict[str, np.ndarray]:
-    """What the suppressor is given in each hop."""
+    """What the suppressor is given in each hop: of these `bins`, or else of those up to 8 kHz."""
     aec = rtaec.EchoCanceller(rate, suppress=False, **options)
     channel, hop = aec._engine.pipeline.microphones[0].channel, aec._engine.framing.hop
     features, hops = channel.suppressor.features, len(mic) // hop
@@ -25,6 +25,6 @@ def record(
         aec.process(*block)
         for store, now in pairs:
             store[at] = now
-    bins = kept["bins"][..., : min(2 * hop, BINS)]
-    kept["bins"] = np.pad(bins, ((0, 0), (0, 0), (0, BINS - bins.shape[2])))
+    whole = np.pad(kept["bins"][..., : 2 * hop], ((0, 0), (0, 0), (0, max(BINS - 2 * hop, 0))))
+    kept["bins"] = whole[..., slice(BINS) if bins is None else bins]
     return kept

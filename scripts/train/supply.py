@@ -2,7 +2,7 @@
 
 import pickle
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import count
@@ -22,6 +22,7 @@ class Source(NamedTuple):
     data: Path
     work: Path
     noisy_share: float  # of the calls
+    make: Callable[[Corpus, float, tuple[int, int]], np.ndarray] = make_example
 
 
 @cache
@@ -36,7 +37,7 @@ def _corpus(data: Path, work: Path, held_out: bool) -> Corpus:
 
 
 def _make(source: Source, held_out: bool, seed: tuple[int, int]) -> np.ndarray:
-    return make_example(_corpus(source.data, source.work, held_out), source.noisy_share, seed)
+    return source.make(_corpus(source.data, source.work, held_out), source.noisy_share, seed)
 
 
 def held_out_calls(source: Source, calls: int) -> list[np.ndarray]:

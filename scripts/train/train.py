@@ -17,10 +17,11 @@ from batches import Batch, stream
 from export import export
 from goals import DENOISE, SUPPRESS, Goal
 from loss import label_loss, sound_loss
-from model import BANDS, Suppressor
+from model import Suppressor, continued
 from soap import Soap
 from supply import Source, fresh_calls, held_out_calls
 from torch import Tensor
+from treble_training import train_treble
 from widening import widened
 
 CALLS = 16  # of which a step takes a piece each
@@ -34,10 +35,7 @@ HELD_OUT_CALLS = 240
 
 def losses(model: Suppressor, batch: Batch, state: Any) -> tuple[Tensor, Any]:
     """Of the sound and of the labels, and the state to go on from."""
-    if state is not None:
-        kept = batch.continued[:, None], batch.continued.repeat_interleave(BANDS)[:, None]
-        state = [x * k for x, k in zip(state, kept, strict=True)]
-    terms, logits, state = model(*batch.inputs, state)
+    terms, logits, state = model(*batch.inputs, continued(state, batch.continued))
     sound = sound_loss(terms, batch.given)
     return torch.stack([sound, label_loss(logits, batch.labels)]), state
 
@@ -107,7 +105,9 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="with the folders that corpus.py names")
     parser.add_argument("work", type=Path, help="for the decoded sounds and the checkpoint")
     parser.add_argument("--denoise", action="store_true", help="train the network of that option")
-    parser.add_argument("--uses", type=int, default=8, help="of each simulated call")
+    parser.add_argument(
+        "--uses", type=int, default=4, help="of each call; with 8 it is learned by heart"
+    )
     parser.add_argument("--steps", type=int, default=44_000)
     parser.add_argument("--rate", type=float, default=1e-3, help="of learning")
     parser.add_argument("--seed", type=int, default=0, help="each gives other calls too")
@@ -117,7 +117,9 @@ def main() -> None:
     _set_up_process()
     args.work.mkdir(parents=True, exist_ok=True)
     goal = DENOISE if args.denoise else SUPPRESS
-    export(train(args, goal), args.into, f"{goal.name}.npz")
+    model = train(args, goal)
+    treble = train_treble(model, goal, Source(args.data, args.work, goal.noisy_share), args.seed)
+    export(model, treble, args.into, f"{goal.name}.npz")
 
 
 if __name__ == "__main__":

@@ -33,18 +33,19 @@ class Dense(State):
 
 
 class Shared(State):
-    weights: Floats3  # [ROWS outputs, input, output]
+    """Two sets of weights: the second is for the last WIDTH bands that `bias` has."""
+
+    weights: Floats3  # [set and ROWS outputs, input, output]
     bias: Floats2  # [output, band]
     reach: int  # neighbours on each side that a band sees
 
     def __init__(self, weights: Array, bias: Array) -> None:
-        """`weights` are [output, input, neighbour]."""
-        padding, self.reach = ((0, -len(bias) % ROWS), (0, 0)), weights.shape[2] // 2
-        rows = np.pad(weights.swapaxes(1, 2).reshape(len(bias), -1), padding)
-        self.weights = zeros((len(rows) // ROWS, rows.shape[1], ROWS))
-        self.weights[:] = rows.reshape(-1, ROWS, rows.shape[1]).swapaxes(1, 2)
-        self.bias = zeros((len(rows), bias.shape[1]))
-        self.bias[: len(bias)] = bias
+        """`weights` are [set, output, input, neighbour]."""
+        padding, self.reach = (0, -len(bias) % ROWS), weights.shape[3] // 2
+        rows = np.pad(weights.swapaxes(2, 3).reshape(2, len(bias), -1), ((0, 0), padding, (0, 0)))
+        blocks = rows.reshape(-1, ROWS, rows.shape[2]).swapaxes(1, 2)
+        self.weights, self.bias = zeros(blocks.shape), zeros((rows.shape[1], bias.shape[1]))
+        self.weights[:], self.bias[: len(bias)] = blocks, bias
 
 
 @kernel
@@ -69,9 +70,11 @@ def shared(layer: Shared, x: Floats2, out: Floats2) -> None:
     """The same for each band. Both are [channel, band]; `x` has `reach` more on each side."""
     bands, stride, inputs = out.shape[1], x.shape[1], len(x)
     bias, pitch, u = layer.bias, layer.bias.shape[1], np.uint64
-    for block in range(len(layer.weights)):
-        w, first = flat(layer.weights[block]), ROWS * block
+    blocks = len(layer.weights) // 2
+    for block in range(blocks):
+        first = ROWS * block
         for band in range(0, bands, WIDTH):
+            w = flat(layer.weights[block + blocks * (band + WIDTH == pitch)])
             at = first * pitch + band
             a, b = load(bias, at), load(bias, at + pitch)
             c, d = load(bias, at + 2 * pitch), load(bias, at + 3 * pitch)

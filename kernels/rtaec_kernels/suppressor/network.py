@@ -2,8 +2,9 @@
 
 Each band's features, and its two neighbours', are encoded. One LSTM sees a summary of all bands
 and gives each a context; a small LSTM, shared by the bands, makes of the two the coefficients of
-that band's gain. Bands above 8 kHz take the context of one below, and add nothing to the summary.
-The two LSTMs take turns, a hop each: frames overlap so far that neither misses much.
+that band's gain. The treble, above 8 kHz, has such layers of its own and one context, and adds
+nothing to the summary. The two LSTMs take turns, a hop each: frames overlap so far that neither
+misses much.
 """
 
 from collections.abc import Mapping
@@ -19,7 +20,6 @@ from .bands import BANDS, MOST_BANDS
 from .layers import Array, Dense, Shared, dense, lstm_gates, rectify, shared, sigmoid
 
 CODE = 16  # channels of each band's encoding
-STAND_IN = 43  # the band at 6.6 kHz: the highest that no converter's filter touches
 
 
 class Widths(NamedTuple):
@@ -38,9 +38,11 @@ def widths_of(arrays: Mapping[str, Array]) -> Widths:
     return Widths(summary, hidden, scattered // BANDS, gates // 4, decoded)
 
 
-def _by_band(bias: Array) -> Array:
-    bias = np.broadcast_to(bias.reshape(len(bias), -1), (len(bias), BANDS))
-    return bias[:, np.r_[:BANDS, [STAND_IN] * (MOST_BANDS - BANDS)]]
+def _shared(arrays: Mapping[str, Array], name: str, treble: str = "treble.") -> Shared:
+    names, counts = (name, treble + name), (BANDS, MOST_BANDS - BANDS)
+    biases = (np.c_[arrays[f"{x}.bias"]] * np.ones(n) for x, n in zip(names, counts, strict=True))
+    weights = [np.atleast_3d(arrays[f"{x}.weight"]) for x in names]
+    return Shared(np.stack(weights), np.hstack(list(biases)))
 
 
 class Weights(State):
@@ -61,11 +63,13 @@ class Weights(State):
 
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self.summary, self.hidden, self.context, self.band_hidden, _ = widths_of(arrays)
-        for name in ("gather", "recur", "scatter"):
+        for name in ("gather", "recur"):
             setattr(self, name, Dense(arrays[f"{name}.weight"], arrays[f"{name}.bias"]))
-        for name in ("encode", "summarise", "band_recur", "decode", "head"):
-            weight = np.atleast_3d(arrays[f"{name}.weight"])
-            setattr(self, name, Shared(weight, _by_band(arrays[f"{name}.bias"])))
+        parts = "scatter.weight", "scatter.bias"
+        self.scatter = Dense(*(np.r_[arrays[x], arrays[f"treble.{x}"]] for x in parts))
+        self.summarise = _shared(arrays, "summarise", treble="")
+        for name in ("encode", "band_recur", "decode", "head"):
+            setattr(self, name, _shared(arrays, name))
 
 
 class Network(State):
@@ -77,7 +81,7 @@ class Network(State):
     inputs: Floats  # of the one LSTM: the gathered, and its last output
     gates: Floats
     cell: Floats
-    scattered: Floats  # the contexts, then the two logits
+    scattered: Floats  # the contexts, the two logits, and the treble's context
     band_gates: Floats2
     band_cell: Floats
     decoded: Floats2
@@ -133,7 +137,7 @@ def decide(network: Network) -> None:
     for row in range(0 if network.odd else weights.context):
         context = inputs[CODE + row]
         copy(network.scattered[row * BANDS :], context[:BANDS])
-        fill(context[BANDS:], np.float64(context[STAND_IN]))
+        fill(context[BANDS:], np.float64(network.scattered[weights.context * BANDS + 2 + row]))
     if network.odd:
         shared(weights.band_recur, inputs, network.band_gates)
         hidden = flat(inputs[CODE + weights.context :])

@@ -19,12 +19,13 @@ WITNESSES = Path(__file__).with_name("witnesses")
 
 
 @both_networks
-def test_the_kernel_gives_the_trained_models_output(file):
+@pytest.mark.parametrize("count", [bands.BANDS, bands.MOST_BANDS])
+def test_the_kernel_gives_the_trained_models_output(file, count):
     witness, weights = np.load(WITNESSES / file), load_weights(file == "denoiser.npz")
     features, figures = (witness[name].astype(np.float32) for name in ("bands", "figures"))
-    network = Network(weights, features.shape[1], figures.shape[1], bands.BANDS)
-    for hop, terms in enumerate(witness["terms"]):
-        understand(network, features[hop], figures[hop])
+    network = Network(weights, features.shape[1], figures.shape[1], count)
+    for hop, terms in enumerate(witness["terms"][..., :count]):
+        understand(network, features[hop, :, :count].copy(), figures[hop])
         decide(network)
         found = [network.near_end, network.echo]
         np.testing.assert_allclose(found, witness["probabilities"][hop], atol=2e-3)
