@@ -12,6 +12,9 @@ import soundfile
 
 import rtaec
 from rtaec import scene
+from rtaec_kernels.base.framing import Framing
+from rtaec_kernels.suppressor.background_noise import MOST_COMFORT, add_comfort_noise
+from rtaec_kernels.suppressor.suppression_gain import Gain, keep_near_end
 
 torch = pytest.importorskip("torch", reason="needs the extra `train`")
 corpus, examples, loss, model, quick_layers, supply, train, voices = map(
@@ -19,6 +22,7 @@ corpus, examples, loss, model, quick_layers, supply, train, voices = map(
     ("corpus", "examples", "loss", "model", "quick_layers", "supply", "train", "voices"),
 )
 batches, steady_part = __import__("batches"), __import__("sounds").steady_part
+treble_calls, treble_training = __import__("treble_calls"), __import__("treble_training")
 SHIPPED = f"{rtaec.__path__[0]}/data/suppressor.npz"
 
 
@@ -78,6 +82,41 @@ def test_a_syllable_under_the_noise_counts_as_talk_in_the_loss(folders):
     assert list(np.flatnonzero(talking)) == list(range(10, 20))
 
 
+def test_a_first_syllable_weighs_more_also_where_it_began_in_the_last_piece(folders):
+    call = examples.make_example(corpus.load_corpus(*folders, False), 0.1, (0, 0))
+    call["labels"], call["talker"], start = False, 0, examples.PIECE_HOPS
+    call["labels"][start - 5 :] = True
+    talking = batches.make_batch([batches.Playing(call, start)], train.SUPPRESS).given.talking
+    assert list(np.flatnonzero(talking > 1)) == list(range(batches.ONSET_HOPS - 5))
+    assert talking.min() == 1
+
+
+def test_the_trebles_gains_are_the_kernels():
+    rng, framing, f = np.random.default_rng(0), Framing(24000), np.float32
+    terms, features = rng.standard_normal((6, 64), f), rng.standard_normal((4, framing.bins), f)
+    gain, error = Gain(framing), 2 ** (5 * features[3])
+    keep_near_end(gain, terms, features)
+    add_comfort_noise(terms[5].copy(), error, np.ones_like(error), gain.by_bin, gain.raw)
+    terms[5] = MOST_COMFORT / (1 + np.exp(-terms[5]))
+    high = (torch.tensor(x)[None, None] for x in (terms[:, 48:], features[:, 256:384]))
+    np.testing.assert_allclose(treble_training.gains(*high)[0, 0], gain.raw[256:384], atol=0.01)
+
+
+def test_a_widened_call_keeps_its_sound_and_its_treble_follows_the_talker():
+    call = scene.call(16000, 4, near_s=(2, 4))
+    none = np.zeros_like(call.mic)
+    plain = treble_calls.Call(call.mic, call.ref, call.near, none, none, 0.1, none, none)
+    shares = []
+    for seed in range(6):
+        talker = treble_calls.widen(np.random.default_rng(seed), plain, 48000).talker
+        spectrum = np.fft.rfft(talker, norm="forward")
+        np.testing.assert_allclose(spectrum[:32001], np.fft.rfft(call.near) / 64000, atol=1e-6)
+        treble = np.fft.irfft(spectrum * (np.arange(len(spectrum)) > 32000), norm="forward")
+        assert scene.ratio_db(treble[2 * 48000 :], treble[4800:48000]) > 30
+        shares.append(scene.ratio_db(treble, talker))
+    assert np.median(shares) > -40
+
+
 def test_a_noise_counts_as_steady_only_once_it_has_lasted():
     noise = scene.noise(8 * 16000, -60) * np.repeat([1, 1, 1, 1, 30, 30, 30, 30], 16000)
     share = steady_part(noise).reshape(8, -1).std(1) / noise.reshape(8, -1).std(1)
@@ -90,7 +129,7 @@ def test_a_thump_may_be_lowered_at_once():
 
 
 def test_exported_weights_load_again():
-    shipped = dict(np.load(SHIPPED))
+    shipped = {name: x for name, x in np.load(SHIPPED).items() if not name.startswith("treble.")}
     np.testing.assert_equal(model.Suppressor.from_arrays(shipped).arrays(), shipped)
 
 
@@ -158,6 +197,7 @@ def test_one_seed_gives_one_supply_and_no_call_comes_too_often(folders):
 def test_one_command_makes_scenes_trains_resumes_and_exports(folders, monkeypatch, capsys):
     Path("rtaec/data").mkdir(parents=True)
     monkeypatch.setattr(train, "HELD_OUT_CALLS", 16)
+    monkeypatch.setattr(treble_training, "STEPS", 2)
     monkeypatch.setattr(train, "_set_up_process", lambda: None)
     for steps in ("2", "3"):
         flags = ["--steps", steps, "--into", ".", "--start-from", SHIPPED]
@@ -167,4 +207,6 @@ def test_one_command_makes_scenes_trains_resumes_and_exports(folders, monkeypatc
     assert torch.load("work/suppressor.pt")["optimiser"][1] == 3
     new, shipped = np.load("rtaec/data/suppressor.npz"), np.load(SHIPPED)
     assert set(new) == set(shipped)
-    assert 0 < max(abs(new[name] - shipped[name]).max() for name in new) < 0.01
+    below = [name for name in new if not name.startswith("treble.")]
+    assert 0 < max(abs(new[name] - shipped[name]).max() for name in below) < 0.01
+    assert 0 < abs(new["treble.head.weight"] - new["head.weight"]).max() < 0.01
