@@ -16,8 +16,7 @@ from torch import Tensor
 from rtaec_kernels.base.vectors import TINY
 
 FAINTEST_TALK_DB = -30  # of a talker's level: weak consonants, but not the recording's own noise
-ONSET_HOPS = 20  # 0.16 s: a first syllable, which has the least evidence for it
-ONSET_WEIGHT = 1.5  # that it has beyond other talk
+ONSET_HOPS = 20  # 0.16 s: a first syllable
 
 
 class Batch(NamedTuple):
@@ -62,7 +61,9 @@ def make_batch(playing: list[Playing], goal: Goal) -> Batch:
     # The label waits for a talker to stand over the noise, but a syllable under it counts too.
     levels = talker.square().mean(2).sqrt().T
     spoken = labels[..., 0].maximum(levels > gain(FAINTEST_TALK_DB))
-    spoken *= 1 + ONSET_WEIGHT * torch.from_numpy(np.stack([_onsets(*p) for p in playing], 1))
+    spoken *= 1 + goal.emphasis.onset * torch.from_numpy(
+        np.stack([_onsets(*p) for p in playing], 1)
+    )
     talking, echoes = (x.double().contiguous().numpy() for x in (spoken, echo_share.T))
     sounds = (x.flatten(1).numpy() for x in (error, wanted, talker))
     return Batch(

@@ -11,6 +11,7 @@ class Emphasis(NamedTuple):
     envelopes: float  # of their unlikeness
     lone_echo: float  # of what comes out too high with no talker to mask it
     lone_background: float
+    onset: float  # of a first syllable, beyond other talk: it has the least evidence for it
 
 
 class Goal(NamedTuple):
@@ -24,6 +25,6 @@ class Goal(NamedTuple):
 
 # The noise is low enough to hide no echo in, and still alive. The background weighs little, so
 # that a sound which may be a whisper or a consonant is kept.
-SUPPRESS = Goal("suppressor", Widths(4, 96, 4, 16, 16), 0.12, 0, -12.5, Emphasis(0.5, 12.0, 0.7))
+SUPPRESS = Goal("suppressor", Widths(4, 96, 4, 16, 16), 0.12, 0, -12.5, Emphasis(0.5, 12, 0.7, 1.5))
 # A faint, steady floor hides the holes in a talker. Denoising is the more apt to cost words.
-DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.55, -34, -34, Emphasis(3.0, 12.0, 1.4))
+DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.55, -34, -34, Emphasis(2, 12, 3.2, 0.4))

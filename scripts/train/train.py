@@ -28,7 +28,7 @@ CALLS = 16  # of which a step takes a piece each
 WARM_UP_STEPS = 100
 COOLING_SHARE = 0.8  # of the steps, at the end, in which the rate falls to nothing
 AVERAGE_KEEP = 0.999  # the exported weights are a running mean of the trained ones
-LARGEST_GRADIENT = 0.8  # about twice the usual norm
+LARGEST_GRADIENT = 0.8  # about twice the default's usual norm
 SAVE_STEPS = 500
 HELD_OUT_CALLS = 240
 
