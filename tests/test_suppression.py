@@ -17,15 +17,12 @@ def test_echo_alone_leaves_a_steady_background(filter):
 
 def test_the_first_syllable_of_an_interruption_is_kept():
     """Two voices of one synthesiser are the hard case: a start in step with the echo is doubted."""
-    firsts, lost_db = [], []
     for start_s in np.arange(6, 8.5, 0.25):
         call = scene.call(RATE, 10, near_s=(start_s, 10))
         onset = np.flatnonzero(np.abs(call.near) > 0.02)[0] / RATE
         out, _ = run(call.mic, call.ref)
-        firsts.append(fidelity(call.near, out, onset, onset + 0.1))
-        lost_db.append(erle(call.near, out, onset, onset + 0.1))
+        assert fidelity(call.near, out, onset, onset + 0.1) > 12
         assert fidelity(call.near, out, start_s) > 15
-    assert np.median(firsts) > 12 and max(lost_db) < 6
 
 
 @pytest.mark.parametrize("suppress", [True, False])
@@ -109,6 +106,14 @@ def test_denoise_removes_the_noise_and_keeps_the_talker(playing):
     out, _ = run(mic, playing * call.ref, denoise=True)
     assert levels_db(out[seconds(3, 6)], RATE).max() < -70
     assert abs(erle(call.near, out, 6)) < 1.5
+
+
+def test_denoise_keeps_a_first_word_after_a_long_pause_and_sinks_again_after_the_last():
+    call = scene.call(RATE, 14, near_s=(6, 8), noise_db=-45)
+    out, _ = run(call.mic - call.echo, 0 * call.ref, denoise=True)
+    onset = np.flatnonzero(np.abs(call.near) > 0.02)[0] / RATE
+    assert abs(erle(call.near, out, onset, onset + 0.1)) < 1
+    assert levels_db(out[seconds(9, 10)], RATE) < -60 and levels_db(out[seconds(13)], RATE) < -75
 
 
 def test_denoise_needs_the_suppressor():

@@ -63,7 +63,8 @@ class Engine(ABC):
         longest = round(options.max_delay_ms * options.samplerate / 1000) + self.early
         path = EchoPath(framing, options.ref_channels, tail, past, longest)
         latest = path.search.lags * path.search.factor
-        suppressor = Suppressor(framing, latest, load_weights(options.denoise), options.denoise)
+        weights = [load_weights(False), *([load_weights(True)] if options.denoise else [])]
+        suppressor = Suppressor(framing, latest, weights)
         bare = options.nlms is not None and options.nlms.plain
         overload = Overload(framing, options.epfes is not None and not bare, options.seed)
         return Channel(framing, path, self.early, overload, suppressor, options.suppress)

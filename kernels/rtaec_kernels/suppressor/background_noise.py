@@ -24,7 +24,8 @@ FALL_S = 0.1  # an estimate that is too high passes echo as noise
 RISE_S = 0.5  # slower, as one that is too low does little harm
 ECHO_WEIGHT = 4.0  # the floor must be this far over the residual, in power, to be believed
 START_HOPS = 6  # before the first frames are full
-MOST_COMFORT = 0.6  # of amplitude; the network takes under half of it, for a background 13 dB down
+MOST_COMFORT = 0.6  # of amplitude; the network takes under half of it
+MASKING = 1.35  # times what it asks for is given: noise hides faint leaks, which its loss ignores
 NOISE_REACH = 2.0  # times the noise's power: up to here a bin keeps its own ups and downs
 
 
@@ -102,7 +103,7 @@ def add_comfort_noise(
     """Raise `gain`. `logits`, the network's for each band, are used up."""
     f = np.float32
     for b in range(len(logits)):
-        logits[b] = f(MOST_COMFORT) * sigmoid(logits[b])
+        logits[b] = f(MASKING * MOST_COMFORT) * sigmoid(logits[b])
     spread(logits, scratch)
     for k in range(len(gain)):
         reach = f(NOISE_REACH) * noise[k] + f(TINY)

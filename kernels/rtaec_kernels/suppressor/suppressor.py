@@ -10,6 +10,7 @@ from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
 from ..base.vectors import copy, fill, total
 from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
+from .blend import Blend, blend_gains
 from .double_talk_detector import DoubleTalkDetector, detect_double_talk
 from .engagement import Engagement, engage
 from .features.bin_features import BIN_FEATURES
@@ -41,23 +42,26 @@ class Suppressor(State):
     residual: Residual
     double_talk: DoubleTalkDetector
     features: Features
-    network: Network
+    network: Network  # the default's, which also tells a talker from echo
+    networks: list[Network]  # that one, and the denoiser if there is one
     near_end: NearEndDetector
     gain: Gain
+    blend: Blend
     sound: bool  # the error holds more than noise
     engagement: Engagement
     watch: Stopwatch
 
-    def __init__(self, framing: Framing, longest: int, weights: Weights, denoise: bool) -> None:
-        """The echo comes at most `longest` samples after the reference."""
-        self.hop, self.hop_s, self.denoising = framing.hop, framing.hop_s, denoise
+    def __init__(self, framing: Framing, longest: int, weights: list[Weights]) -> None:
+        """The echo comes at most `longest` samples after the reference. See `networks`."""
+        self.hop, self.hop_s, self.denoising = framing.hop, framing.hop_s, len(weights) > 1
         self.reach_s = longest / framing.samplerate + RINGING_S
         self.spectra, self.noise = Spectra(framing), NoiseEstimator(framing)
         self.played = zeros((longest // framing.hop + 1, framing.bins))
         self.terms, self.residual = ResidualTerms(framing), Residual(framing)
         self.double_talk, self.features = DoubleTalkDetector(framing), Features(framing, longest)
-        figures = len(self.features.figures)
-        self.network = Network(weights, BAND_FEATURES, figures, band_count(framing))
+        sizes = BAND_FEATURES, len(self.features.figures), band_count(framing)
+        self.networks = networks = [Network(each, *sizes) for each in weights]
+        self.network, self.blend = networks[0], Blend(framing)
         self.near_end, self.gain = NearEndDetector(framing.hop_s), Gain(framing)
         self.engagement, self.watch = Engagement(framing.hop_s), Stopwatch()
 
@@ -107,8 +111,20 @@ def assess(
     lap(suppressor.watch, ESTIMATES)
     extract(features, spectra, (misadjustment, left, noise), share, lag, talk.certainty)
     lap(suppressor.watch, FEATURES)
-    understand(suppressor.network, features.bands, features.figures)
+    for i in range(len(suppressor.networks)):
+        understand(suppressor.networks[i], features.bands, features.figures)
     lap(suppressor.watch, NETWORK)
+
+
+@kernel
+def _fill_gain(suppressor: Suppressor, coefficients: Floats2, in_reach: bool, mute: bool) -> None:
+    gain, error, noise = suppressor.gain, suppressor.spectra.powers[ERROR], suppressor.noise.power
+    keep_near_end(gain, coefficients, suppressor.features.bins.values)
+    if mute:
+        fill(gain.raw, 0.0)
+    if not (suppressor.denoising or in_reach or mute):
+        keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
+    add_comfort_noise(coefficients[1 + BIN_FEATURES], error, noise, gain.by_bin, gain.raw)
 
 
 @kernel
@@ -123,16 +139,16 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
     proof = max(least, LEAST_PROOF)
     heard = in_reach and network.echo >= proof + (TALK_PROOF - proof) * network.near_end
     engage(engagement, heard, suppressor.denoising or least == 0 or mute)
-    decide(network)
+    for i in range(len(suppressor.networks)):
+        decide(suppressor.networks[i])
     lap(suppressor.watch, NETWORK)
     if engagement.share > 0:
-        error, noise = spectra.powers[ERROR], suppressor.noise.power
-        keep_near_end(gain, network.coefficients, suppressor.features.bins.values)
-        if mute:
-            fill(gain.raw, 0.0)
-        if not (suppressor.denoising or in_reach or mute):
-            keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
-        logits = network.coefficients[1 + BIN_FEATURES]
-        add_comfort_noise(logits, error, noise, gain.by_bin, gain.raw)
+        for i in range(len(suppressor.networks)):
+            if i > 0:
+                copy(gain.raw, suppressor.blend.plain)
+            _fill_gain(suppressor, suppressor.networks[i].coefficients, in_reach, mute)
+        if suppressor.denoising:
+            near_end = max(network.near_end, suppressor.networks[1].near_end)
+            blend_gains(suppressor.blend, near_end, gain.raw)
         apply_gain(gain, engagement.share, 2 * suppressor.hop, spectra.re[ERROR], spectra.im[ERROR])
     synthesise(spectra, out)

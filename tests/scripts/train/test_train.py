@@ -13,7 +13,7 @@ import soundfile
 import rtaec
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
-from rtaec_kernels.suppressor.background_noise import MOST_COMFORT, add_comfort_noise
+from rtaec_kernels.suppressor.background_noise import MASKING, MOST_COMFORT, add_comfort_noise
 from rtaec_kernels.suppressor.suppression_gain import Gain, keep_near_end
 
 torch = pytest.importorskip("torch", reason="needs the extra `train`")
@@ -97,7 +97,7 @@ def test_the_trebles_gains_are_the_kernels():
     gain, error = Gain(framing), 2 ** (5 * features[3])
     keep_near_end(gain, terms, features)
     add_comfort_noise(terms[5].copy(), error, np.ones_like(error), gain.by_bin, gain.raw)
-    terms[5] = MOST_COMFORT / (1 + np.exp(-terms[5]))
+    terms[5] = MASKING * MOST_COMFORT / (1 + np.exp(-terms[5]))
     high = (torch.tensor(x)[None, None] for x in (terms[:, 48:], features[:, 256:384]))
     np.testing.assert_allclose(treble_training.gains(*high)[0, 0], gain.raw[256:384], atol=0.01)
 
