@@ -1,6 +1,6 @@
 """Carries a call to a higher rate, with a treble made of its own upper bands moved up.
 
-Hardly any of the recordings have sound above 8 kHz. Moving a band keeps its envelope, and an echo
+Few of the recordings have sound above 8 kHz. Moving a band keeps its envelope, and an echo
 that is moved like its reference is still a linear echo of it.
 """
 
