@@ -12,7 +12,7 @@ from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
 from .blend import Blend, blend_gains
 from .double_talk_detector import DoubleTalkDetector, detect_double_talk
-from .engagement import Engagement, engage
+from .engagement import Engagement, engage, hears_echo
 from .features.bin_features import BIN_FEATURES
 from .features.envelope_alignment import repeat_envelope
 from .features.extraction import BAND_FEATURES, Features, extract
@@ -24,8 +24,6 @@ from .spectra import ERROR, REF, Spectra, analyse, synthesise
 from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end
 
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
-# The probabilities from which an echo counts as heard: alone, and beside a certain talker.
-LEAST_PROOF, TALK_PROOF = 0.3, 0.9
 RINGING_S = 0.5  # after the longest delay, an echo of the reference is over
 
 
@@ -136,8 +134,7 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
     """
     spectra, network, gain = suppressor.spectra, suppressor.network, suppressor.gain
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
-    proof = max(least, LEAST_PROOF)
-    heard = in_reach and network.echo >= proof + (TALK_PROOF - proof) * network.near_end
+    heard = hears_echo(engagement, network.echo, network.near_end, least) and in_reach
     engage(engagement, heard, suppressor.denoising or least == 0 or mute)
     for i in range(len(suppressor.networks)):
         decide(suppressor.networks[i])
