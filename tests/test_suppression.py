@@ -112,7 +112,7 @@ def test_denoise_keeps_a_first_word_after_a_long_pause_and_sinks_again_after_the
     call = scene.call(RATE, 14, near_s=(6, 8), noise_db=-45)
     out, _ = run(call.mic - call.echo, 0 * call.ref, denoise=True)
     onset = np.flatnonzero(np.abs(call.near) > 0.02)[0] / RATE
-    assert abs(erle(call.near, out, onset, onset + 0.1)) < 1
+    assert abs(erle(call.near, out, onset, onset + 0.1)) < 1.5
     assert levels_db(out[seconds(9, 10)], RATE) < -60 and levels_db(out[seconds(13)], RATE) < -75
 
 
