@@ -27,4 +27,4 @@ class Goal(NamedTuple):
 # that a sound which may be a whisper or a consonant is kept.
 SUPPRESS = Goal("suppressor", Widths(4, 96, 4, 16, 16), 0.12, 0, -12.5, Emphasis(0.5, 12, 0.7, 1.5))
 # A faint, steady floor hides the holes in a talker. Denoising is the more apt to cost words.
-DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.55, -34, -34, Emphasis(3, 8, 1.0, 1.5))
+DENOISE = Goal("denoiser", Widths(8, 160, 8, 32, 32), 0.55, -34, -34, Emphasis(3, 12, 1.4, 1.5))
