@@ -22,6 +22,7 @@ RUN_ELSEWHERE = (
     r"rtaec\.integrations|in device:",  # in tests/integrations
     r"pip |apt |scripts/check",  # by .ci/run
     r"train\.py",  # in tests/scripts/train
+    r"git show",  # by nothing: a shallow clone has no history
     r"bench_scaling",  # by nothing: it judges times, as no test may
 )
 SHORTER = {"rtaec bench": " --seconds 1", "paper_echo": " --configurations C3"}

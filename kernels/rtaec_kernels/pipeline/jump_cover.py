@@ -12,6 +12,9 @@ from ..base.jit import kernel
 from ..base.state import State
 
 JUDGING_HOPS = 4  # of a new sound, by when talk and echo differ; a talker's first word loses these
+# Of a judging hop, for one in which the network doubts the talker. It is soon sure of a voice, but
+# wavers over an echo's first syllable, and then the matcher gets more time.
+DOUBTFUL_SHARE = 0.25
 RECOGNISING_HOPS = 14  # by when the matcher has found an echo that its likeness did not betray
 WARY_S = 60.0  # after a jump or a miscount, the next is likely: some turns of a call
 GAP_S = 0.4  # after a gap in the microphone the jump is sure to come, and to be recognised by then
@@ -21,7 +24,7 @@ SEARCH_S, MOST_SEARCHED_S = 0.8, 2.0
 # Shares of the sound that the known room explains at another delay. From the fourth hop on, the
 # median of an echo is 0.9, and 19 talkers in 20 stay under 0.6.
 CERTAIN_LIKENESS, CERTAIN_HOPS = 0.7, 3  # an echo, even where someone has been talking
-LEAST_LIKENESS = 0.3  # still an echo, once it is muted
+LEAST_LIKENESS = 0.3  # still an echo, once it is muted or has been a certain one
 LONGEST_S = 0.3  # of one sound is muted, whatever it is like: a syllable
 EXPLAINED_HOPS = 4  # on end, and a sound is over
 # The network is this sure of a talker for so many hops, and for TALKER_S more sound is more talk.
@@ -49,7 +52,8 @@ class JumpCover(State):
     covered_s: float  # of the present sound
     searched_s: float  # covered for want of a room, in all
     wary_s: float  # that are left of WARY_S
-    hops: int  # of the present sound that the network would have passed; 0 between sounds
+    hops: float  # of the present sound that the network would have passed; 0 between sounds
+    displaced: bool  # that sound has been an echo for certain, and its delay is yet to be found
     # Hops on end.
     explained: int
     certain: int
@@ -66,7 +70,7 @@ class JumpCover(State):
 
 @kernel
 def _is_echo(cover: JumpCover, sound: Sound) -> bool:
-    if cover.certain >= CERTAIN_HOPS or (cover.covering and sound.likeness > LEAST_LIKENESS):
+    if (cover.covering or cover.displaced) and sound.likeness > LEAST_LIKENESS:
         return True
     if cover.talker_s < TALKER_S or not sound.has_echo:
         return False
@@ -84,11 +88,13 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
     cover.certain = cover.certain + 1 if sound.likeness > CERTAIN_LIKENESS else 0
     cover.explained = 0 if sound.unexplained else cover.explained + 1
     # A jumped echo's reverberation leaves the network in doubt, where a talker does not.
-    passed = sound.near_end > (TALKER_CERTAINTY if cover.gap_s < GAP_S else PASSED_CERTAINTY)
+    sure = sound.near_end > TALKER_CERTAINTY
+    passed = sure or (cover.gap_s >= GAP_S and sound.near_end > PASSED_CERTAINTY)
     if cover.explained >= EXPLAINED_HOPS:
-        cover.covering, cover.hops, cover.covered_s = False, 0, 0.0
+        cover.covering, cover.displaced, cover.hops, cover.covered_s = False, False, 0.0, 0.0
     elif sound.unexplained or cover.hops:
-        cover.hops += cover.hops == 0 or passed
+        cover.hops += 1.0 if sure or cover.hops == 0 else DOUBTFUL_SHARE * passed
+        cover.displaced = cover.displaced or cover.certain >= CERTAIN_HOPS
         may_cover = (sound.unexplained or cover.covering) and cover.covered_s < LONGEST_S
         cover.covering = may_cover and _is_echo(cover, sound)
     searching = sound.echo_is_due and not sound.knows_room and cover.gap_s < SEARCH_S
@@ -97,7 +103,7 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
     cover.covered_s += cover.hop_s * (cover.covering and passed)
     settled = min(cover.jump_s, cover.gap_s) > SETTLING_S
     trusted = not cover.covering and (sound.unexplained or settled)
-    cover.talking = cover.talking + 1 if trusted and sound.near_end > TALKER_CERTAINTY else 0
+    cover.talking = cover.talking + 1 if trusted and sure else 0
     if cover.talking >= TALKER_HOPS:
         cover.talker_s = 0.0
 
@@ -105,4 +111,4 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
 @kernel
 def note_jump(cover: JumpCover) -> None:
     """The reference has been moved to where the echo is, or should be: judge the sound anew."""
-    cover.hops, cover.jump_s, cover.wary_s = 0, 0.0, WARY_S
+    cover.hops, cover.displaced, cover.jump_s, cover.wary_s = 0.0, False, 0.0, WARY_S

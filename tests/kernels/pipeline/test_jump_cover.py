@@ -36,6 +36,19 @@ def test_after_a_jump_a_talker_loses_the_first_hops_once(wary):
     assert muted(wary, CANCELLED, 10) + muted(wary, TALK, 50) == 0
 
 
+def test_a_sound_that_the_network_doubts_is_judged_for_longer_but_under_a_ninth_of_a_second(wary):
+    hops = muted(wary, TALK._replace(near_end=0.7), 50)
+    assert 2 * jump_cover.JUDGING_HOPS < hops < 1 / 9 / HOP_S
+
+
+def test_a_certain_echo_is_muted_again_in_its_next_syllable_until_its_delay_is_found(wary):
+    faint = TALK._replace(likeness=0.4)
+    assert muted(wary, JUMPED, 8) + muted(wary, TALK, 5) == 8
+    assert muted(wary, faint, 5) == 5
+    note_jump(wary)
+    assert muted(wary, TALK, 1) + muted(wary, faint, 5) == 0
+
+
 def test_a_talker_loses_nothing_long_after_the_jump_or_when_no_echo_is_due(wary):
     assert muted(wary, TALK._replace(echo_is_due=False), 20) == 0
     muted(wary, CANCELLED, round(jump_cover.WARY_S / HOP_S))
