@@ -170,6 +170,18 @@ def test_drift_is_measured_and_compensated(filter, ppm):
     assert erle(mic, out, 22) > 18
 
 
+@both_filters
+@pytest.mark.parametrize("ppm", [0, 60])
+def test_drift_is_measured_where_the_echo_has_moved_deep_into_the_filter(filter, ppm):
+    ref = scene.voice("far", RATE, 50)
+    near, far_off = heard(ref, delay_ms=60, seed=0), heard(ref, delay_ms=110, seed=5)
+    moved = np.interp(np.arange(len(ref)) / RATE, [6, 14], [0, 1])
+    mic = drifted((1 - moved) * near + moved * far_off, ppm)
+    out, aec = subtract(mic, ref, filter=filter)
+    assert aec.stats.drift_ppm == pytest.approx(ppm, abs=5)
+    assert erle(mic, out, 40) > 24
+
+
 def test_a_drift_that_has_ended_leaves_no_trace():
     call = scene.call(RATE, 60)
     aec = rtaec.EchoCanceller(RATE, suppress=False)

@@ -33,7 +33,8 @@ class Drift(State):
     window: Floats
     echo: Floats
     error: Floats
-    head: Floats  # the caller puts the start of the room response here before `measure`
+    head: Floats  # the caller puts the room response here before `measure`,
+    first_tap: int  # from this tap on
     fft: Fft
     re: Floats
     im: Floats
@@ -95,6 +96,20 @@ def buffer_hop(drift: Drift, echo: Floats, error: Floats) -> bool:
         slide(drift.echo, echo)
         slide(drift.error, error)
     return drift.hops == 0
+
+
+@kernel
+def aim_head(drift: Drift, peak_tap: float, taps: int) -> int:
+    """Set and return `first_tap`, so that `head` holds the peak of a response of so many `taps`.
+
+    Ahead of a late peak there may be only the filter's noise, whose wandering is no drift.
+    """
+    size = len(drift.head)
+    first = max(min(int(peak_tap) - size // 4, taps - size), 0)
+    first -= first % (size // 2)  # a whole number of a Kalman filter's partitions
+    drift.comparable = drift.comparable and first == drift.first_tap
+    drift.first_tap = first
+    return first
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, State, zeros
-from ..base.vectors import peak
+from ..base.vectors import TINY, peak, ramp
 from .declipper import Declipper, guess_hop, guess_sample, model_rest, next_hop
 from .droop import ADDED, EXPECTED, LISTENED, droop_sample, level, level_sample
 from .overload import Overload
@@ -17,6 +17,7 @@ MOST_RINGING = 0.4  # up to this share of it
 # With no talker the rest is the filter's own error, and unbending that only adds echo.
 UNTALKED_SHARE = 0.5  # of what it adds is used then, for a talker who is yet to be noticed,
 LIKELY_TALK = 0.25  # and all of it from this probability of one
+PRESENT_SHARE = 0.5  # of the bent estimate: with less in a sample, the loudspeaker may be muted
 FALL_DB_PER_S = 2.0  # of the loudest sound, which is reported: it outlasts a pause for breath
 DOUBT_SHARE = 0.02  # of the energy that was put back may be wrong, in any bin
 
@@ -61,7 +62,9 @@ def _settle(
     if variance == np.inf and (sound - least) * heard < 0 and abs(least - echo) <= 1:
         sound = least
     if restoration.talk < LIKELY_TALK and max(abs(heard), abs(echo)) > restoration.straight:
-        shown = echo + heard - bent(curve, echo)  # with the rest no larger than it was heard
+        expected = bent(curve, echo)
+        present = ramp(heard * expected / (expected * expected + TINY), 0.0, PRESENT_SHARE)
+        shown = heard + present * (echo - expected)  # with the rest no larger than it was heard
         sound = shown + max(restoration.talk / LIKELY_TALK, UNTALKED_SHARE) * (sound - shown)
     restoration.declipper.present[n] = sound - echo
     restoration.loudest = max(restoration.loudest, abs(sound) / curve.knees[int(sound < 0)])

@@ -8,7 +8,7 @@ from ..base.pre_emphasis import emphasise, restore
 from ..base.state import Floats2, State
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
 from ..base.vectors import copy, copy_column
-from ..delay.clock_drift import measure
+from ..delay.clock_drift import aim_head, measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read
 from ..kalman.filter_pair import (
@@ -124,7 +124,9 @@ def _advance(own: KalmanChannel, adapting: bool) -> None:
     _cancel(own, adapting)
     lap(channel.watch, MICROPHONE)
     if drift_is_due(channel, adapting):
-        read_taps(pair.quick, pair.fft, 0, path.drift.head)
+        length = pair.fft.size // 2
+        first = aim_head(path.drift, path.choice.peak_tap, pair.quick.used * length)
+        read_taps(pair.quick, pair.fft, first // length, path.drift.head)
         measure(path.drift, is_settled(channel), can_glide(path))
     lap(channel.watch, DELAY)
     verdict = finish_hop(channel, pair.steady.misadjustment, adapting)

@@ -7,7 +7,7 @@ from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import MICROPHONE, ROOM, SAMPLES, lap, start_lap
 from ..base.vectors import copy, copy_column
-from ..delay.clock_drift import measure
+from ..delay.clock_drift import aim_head, measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read, read_roughly
 from ..loudspeaker.curve import Curve
@@ -113,7 +113,8 @@ def _finish(own: NlmsChannel, adapting: bool) -> None:
     if channel.guard.overestimating and not own.bare:  # too late for all but the suppressor
         copy(channel.mic, channel.clean)
     if drift_is_due(channel, adapting):
-        copy(engine.response[0], path.drift.head[: engine.taps])
+        first = aim_head(path.drift, path.choice.peak_tap, engine.taps)
+        copy(engine.response[0][first:], path.drift.head[: engine.taps])
         measure(path.drift, is_settled(channel), can_glide(path))
     share, echo = np.float32(misfit(engine)), channel.suppressor.spectra.powers[ECHO]
     for k in range(len(own.misadjustment)):

@@ -7,7 +7,9 @@ from rtaec import scene
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.microphone import declipper as ar
 from rtaec_kernels.microphone import droop, overload_curve, overload_epfes, overload_fit
+from rtaec_kernels.microphone.overload import Overload
 from rtaec_kernels.microphone.overload_curve import OverloadCurve, unbend
+from rtaec_kernels.microphone.restoration import Restoration, restore_hop
 
 FRAMING = Framing(16000)
 HOP = FRAMING.hop
@@ -51,6 +53,15 @@ def test_the_swarm_finds_both_knees_the_sharpness_and_the_missing_gain(sharpness
     above, below, softness, gain = search.swarm.mean
     assert [2**above, 2**below, 2**gain] == pytest.approx([0.2, 0.3, 1.5], rel=0.03)
     assert 1 / softness == pytest.approx(sharpness, rel=0.1)
+
+
+def test_no_estimate_is_put_into_a_microphone_that_does_not_hear_it():
+    overload, restoration = Overload(FRAMING, True, 0), Restoration(FRAMING)
+    overload.curve.knees[:] = overload.curve.reach[:] = 0.1, 0.1
+    muted = scene.noise(HOP, -70)
+    mic = muted.copy()
+    restore_hop(restoration, overload, mic, scene.noise(HOP, -15, seed=1))
+    assert abs(mic - muted).max() < 10 * abs(muted).max()
 
 
 def test_the_declipper_solves_its_equations():
