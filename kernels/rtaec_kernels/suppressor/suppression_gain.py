@@ -56,6 +56,13 @@ def keep_near_end(gain: Gain, coefficients: Floats2, features: Floats2) -> None:
 
 
 @kernel
+def lower(gain: Gain, factor: float) -> None:
+    raw = gain.raw
+    for k in range(len(raw) * (factor < 1)):
+        raw[k] *= np.float32(factor)
+
+
+@kernel
 def keep_all_sound(gain: Gain, error: Floats, noise: Floats, echo: Floats) -> None:
     """Raise `raw` in bins that stand clear of the steady noise and of its echo."""
     f, raw = np.float32, gain.raw

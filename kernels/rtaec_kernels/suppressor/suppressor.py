@@ -7,7 +7,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
-from ..base.vectors import copy, fill, total
+from ..base.vectors import copy, total
 from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
 from .blend import Blend, blend_gains
@@ -21,7 +21,8 @@ from .network import Network, Weights, decide, understand
 from .residual_echo_estimator import Residual, learn_residual, predict_residual
 from .residual_terms import MISFIT, ResidualTerms, update_terms
 from .spectra import ERROR, REF, Spectra, analyse, synthesise
-from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end
+from .suppression_gain import Gain, apply_gain, keep_all_sound, keep_near_end, lower
+from .surprise import Surprise, weigh_surprise
 
 SOUND_RATIO = 6.0  # of power over the noise: more than its own ups and downs
 RINGING_S = 0.5  # after the longest delay, an echo of the reference is over
@@ -47,6 +48,7 @@ class Suppressor(State):
     blend: Blend
     sound: bool  # the error holds more than noise
     engagement: Engagement
+    surprise: Surprise
     watch: Stopwatch
 
     def __init__(self, framing: Framing, longest: int, weights: list[Weights]) -> None:
@@ -62,6 +64,7 @@ class Suppressor(State):
         self.network, self.blend = networks[0], Blend(framing)
         self.near_end, self.gain = NearEndDetector(framing.hop_s), Gain(framing)
         self.engagement, self.watch = Engagement(framing.hop_s), Stopwatch()
+        self.surprise = Surprise(framing.hop_s)
 
 
 @kernel
@@ -118,8 +121,7 @@ def assess(
 def _fill_gain(suppressor: Suppressor, coefficients: Floats2, in_reach: bool, mute: bool) -> None:
     gain, error, noise = suppressor.gain, suppressor.spectra.powers[ERROR], suppressor.noise.power
     keep_near_end(gain, coefficients, suppressor.features.bins.values)
-    if mute:
-        fill(gain.raw, 0.0)
+    lower(gain, 0.0 if mute else suppressor.surprise.gain)
     if not (suppressor.denoising or in_reach or mute):
         keep_all_sound(gain, error, noise, suppressor.terms.powers[MISFIT])
     add_comfort_noise(coefficients[1 + BIN_FEATURES], error, noise, gain.by_bin, gain.raw)
@@ -136,6 +138,7 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
     heard = hears_echo(engagement, network.echo, network.near_end, least) and in_reach
     engage(engagement, heard, suppressor.denoising or least == 0 or mute)
+    weigh_surprise(suppressor.surprise, least == 0, network.echo, network.near_end, engagement.talk)
     for i in range(len(suppressor.networks)):
         decide(suppressor.networks[i])
     lap(suppressor.watch, NETWORK)
