@@ -138,7 +138,8 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
     in_reach, engagement = quiet_s < suppressor.reach_s, suppressor.engagement
     heard = hears_echo(engagement, network.echo, network.near_end, least) and in_reach
     engage(engagement, heard, suppressor.denoising or least == 0 or mute)
-    weigh_surprise(suppressor.surprise, least == 0, network.echo, network.near_end, engagement.talk)
+    expected = least == 0 or not in_reach  # so a call's first playing is no surprise
+    weigh_surprise(suppressor.surprise, expected, network.echo, network.near_end, engagement.talk)
     for i in range(len(suppressor.networks)):
         decide(suppressor.networks[i])
     lap(suppressor.watch, NETWORK)

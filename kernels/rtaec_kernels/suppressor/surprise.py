@@ -1,7 +1,8 @@
 """Turns down the first syllable of an echo that nobody expected.
 
 After a long time without echo, the network takes any new sound for a talker at first, and its gain
-lags behind its own verdict. So just then a sound is turned down as far as it is likely to be echo alone.
+lags behind its own verdict. So just then a sound is turned down as far as it is likely to be
+echo alone.
 """
 
 from ..base.jit import kernel
