@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import signal
 
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
@@ -10,12 +9,15 @@ from rtaec_kernels.pipeline.reference_activity import ReferenceActivity, track_a
 from rtaec_kernels.suppressor.spectra import REF, Spectra, analyse
 
 RATE = 48000
-COLOURS = {"insects": (8000, "highpass"), "rumble": (120, "lowpass"), "hiss": (20000, "lowpass")}
+COLOURS = {"insects": (8000, -8), "rumble": (120, 8), "hiss": (20000, 8)}
 
 
 def noise(colour, seconds, rms):
-    sos = signal.butter(4, *COLOURS[colour], fs=RATE, output="sos")
-    x = signal.sosfilt(sos, np.random.default_rng(0).standard_normal(seconds * RATE))
+    """White noise through a Butterworth filter, a high-pass where the exponent is negative."""
+    (corner_hz, exponent), size = COLOURS[colour], seconds * RATE
+    hertz = np.maximum(np.fft.rfftfreq(size, 1 / RATE), 1)
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(size))
+    x = np.fft.irfft(white / np.sqrt(1 + (hertz / corner_hz) ** exponent))
     return x * rms / x.std()
 
 
