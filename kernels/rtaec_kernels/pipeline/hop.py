@@ -46,7 +46,7 @@ MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite 
 
 
 @kernel
-def _mix(speakers: Floats2, out: Floats) -> None:
+def mix(speakers: Floats2, out: Floats) -> None:
     copy(speakers[0], out)
     for speaker in range(1, len(speakers)):
         weight, samples = np.float32(MIX_RATIO ** (1 + (speaker - 1) % 3)), speakers[speaker]
@@ -145,7 +145,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
         track_dc(channel.dc, channel.error)
         detect_rumble(channel.rumble, channel.error)
     lap(channel.watch, MICROPHONE)
-    _mix(channel.ref, channel.mixed)
+    mix(channel.ref, channel.mixed)
     track_activity(channel.activity, channel.mixed, suppressor.spectra.powers[REF])
     jumped = channel.path.jumped
     verdict = _follow_echo(channel, adapting)

@@ -111,4 +111,6 @@ def update_cover(cover: JumpCover, sound: Sound) -> None:
 @kernel
 def note_jump(cover: JumpCover) -> None:
     """The reference has been moved to where the echo is, or should be: judge the sound anew."""
+    if cover.covered_s > 0:  # the sound began with no talker, so what passed for one was this echo
+        cover.talker_s, cover.talking = math.inf, 0
     cover.hops, cover.displaced, cover.jump_s, cover.wary_s = 0.0, False, 0.0, WARY_S

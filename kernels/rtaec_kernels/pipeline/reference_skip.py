@@ -5,9 +5,12 @@ from ..base.state import Floats2
 from ..delay.correlator import forget_peaks
 from ..delay.delay_line import push, set_delay, take_back
 from ..delay.room_matcher import predict
+from ..suppressor.spectra import REF
 from ..suppressor.suppressor import repeat_reference
 from .channel import Channel, admit
+from .hop import mix
 from .jump_cover import note_jump
+from .reference_activity import track_activity
 
 
 @kernel
@@ -26,9 +29,11 @@ def skip_reference(
         for speaker in range(len(channel.ref)):
             admit(skipped[start : start + count, speaker], channel.ref[speaker][:count])
         push(path.delay_line, channel.ref, 0, count)
-        if count == hop:  # these two count in hops
+        if count == hop:  # these count in hops
             predict(path.matcher, channel.ref)
             repeat_reference(channel.suppressor)
+            mix(channel.ref, channel.mixed)  # its echo is due, though the last hop read was silent
+            track_activity(channel.activity, channel.mixed, channel.suppressor.spectra.powers[REF])
     if jumps:
         note_jump(channel.cover)
         path.matcher.keep = 0.0

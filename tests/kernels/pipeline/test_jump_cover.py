@@ -46,7 +46,18 @@ def test_a_certain_echo_is_muted_again_in_its_next_syllable_until_its_delay_is_f
     assert muted(wary, JUMPED, 8) + muted(wary, TALK, 5) == 8
     assert muted(wary, faint, 5) == 5
     note_jump(wary)
-    assert muted(wary, TALK, 1) + muted(wary, faint, 5) == 0
+    muted(wary, TALK, 10)
+    assert muted(wary, faint, 5) == 0
+
+
+def test_a_jump_shows_that_a_new_sound_was_no_talker_but_leaves_an_earlier_talker_alone(wary):
+    muted(wary, TALK, 15)
+    note_jump(wary)
+    assert muted(wary, TALK, 15) == jump_cover.JUDGING_HOPS
+    talking = JumpCover(HOP_S)
+    muted(talking, TALK, 15)
+    note_jump(talking)
+    assert muted(talking, TALK, 15) == 0
 
 
 def test_a_talker_loses_nothing_long_after_the_jump_or_when_no_echo_is_due(wary):
