@@ -9,6 +9,7 @@ from recorder import record
 
 from rtaec import scene
 from rtaec_kernels.suppressor.bands import BANDS
+from rtaec_kernels.suppressor.layers import in_bytes
 
 WEIGHTS, WITNESSES = Path("rtaec/data"), Path("tests/kernels/suppressor/witnesses")
 WITNESS_HOPS = slice(470, 530)  # the talker sets in
@@ -35,8 +36,11 @@ def _witness(model: Suppressor, treble: Treble) -> dict[str, np.ndarray]:
 
 def export(model: Suppressor, treble: Treble, checkout: Path, file: str) -> None:
     for layer in (model.gather, model.recur, model.scatter, treble.scatter):
-        for weight in (w for w in layer.parameters() if w.ndim == 2):
-            weight.data[:] = weight.data.bfloat16().float()  # as the kernel keeps them
+        parts = [weight.data for weight in layer.parameters() if weight.ndim == 2]
+        whole, steps = in_bytes(torch.hstack(parts).numpy())  # as the kernel keeps them
+        rounded = torch.tensor(whole * steps).split([part.shape[1] for part in parts], 1)
+        for part, values in zip(parts, rounded, strict=True):
+            part[:] = values
     arrays = model.arrays() | {f"treble.{name}": x for name, x in treble.arrays().items()}
     np.savez_compressed(checkout / WEIGHTS / file, allow_pickle=False, **arrays)
     (checkout / WITNESSES).mkdir(parents=True, exist_ok=True)

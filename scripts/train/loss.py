@@ -25,10 +25,9 @@ from torch.nn import functional
 
 from rtaec_kernels.base.fft import Fft, forward, inverse
 from rtaec_kernels.base.framing import Framing
-from rtaec_kernels.base.halves import flat
 from rtaec_kernels.base.jit import disjoint_kernel
 from rtaec_kernels.base.state import Floats, Floats2, Floats3, State, zeros
-from rtaec_kernels.base.vectors import blur, fill
+from rtaec_kernels.base.vectors import blur, fill, flat
 from rtaec_kernels.suppressor.background_noise import NOISE_REACH
 from rtaec_kernels.suppressor.bands import BINS, pool, spread
 from rtaec_kernels.suppressor.features.bin_features import BIN_FEATURES, OVER_NOISE, PER_OCTAVE

@@ -8,10 +8,10 @@ from numba import njit
 from torch import Tensor
 from torch.nn import functional
 
-from rtaec_kernels.base.halves import flat
-from rtaec_kernels.base.jit import disjoint_kernel
+from rtaec_kernels.base.jit import disjoint_kernel, kernel
 from rtaec_kernels.base.lanes import WIDTH, load, splat, store
-from rtaec_kernels.suppressor.layers import sigmoid, tanh
+from rtaec_kernels.base.vectors import flat
+from rtaec_kernels.suppressor.layers import TANH_LIMIT, lambert
 
 Array = np.ndarray
 compiled = njit(fastmath=True, error_model="numpy", _nrt=False)
@@ -127,6 +127,17 @@ def linear(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     """As `functional.linear`, for multiples of 4 rows and inputs."""
     out = _Linear.apply(x.flatten(0, -2), _widened(weight.T), _widened(bias))
     return (out if out.shape[1] == len(bias) else out[:, : len(bias)]).unflatten(0, x.shape[:-1])
+
+
+@kernel
+def tanh(x: np.float32) -> np.float32:
+    return lambert(min(max(x, np.float32(-TANH_LIMIT)), np.float32(TANH_LIMIT)))
+
+
+@kernel
+def sigmoid(x: np.float32) -> np.float32:
+    half = np.float32(0.5)
+    return half + half * tanh(half * x)
 
 
 @disjoint_kernel

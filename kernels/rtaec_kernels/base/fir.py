@@ -1,11 +1,9 @@
 """FIR filters on `Lanes`: at every sample, or only at every so many."""
 
-from typing import Any
-
 import numpy as np
 
-from .jit import kernel, outlined_kernel
-from .lanes import WIDTH, load, pair_sums, splat, store
+from .jit import outlined_kernel
+from .lanes import WIDTH, load, splat, store, store_totals
 from .state import Floats
 from .vectors import dot
 
@@ -23,24 +21,16 @@ def correlate(taps: Floats, x: Floats, out: Floats) -> None:
         store(out, j + WIDTH, b + d)
 
 
-@kernel
-def _four(taps: Floats, x: Floats, at: int, step: int) -> Any:
-    """Four outputs, each spread over four neighbouring lanes."""
-    a = b = c = d = splat(0)
-    for j in range(0, len(taps), WIDTH):
-        tap, i = load(taps, j), at + j
-        a, b = a + tap * load(x, i), b + tap * load(x, i + step)
-        c, d = c + tap * load(x, i + 2 * step), d + tap * load(x, i + 3 * step)
-    return pair_sums(pair_sums(a, b), pair_sums(c, d))
-
-
 @outlined_kernel
 def filter_every(taps: Floats, x: Floats, step: int, out: Floats) -> None:
     """out[i] = Σ taps[j]·x[i·step + j], for whole lanes of taps."""
-    whole = len(out) // WIDTH * WIDTH
-    for i in range(0, whole, WIDTH):
-        a, b = _four(taps, x, i * step, step), _four(taps, x, (i + 4) * step, step)
-        c, d = _four(taps, x, (i + 8) * step, step), _four(taps, x, (i + 12) * step, step)
-        store(out, i, pair_sums(pair_sums(a, b), pair_sums(c, d)))
+    whole = len(out) & -4
+    for i in range(0, whole, 4):
+        a = b = c = d = splat(0)
+        for j in range(0, len(taps), WIDTH):
+            tap, at = load(taps, j), i * step + j
+            a, b = a + tap * load(x, at), b + tap * load(x, at + step)
+            c, d = c + tap * load(x, at + 2 * step), d + tap * load(x, at + 3 * step)
+        store_totals(out, i, (a, b, c, d))
     for i in range(whole, len(out)):
         out[i] = dot(taps, x[i * step :])

@@ -1,6 +1,8 @@
 """The sizes that all stages share, for one sample rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from .fft import Fft
 
 SEARCH_HOP = 32  # samples a hop in the delay search, so every hop is a multiple of it
 LONGEST_HOP_S = 0.00875  # leaves the suppressor over a millisecond of the latency to overlap in
@@ -20,6 +22,7 @@ class Framing:
     """Everything advances once a hop: 8 ms at 16 and 48 kHz. Transforms span four hops."""
 
     samplerate: int
+    _ffts: dict[int, Fft] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def hop(self) -> int:
@@ -43,6 +46,10 @@ class Framing:
     def bins(self) -> int:
         """The length of a spectrum's array; past size / 2 it holds zeros."""
         return self.size // 2 + LANES
+
+    def fft(self, size: int) -> Fft:
+        """The same for all stages that are built from this, so that it stays in the cache."""
+        return self._ffts.get(size) or self._ffts.setdefault(size, Fft(size))
 
     def bin_at(self, hertz: float) -> int:
         return min(round(hertz * self.size / self.samplerate), self.size // 2)

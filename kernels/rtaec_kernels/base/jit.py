@@ -11,13 +11,8 @@ from numba.core import ccallback, config, registry
 from numba.core.compiler_lock import global_compiler_lock
 
 from .compiling.cache import KernelCache
-from .compiling.compiler import (
-    CalleeCompiler,
-    DisjointCompiler,
-    EntryCompiler,
-    OutlinedCompiler,
-    hurried,
-)
+from .compiling.compiler import CalleeCompiler, DisjointCompiler, EntryCompiler, OutlinedCompiler
+from .compiling.inference import hurried
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,7 +1,8 @@
 """`Lanes`: sixteen float32 worked on at once, for loops too short or too wide for the vectoriser.
 
-LLVM splits them into whatever registers the processor has. They add, subtract and multiply with
-each other; `load` and `store` take the last axis of a contiguous array, from a non-negative index.
+LLVM splits them into whatever registers the processor has. They add, subtract, multiply and divide
+with each other and with numbers, which count as float32. `load` and `store` take a contiguous array
+as one row, from a non-negative index; `runs.py` has a plainer spelling for loops.
 """
 
 import operator
@@ -15,6 +16,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.lib.stride_tricks import as_strided
 
+from .compiling.indexing import start_of
+from .compiling.inference import NUMBER
 from .compiling.twins import intrinsic
 from .jit import FASTMATH
 from .state import Floats
@@ -37,6 +40,12 @@ class Lanes(np.ndarray[Any, Any]):
 
     def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
         return self + other  # a value, as a number is: another name for it keeps the old one
+
+    def __isub__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self - other
+
+    def __imul__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self * other
 
 
 def as_lanes(values: Any) -> Lanes:
@@ -64,27 +73,47 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _define(operation: Any, instruction: str) -> None:
-    type_callable(operation)(lambda context: lambda a, b: _LANES if a == b == _LANES else None)
-    lower_builtin(operation, _LANES, _LANES)(
-        lambda context, builder, signature, args: getattr(builder, instruction)(*args, flags=_FLAGS)
-    )
-
-
-_define(operator.add, "fadd")
-_define(operator.iadd, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-
-
 def _broadcast(builder: Any, value: Any) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, WIDTH), None)
-    first = builder.insert_element(empty, value, _INDEX(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(_POSITIONS.type, None))
+    one = builder.insert_element(empty, value, _INDEX(0))
+    return builder.shuffle_vector(one, empty, ir.Constant(_POSITIONS.type, None))
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """Each as lanes, be it a number."""
+    return [
+        value
+        if kind == _LANES
+        else _broadcast(builder, context.cast(builder, value, kind, types.float32))
+        for kind, value in zip(kinds, values, strict=True)
+    ]
+
+
+def _define(instruction: str, *operations: Any) -> None:
+    def result(a: Any, b: Any) -> Any:
+        fitting = all(kind == _LANES or isinstance(kind, NUMBER) for kind in (a, b))
+        return _LANES if fitting and _LANES in (a, b) else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = _operands(context, builder, signature.args, args)
+        return getattr(builder, instruction)(*operands, flags=_FLAGS)
+
+    for operation in operations:
+        type_callable(operation)(lambda context: result)
+        lower_builtin(operation, _LANES, _LANES)(generate)
+        for number in (types.Number, types.Boolean):
+            lower_builtin(operation, _LANES, number)(generate)
+            lower_builtin(operation, number, _LANES)(generate)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    data = start_of(builder, args[0])
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
@@ -137,9 +166,10 @@ def where_above(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
 @where_above.compiled
 def _(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+        a, b, then, otherwise = _operands(context, builder, signature.args, args)
+        return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
-    return a(a, b, then, otherwise), generate
+    return _LANES(a, b, then, otherwise), generate
 
 
 def _pick(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
@@ -163,6 +193,33 @@ def _(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def store_totals(array: Floats, start: int, four: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
+    """The `total` of each, for less than two would cost apart."""
+    array[start : start + 4] = np.sum(four, axis=1)
+
+
+@store_totals.compiled
+def _(typing: Any, array: Any, start: Any, four: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def add(a: Any, b: Any, picks: list[int], apart: int) -> Any:
+            masks = (
+                ir.VectorType(_INDEX, len(picks))([n + by for n in picks]) for by in (0, apart)
+            )
+            return builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
+
+        a, b, c, d = (add(x, x, [*range(8)], 8) for x in cgutils.unpack_tuple(builder, args[2]))
+        evens = [0, 2, 8, 10, 4, 6, 12, 14]  # within halves, as AVX2 shuffles cheaply
+        halves = add(add(a, b, evens, 1), add(c, d, evens, 1), evens, 1)
+        totals = add(halves, halves, [*range(4)], 4)
+        place = builder.bitcast(
+            _address(context, builder, signature, args), totals.type.as_pointer()
+        )
+        builder.store(totals, place, align=4)
+
+    return (types.none(array, types.int64, four), generate) if _is_floats(array) else None
+
+
+@intrinsic
 def doubled(a: Lanes) -> tuple[Lanes, Lanes]:
     """Each lane twice, as two `Lanes`."""
     twice = np.repeat(a, 2)
@@ -177,6 +234,19 @@ def _(typing: Any, a: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_LANES, 2)(a), generate
+
+
+@intrinsic
+def first(value: Lanes) -> np.float32:
+    return np.float32(value[0])
+
+
+@first.compiled
+def _(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(args[0], _INDEX(0))
+
+    return types.float32(_LANES), generate
 
 
 @intrinsic

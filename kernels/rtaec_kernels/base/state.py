@@ -19,12 +19,11 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, overload, register_model, unbox
+from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
 from numba.np.numpy_support import as_dtype
 from numpy.typing import DTypeLike, NDArray
 
 from .compiling.indexing import contiguous_array
-from .compiling.twins import intrinsic
 from .jit import INTERPRETED
 
 Floats = Annotated[NDArray[np.float32], types.float32[::1]]
@@ -213,37 +212,22 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     builder.store(value, _slot(builder, args[0], word, value.type))
 
 
-@intrinsic
-def _item(states: list[State], index: int) -> State:
-    return states[index]
+@type_callable(operator.getitem)
+def _(context: Any) -> Any:
+    return lambda states, index: states.item if isinstance(states, _ListType) else None
 
 
-@_item.compiled
-def _(typing: Any, states: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _load_fixed(builder, args[0], builder.add(args[1], _WORD(1)), _WORD.as_pointer())
-
-    return states.item(states, types.int64), generate
+@lower_builtin(operator.getitem, _ListType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = context.cast(builder, args[1], signature.args[1], types.int64)
+    return _load_fixed(builder, args[0], builder.add(index, _WORD(1)), _WORD.as_pointer())
 
 
-@intrinsic
-def _count(states: list[State]) -> int:
-    return len(states)
+@type_callable(len)
+def _(context: Any) -> Any:
+    return lambda states: types.int64 if isinstance(states, _ListType) else None
 
 
-@_count.compiled
-def _(typing: Any, states: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _load_fixed(builder, args[0], 0, _WORD)
-
-    return types.int64(states), generate
-
-
-@overload(operator.getitem, strict=False, jit_options={"_nrt": False})
-def _getitem(states: Any, index: Any) -> Any:
-    return (lambda states, index: _item(states, index)) if isinstance(states, _ListType) else None
-
-
-@overload(len, strict=False, jit_options={"_nrt": False})
-def _len(states: Any) -> Any:
-    return (lambda states: _count(states)) if isinstance(states, _ListType) else None
+@lower_builtin(len, _ListType)
+def _count(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _load_fixed(builder, args[0], 0, _WORD)

@@ -7,8 +7,13 @@ from numba import types
 from numba.core import cgutils
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from . import lanes
+from .compiling.indexing import contiguous_array, size_of, start_of
 from .compiling.twins import intrinsic
 from .jit import kernel, outlined_kernel
+from .lane_math import larger, largest, magnitude
+from .lanes import WIDTH, _is_floats, splat
+from .runs import run_at, runs
 from .state import Floats
 
 TINY = 1e-20  # a power far below any signal's, to keep divisions finite
@@ -22,9 +27,10 @@ def _move(source: Floats, target: Floats) -> None:
 @_move.compiled
 def _(typing: Any, source: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start, goal = map(context.make_array, signature.args)
-        start, goal = start(context, builder, args[0]), goal(context, builder, args[1])
-        cgutils.raw_memmove(builder, goal.data, start.data, goal.nitems, goal.itemsize)
+        start, goal = start_of(builder, args[0]), start_of(builder, args[1])
+        cgutils.raw_memmove(
+            builder, goal, start, size_of(builder, args[1]), source.dtype.bitwidth // 8
+        )
 
     return (types.none(source, target), generate) if source.dtype == target.dtype else None
 
@@ -38,6 +44,23 @@ def _contiguous(array: Floats) -> Floats:
 @_contiguous.compiled
 def _(typing: Any, array: Any) -> Any:
     return (array(array), lambda c, b, s, args: args[0]) if array.layout == "C" else None
+
+
+@intrinsic
+def flat(array: Floats) -> Floats:
+    """A contiguous array as one dimension; `reshape` would need Numba's runtime."""
+    return array.reshape(-1)
+
+
+@flat.compiled
+def _(typing: Any, array: Any) -> Any:
+    row = types.float32[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, size = start_of(builder, args[0]), size_of(builder, args[0])
+        return contiguous_array(context, builder, row, data, [size])
+
+    return (row(array), generate) if _is_floats(array) else None
 
 
 @intrinsic
@@ -65,43 +88,87 @@ def copy_column(source: Floats, target: Floats) -> None:
             target[i] = source[i]
 
 
+@kernel
+def copy_runs(source: Floats, target: Floats) -> None:
+    """`copy` without a call, for whole lanes. `target` may overlap only as the earlier of the two."""
+    for k in runs(len(target)):
+        target[k] = source[k]
+
+
 @outlined_kernel
 def fill(target: Floats, value: float) -> None:
-    for i in range(len(target)):
-        target[i] = value
+    whole = len(target) & -WIDTH
+    for k in runs(whole):
+        target[k] = value
+    for i in range(whole, len(target)):
+        target[np.uint64(i)] = value
 
 
-@kernel
+@outlined_kernel
 def slide(history: Floats, new: Floats) -> None:
     """Drop the oldest samples of `history` and append `new`."""
     kept = len(history) - len(new)
-    copy(history[len(new) :], history[:kept])
-    copy(new, history[kept:])
+    if (kept | len(new)) % WIDTH:
+        copy(history[len(new) :], history[:kept])
+        copy(new, history[kept:])
+        return
+    for k in runs(kept):
+        history[k] = history[k + len(new)]
+    for k in runs(len(new)):
+        history[k + kept] = new[k]
 
 
 @outlined_kernel
 def dot(a: Floats, b: Floats) -> float:
-    total = np.float32(0)
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return np.float64(total)
+    whole, sums = len(a) & -WIDTH, splat(0)
+    for k in runs(whole):
+        sums += a[k] * b[k]
+    result = lanes.total(sums)
+    for i in range(whole, len(a)):
+        result += a[np.uint64(i)] * b[np.uint64(i)]
+    return np.float64(result)
+
+
+@outlined_kernel
+def energies(a: Floats, b: Floats) -> tuple[float, float, float]:
+    """a·a, b·b and a·b, for whole lanes."""
+    aa = bb = ab = splat(0)
+    for k in runs(len(a)):
+        aa, bb, ab = aa + a[k] * a[k], bb + b[k] * b[k], ab + a[k] * b[k]
+    return np.float64(lanes.total(aa)), np.float64(lanes.total(bb)), np.float64(lanes.total(ab))
 
 
 @outlined_kernel
 def total(a: Floats) -> float:
-    result = np.float32(0)
-    for i in range(len(a)):
-        result += a[i]
+    whole, sums = len(a) & -WIDTH, splat(0)
+    for k in runs(whole):
+        sums += a[k]
+    result = lanes.total(sums)
+    for i in range(whole, len(a)):
+        result += a[np.uint64(i)]
     return np.float64(result)
 
 
 @outlined_kernel
 def peak(a: Floats) -> float:
-    """The largest magnitude. Without its sign a float sorts as its bits do, and those vectorise."""
-    bits, top = a.view(np.int32), np.int32(0)
-    for i in range(len(bits)):
-        top = np.int32(max(top, np.int32(bits[i] & 0x7FFFFFFF)))
-    return np.float64(np.int32(top).view(np.float32))
+    """The largest magnitude, or NaN if there is one."""
+    whole, top = len(a) & -WIDTH, splat(0)
+    for k in runs(whole):
+        top = larger(top, magnitude(a[k]))
+    for i in range(whole, len(a)):
+        top = larger(top, magnitude(a[np.uint64(i)]))
+    return np.float64(largest(top))
+
+
+@outlined_kernel
+def first_reaching(a: Floats, level: float) -> int:
+    """The first index at which the magnitude is not under `level`, as at its `peak`."""
+    at = 0
+    while at + WIDTH < len(a) and largest(magnitude(a[run_at(at)])) < level:
+        at += WIDTH
+    while abs(a[at]) < level:
+        at += 1
+    return at
 
 
 @kernel
@@ -110,12 +177,12 @@ def ramp(x: float, low: float, high: float) -> float:
     return min(max((x - low) / (high - low), 0.0), 1.0)
 
 
-@kernel
+@outlined_kernel
 def blur(values: Floats, out: Floats, side: float) -> None:
-    """Give each of two neighbours the share `side`; the arrays must not overlap."""
+    """Give each of two neighbours the share `side`. The arrays are over WIDTH + 1 long, and apart."""
     share, last = np.float32(side), len(values) - 1
-    below, here, above, inner = values[:-2], values[1:-1], values[2:], out[1:-1]
-    for k in range(len(here)):
-        inner[k] = here[k] + share * (below[k] + above[k] - here[k] - here[k])
+    for start in range(1, last, WIDTH):
+        k = run_at(min(start, last - WIDTH))
+        out[k] = values[k] + share * (values[k - 1] + values[k + 1] - 2 * values[k])
     out[0] = values[0] + share * (values[1] - values[0])
     out[last] = values[last] + share * (values[last - 1] - values[last])

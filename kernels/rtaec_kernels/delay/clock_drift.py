@@ -9,6 +9,7 @@ import numpy as np
 from ..base.fft import Fft, forward, power
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, slide
 
@@ -55,7 +56,10 @@ class Drift(State):
         size, bins = framing.size, framing.bin_at(TOP_HZ)
         self.window = np.hanning(size).astype(np.float32)
         self.echo, self.error, self.head = zeros(size), zeros(size), zeros(size)
-        self.fft, self.hops = Fft(size), 1  # out of step with the delay search's busiest hop
+        self.fft, self.hops = (
+            framing.fft(size),
+            1,
+        )  # out of step with the delay search's busiest hop
         self.re, self.im, self.last_re, self.last_im = (zeros(bins) for _ in range(4))
         self.echo_power, self.error_power = zeros(bins), zeros(bins)
 
@@ -118,7 +122,7 @@ def measure(drift: Drift, steady: bool, gliding: bool) -> None:
     f, fft = np.float32, drift.fft
     re, im, last_re, last_im = drift.re, drift.im, drift.last_re, drift.last_im
     for signal, powers in ((drift.echo, drift.echo_power), (drift.error, drift.error_power)):
-        for i in range(len(signal)):
+        for i in runs(len(signal)):
             signal[i] *= drift.window[i]
         forward(fft, signal, 0, (re, im))
         power((re, im), powers)

@@ -11,9 +11,12 @@ import numpy as np
 
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import LANES, SEARCH_HOP, Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import kernel, outlined_kernel
+from ..base.lane_math import at_least
+from ..base.lanes import splat, total
+from ..base.runs import runs
 from ..base.state import Doubles, Floats, Floats2, State, zeros
-from ..base.vectors import TINY, dot, peak
+from ..base.vectors import TINY, dot, first_reaching, peak
 from .decimator import BLOCK, BLOCK_HOPS, Decimator, decimate, whiten
 
 MEMORY_S = 0.9  # of signal, not of silence; 300 ppm of drift moves the peak by one lag in it
@@ -61,7 +64,7 @@ class Correlator(State):
         self.taper = np.sin(np.pi / 2 * np.minimum(edge / SEARCH_HOP, 1), dtype=np.float32) ** 2
         self.lags = longest_delay // self.factor + 2
         self.done = count = 2 * math.ceil(self.lags / (2 * BLOCK))
-        self.fft, self.scratch = Fft(2 * BLOCK), zeros(BLOCK)
+        self.fft, self.scratch = framing.fft(2 * BLOCK), zeros(BLOCK)
         self.mic_re, self.mic_im = zeros(BLOCK), zeros(BLOCK)
         self.ref_re, self.ref_im = zeros((count, BLOCK)), zeros((count, BLOCK))
         self.cross_re, self.cross_im = (zeros((count, BLOCK + LANES)) for _ in range(2))
@@ -72,7 +75,7 @@ class Correlator(State):
 @kernel
 def _take_block(search: Correlator, resting: bool) -> None:
     tapered, mic = search.scratch, search.mic.low[BLOCK:]
-    for i in range(BLOCK):
+    for i in runs(BLOCK):
         tapered[i] = mic[i] * search.taper[i]
     search.blocks += 1
     slot = search.blocks % len(search.ref_re)
@@ -88,17 +91,17 @@ def _take_block(search: Correlator, resting: bool) -> None:
     search.scanning = not resting or search.blocks % REST_BLOCKS == 0
 
 
-@disjoint_kernel
+@outlined_kernel
 def accumulate(
     keep: float, m_re: Floats, m_im: Floats, x_re: Floats, x_im: Floats, re: Floats, im: Floats
 ) -> float:
     """C = keep·C + M·X*; returns the energy added, as if the microphone were not quiet."""
-    kept, quiet, energy = np.float32(keep), np.float32(QUIET_WEIGHT), np.float32(0)
-    for k in range(len(m_re)):
+    energy = splat(0)
+    for k in runs(len(m_re)):
         a, b = m_re[k] * x_re[k] + m_im[k] * x_im[k], m_im[k] * x_re[k] - m_re[k] * x_im[k]
-        re[k], im[k] = kept * re[k] + a, kept * im[k] + b
-        energy += max(a * a + b * b, quiet * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
-    return float(energy)
+        energy += at_least(a * a + b * b, QUIET_WEIGHT * (x_re[k] * x_re[k] + x_im[k] * x_im[k]))
+        re[k], im[k] = keep * re[k] + a, keep * im[k] + b
+    return np.float64(total(energy))
 
 
 @kernel
@@ -137,9 +140,7 @@ def _find_peak(search: Correlator) -> None:
     best, scores = 0, search.scores
     for p in range(len(search.tops)):
         best = p if search.tops[p] > search.tops[best] else best
-    at = best * BLOCK
-    for i in range(at, at + BLOCK):
-        at = i if scores[i] > scores[at] else at
+    at = best * BLOCK + first_reaching(scores[best * BLOCK :], search.tops[best])
     before, after = scores[max(at - 1, 0)], scores[min(at + 1, len(scores) - 1)]
     bend = 2 * scores[at] - before - after
     search.lag = (at + (at > 0) * 0.5 * (after - before) / (bend + TINY)) * search.factor

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ..base import lanes
 from ..base.fft import Spectrum, power
 from ..base.fir import filter_every
 from ..base.framing import LANES, SEARCH_HOP, Framing
 from ..base.jit import kernel
+from ..base.lane_math import root
+from ..base.lanes import splat
+from ..base.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, copy, slide, total
 
@@ -56,15 +60,15 @@ def decimate(signal: Decimator, hop: Floats, phase: int) -> None:
 @kernel
 def whiten(signal: Decimator, spectrum: Spectrum) -> float:
     """Flatten a block's spectrum and end the block. Returns near 0 in a pause, else near 1."""
-    f, (re, im), usual, smooth = np.float32, spectrum, signal.usual, signal.smooth
+    (re, im), usual, smooth = spectrum, signal.usual, signal.smooth
     power(spectrum, signal.now)
     blur(signal.now, smooth, 0.3)
-    rate, floor, filled = f(signal.rate), f(EMPTY_SHARE * total(smooth) / BLOCK + TINY), f(0)
-    for k in range(BLOCK):
-        usual[k] += rate * (smooth[k] - usual[k])
-        inverse_power = f(1) / (smooth[k] + f(QUIET_SHARE) * usual[k] + floor)
-        gain = np.sqrt(inverse_power)
+    floor, filled = EMPTY_SHARE * total(smooth) / BLOCK + TINY, splat(0)
+    for k in runs(BLOCK):
+        usual[k] += signal.rate * (smooth[k] - usual[k])
+        inverse_power = 1 / (smooth[k] + QUIET_SHARE * usual[k] + floor)
+        gain = root(inverse_power)
         re[k], im[k] = re[k] * gain, im[k] * gain
         filled += smooth[k] * inverse_power
     copy(signal.low[BLOCK:], signal.low[:BLOCK])
-    return np.float64(filled) / BLOCK
+    return np.float64(lanes.total(filled)) / BLOCK

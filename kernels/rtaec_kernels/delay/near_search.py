@@ -10,11 +10,12 @@ import numpy as np
 
 from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import LANES, Framing
-from ..base.halves import flat
 from ..base.jit import kernel
+from ..base.lane_math import at_least, at_most, root
 from ..base.pre_emphasis import Emphasis, emphasise
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, blur, copy, dot, peak, total
+from ..base.vectors import TINY, blur, copy, dot, first_reaching, flat, peak, total
 from .correlator import accumulate
 from .delay_estimator import PLAIN_SCORE, SAME_S
 
@@ -68,8 +69,8 @@ class NearSearch(State):
         block, bins = 2 * framing.hop, framing.bin_at(TOP_HZ) // LANES * LANES
         most = max(int(framing.samplerate / (2 * TOP_HZ)), 1)
         self.stride = max(n for n in range(1, most + 1) if framing.hop % (32 * n) == 0)
-        self.block_s, self.fft = 2 * framing.hop_s, Fft(framing.size)
-        self.low_fft = Fft(2 * block // self.stride)
+        self.block_s, self.fft = 2 * framing.hop_s, framing.fft(framing.size)
+        self.low_fft = framing.fft(2 * block // self.stride)
         self.same = round(SAME_S * framing.samplerate / self.stride)
         self.tilts = [Emphasis(framing.samplerate) for _ in range(2)]
         self.mic, self.ref = zeros(block), zeros(2 * block)
@@ -92,9 +93,9 @@ def _whiten(search: NearSearch, re: Floats, im: Floats) -> None:
     now, smooth = search.powers[0], search.powers[1]
     power((re, im), now)
     blur(now, smooth, 1 / 3)
-    floor = np.float32(EMPTY_SHARE * total(smooth) / len(smooth) + TINY)
-    for k in range(len(re)):
-        gain = np.float32(1) / np.sqrt(smooth[k] + floor)
+    floor = EMPTY_SHARE * total(smooth) / len(smooth) + TINY
+    for k in runs(len(re)):
+        gain = 1 / root(smooth[k] + floor)
         re[k], im[k] = re[k] * gain, im[k] * gain
 
 
@@ -108,7 +109,7 @@ def _take_block(search: NearSearch, sound: bool) -> None:
     search.heard_blocks = 0 if search.silent_s > GAP_S else search.heard_blocks + sound
     if sound:
         search.most_chance = peak(search.chance)
-        for n in range(block):
+        for n in runs(block):
             search.mic[n] *= search.taper[n]
         forward(search.fft, search.mic, block, (search.mic_re, search.mic_im))
         _whiten(search, search.mic_re, search.mic_im)
@@ -116,7 +117,7 @@ def _take_block(search: NearSearch, sound: bool) -> None:
 
 @kernel
 def _correlate(search: NearSearch, p: int) -> None:
-    f, slot = np.float32, (search.hops // 2 - p) % len(search.chance)
+    slot = (search.hops // 2 - p) % len(search.chance)
     keep, bins = (
         1 - search.block_s / MEMORY_S if search.heard_blocks > 1 else 0.0,
         len(search.mic_re),
@@ -133,27 +134,24 @@ def _correlate(search: NearSearch, p: int) -> None:
     variance = added / (2 * len(fresh) ** 2)
     search.chance[p] = keep * keep * search.chance[p] + variance
     inverse(search.low_fft, (re, im), 0, fresh)
-    most = f(MOST_SUPPORT * math.sqrt(variance))
-    for i in range(len(sums)):
-        sums[i] = f(keep) * sums[i] + min(max(fresh[i], -most), most)
+    most = MOST_SUPPORT * math.sqrt(variance)
+    for i in runs(len(sums)):
+        sums[i] = keep * sums[i] + at_most(at_least(fresh[i], -most), most)
     variance = search.chance[p] + CHANCE_FLOOR * search.most_chance + TINY
-    scale = f(1 / math.sqrt(max(variance, RINGING_SHARE * dot(sums, sums) / len(sums))))
-    for i in range(len(sums)):
+    scale = 1 / math.sqrt(max(variance, RINGING_SHARE * dot(sums, sums) / len(sums)))
+    for i in runs(len(sums)):
         scores[i] = scale * sums[i]
 
 
 @kernel
 def _find_peak(search: NearSearch) -> None:
     """Two voices of one pitch match a period earlier too. An echo has nothing before its peak."""
-    scores, width, at = flat(search.scores), len(search.fresh), 0
+    scores, width = flat(search.scores), len(search.fresh)
     top = peak(scores)
     if top < PLAIN_SCORE:
         search.score = 0.0
         return
-    while peak(scores[at : at + width]) < top:
-        at += width
-    while abs(scores[at]) < top:
-        at += 1
+    at = first_reaching(scores, top)
     rival = max(peak(scores[: max(at - search.same, 0)]), peak(scores[at + 2 * width :]))
     search.lag, search.score = at * search.stride, top if rival < RIVAL_SHARE * top else 0.0
 

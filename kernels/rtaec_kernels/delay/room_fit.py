@@ -10,6 +10,7 @@ from ..base.fir import correlate
 from ..base.framing import SEARCH_HOP
 from ..base.jit import kernel
 from ..base.lanes import WIDTH
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, dot, fill
 
@@ -54,8 +55,8 @@ def weigh_window(fit: RoomFit, mic: Floats, error: Floats) -> float:
         fit.weights[hop] = weight = 1 / (energy + floor)
         fit.energy += weight * energy
         left += weight * dot(e, e)
-        for i in range(SEARCH_HOP):
-            weighted[i] = np.float32(weight) * m[i]
+        for i in runs(SEARCH_HOP):
+            weighted[i] = weight * m[i]
     fit.explained_now = max(1 - left / fit.energy, 0.0)
     return fit.energy
 
@@ -72,8 +73,8 @@ def fit_near(fit: RoomFit, predicted: Floats, energies: Floats, lag: int, reach:
     correlate(fit.weighted, predicted[first:], cross)
     for hop in range(WINDOW_HOPS):
         weight, energy = fit.weights[hop], energies[first + (hop + 1) * SEARCH_HOP - 1 :]
-        for j in range(count):
-            power[j] += weight * energy[j]
+        for k in runs(count):
+            power[k] += weight * energy[k]
     low = longest - lag - reach
     steps, best = STEPS * (min(2 * reach, count - SIDE - 1 - low)) + 1, 0
     fit.explained = fit.rival = 0.0

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..base.fir import correlate, filter_every
 from ..base.framing import SEARCH_HOP, Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import kernel, outlined_kernel
+from ..base.lane_math import at_least
 from ..base.lanes import padded
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, copy, dot, fill, peak, slide
+from ..base.vectors import TINY, copy, copy_runs, dot, fill, first_reaching, peak, slide
 from .decimator import tilted_lowpass
 from .room_fit import REACH, SAME_PEAK, WINDOW, WINDOW_HOPS, RoomFit, fit_near, weigh_window
 
@@ -107,7 +109,7 @@ def _set_template(matcher: RoomMatcher) -> None:
     matcher.stale = False
 
 
-@kernel
+@outlined_kernel
 def _lower(matcher: RoomMatcher, row: int, hop: Floats, history: Floats) -> None:
     slide(matcher.recent[row], hop)
     recent = matcher.recent[row][matcher.factor :]
@@ -127,24 +129,24 @@ def predict(matcher: RoomMatcher, ref: Floats2) -> None:
         _lower(matcher, 2 + speaker, ref[speaker], matcher.played[speaker])
         correlate(matcher.template[speaker], matcher.played[speaker][1:], new)
     matcher.quiet = 0 if peak(new) > 0 else matcher.quiet + SEARCH_HOP
-    copy(new, matcher.predicted[at:][:SEARCH_HOP])
+    copy_runs(new, matcher.predicted[at:][:SEARCH_HOP])
     first = length + at - SEARCH_HOP + 1
     y, energy = matcher.predicted[first - 1 :], matcher.part
     running = dot(y[:SEARCH_HOP], y)
     for i in range(SEARCH_HOP):
         running += np.float64(y[i + SEARCH_HOP]) ** 2 - np.float64(y[i]) ** 2
         energy[i] = max(running, 0.0)
-    copy(energy, matcher.energies[length + at :][:SEARCH_HOP])
-    copy(energy, matcher.energies[at:][:SEARCH_HOP])
+    copy_runs(energy, matcher.energies[length + at :][:SEARCH_HOP])
+    copy_runs(energy, matcher.energies[at:][:SEARCH_HOP])
 
 
-@disjoint_kernel
+@kernel
 def _score(keep: float, weight: float, new: Floats, sums: tuple[Floats, Floats, Floats]) -> None:
-    f, (cross, power, scores) = np.float32, sums
-    for j in range(len(scores)):
-        power[j] = f(keep) * power[j] + f(weight) * new[j]
-        scores[j] = max(cross[j], f(0)) * cross[j] / (power[j] + f(TINY))
-        cross[j] *= f(KEEP)
+    cross, power, scores = sums
+    for j in runs(len(scores)):
+        power[j] = energy = keep * power[j] + weight * new[j]
+        scores[j] = at_least(cross[j], 0) * cross[j] / (energy + TINY)
+        cross[j] *= KEEP
 
 
 @kernel
@@ -157,17 +159,16 @@ def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest:
     if lags != matcher.lags:
         matcher.keep, matcher.lags = 0.0, lags
     if matcher.keep < KEEP:  # hops have gone by unsearched
-        for j in range(lags):
-            cross[j] *= np.float32(matcher.keep / KEEP)
+        for j in runs(lags):
+            cross[j] *= matcher.keep / KEEP
     first = len(predicted) - SEARCH_HOP - lags + 1
     correlate(matcher.fit.weighted[WINDOW - SEARCH_HOP :], predicted[first:], cross)
     _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], (cross, power, scores))
     matcher.mic_power = matcher.keep * matcher.mic_power + weight * dot(mic, mic)
-    matcher.keep, top, at = 1.0, peak(scores), 0
+    matcher.keep, top = 1.0, peak(scores)
     if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
         return -1
-    while scores[at] < top:
-        at += 1
+    at = first_reaching(scores, top)
     rival = max(peak(scores[: max(at - REACH, 0)]), peak(scores[min(at + REACH, lags) :]))
     return lags - 1 - at if rival < RIVAL_SHARE * top else -1
 
@@ -247,17 +248,12 @@ def likeness_elsewhere(matcher: RoomMatcher, delay: float, same: float) -> float
     """
     if matcher.keep < 1:
         return -1.0
-    f, first, removed = (
-        np.float32,
-        len(matcher.cross) - matcher.lags,
-        matcher.scores[: matcher.lags],
-    )
+    first, removed = len(matcher.cross) - matcher.lags, matcher.scores[: matcher.lags]
     cross, power = matcher.cross[first:], matcher.power[first:]
-    for j in range(len(removed)):
-        removed[j] = max(f(2 / KEEP) * cross[j] - power[j], f(0))
-    top, at = peak(removed), 0
-    while removed[at] < top:
-        at += 1
+    for j in runs(len(removed)):
+        removed[j] = at_least(2 / KEEP * cross[j] - power[j], 0)
+    top = peak(removed)
+    at = first_reaching(removed, top)
     if abs((len(removed) - 1 - at - SEARCH_HOP) * matcher.factor - delay) < same:
         return 0.0
     before, after = removed[max(at - 1, 0)], removed[min(at + 1, len(removed) - 1)]

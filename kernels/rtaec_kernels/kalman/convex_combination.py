@@ -1,11 +1,11 @@
 """The mix of a steady and a quick echo estimate that has lately left the least."""
 
-import numpy as np
-
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lanes import splat, total
+from ..base.runs import indices, runs
 from ..base.state import Floats, State, zeros
-from ..base.vectors import TINY, dot, ramp
+from ..base.vectors import TINY, ramp
 
 MEMORY_S = 0.08  # about a syllable: shorter, and the mix starts to fit the talker
 LEAST_SHARE = 0.25  # a least-squares share under this is chance, and counts as none
@@ -27,16 +27,21 @@ class ConvexCombination(State):
 @kernel
 def mix(blend: ConvexCombination, mic: Floats, steady: Floats, quick: Floats, echo: Floats) -> None:
     """Fill `echo` from one hop of the microphone and of the two filters' errors."""
-    f, gap, steady_echo = np.float32, blend.gap, blend.steady_echo
-    for n in range(len(gap)):
-        gap[n] = steady[n] - quick[n]
-    for n in range(len(gap)):
-        steady_echo[n] = mic[n] - steady[n]
+    gap, steady_echo = blend.gap, blend.steady_echo
+    errors = common = apart = splat(0)
+    for n in runs(len(gap)):
+        a, b = steady[n], quick[n]
+        gap[n], steady_echo[n] = a - b, mic[n] - a
+        errors, common, apart = (
+            errors + a * a + b * b,
+            common + a * (a - b),
+            apart + (a - b) * (a - b),
+        )
     # Least squares, with each hop weighed against its own errors so that loud talk cannot rule.
-    weight = 1 / (dot(steady, steady) + dot(quick, quick) + TINY)
-    blend.gain += blend.rate * (weight * dot(steady, gap) - blend.gain)
-    blend.energy += blend.rate * (weight * dot(gap, gap) - blend.energy)
+    weight = 1 / (total(errors) + TINY)
+    blend.gain += blend.rate * (weight * total(common) - blend.gain)
+    blend.energy += blend.rate * (weight * total(apart) - blend.energy)
     before, blend.share = blend.share, ramp(blend.gain / (blend.energy + 1e-9), LEAST_SHARE, 1.0)
-    slope = f((blend.share - before) / len(gap))
-    for n in range(len(gap)):
-        echo[n] = steady_echo[n] + (f(before) + slope * f(np.int32(n))) * gap[n]
+    slope = (blend.share - before) / len(gap)
+    for n in runs(len(gap)):
+        echo[n] = steady_echo[n] + (before + slope * indices(n)) * gap[n]

@@ -17,9 +17,11 @@ import numpy as np
 from ..base.fft import Spectrum
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel, plain
-from ..base.lanes import WIDTH, load, splat, store, where_above
+from ..base.lane_math import at_least, at_most
+from ..base.lanes import WIDTH, padded, splat
+from ..base.runs import run_at, runs
 from ..base.state import Floats, Floats2, Ints, State, zeros
-from ..base.vectors import TINY, copy, fill
+from ..base.vectors import TINY, copy, fill, flat
 from .reference_spectra import ReferenceSpectra
 
 CERTAINTY = 0.4  # c: in theory 1/2, as the error fills half a transform; its windows overlap
@@ -33,14 +35,15 @@ TREBLE_HZ = 8000.0
 TREBLE_SHARE = 1 / 3  # of the partitions,
 TREBLE_PARTITIONS = 5  # and at least 80 ms
 TOP_HZ = 16000.0  # above it, where a voice has next to nothing, about half of that
+ZONES = 3
 
 
 class Kalman(State):
     hop_s: float
     each: int  # partitions of a loudspeaker
     used: int  # those in the present tail; W is zero in the others
-    edges: Ints  # the first WIDTH bins above TREBLE_HZ, and above TOP_HZ
-    depths: Ints  # how many of them each WIDTH bins have
+    edges: Ints  # of three zones of whole lanes: up to TREBLE_HZ, up to TOP_HZ, and above
+    depths: Ints  # how many of them each zone has
     wary: bool  # U is still large, so a talker must shrink the step from the first hop on
     thrifty: bool  # the late partitions learn by turns
     odd: bool
@@ -54,76 +57,98 @@ class Kalman(State):
     error_im: Floats
     noise: Floats  # ψ
     weight: Floats  # 1 / (R + ψ)
+    step_re: Floats  # E / (R + ψ)
+    step_im: Floats
     excess: Floats  # by how much the estimate has been louder than it can be
     kept: Floats  # the share of W that survives this hop
 
     def __init__(self, framing: Framing, speakers: int, each: int, used: int = 0) -> None:
         """It starts with `used` of its partitions, or else with all."""
         self.hop_s, partitions = framing.hop_s, speakers * each
-        edges = framing.bin_at(TREBLE_HZ), framing.bin_at(TOP_HZ)
-        self.each, self.edges = each, np.array(edges, np.int64) // WIDTH + 1
-        self.used, lanes = used or each, range(framing.bins // WIDTH)
-        self.depths = np.array([plain(_depth)(self, self.used, i) for i in lanes], np.int64)
+        edges = (padded(framing.bin_at(hertz) + 1) for hertz in (TREBLE_HZ, TOP_HZ))
+        self.each, self.edges = each, np.array([0, *edges, framing.bins], np.int64)
+        self.used = used or each
+        self.depths = np.array([plain(_depth)(self.used, zone) for zone in range(ZONES)], np.int64)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
         self.error_re, self.error_im = zeros(framing.bins), zeros(framing.bins)
+        self.step_re, self.step_im = zeros(framing.bins), zeros(framing.bins)
         self.noise, self.weight, self.excess, self.kept = (zeros(framing.bins) for _ in range(4))
 
 
 @kernel
-def _depth(kalman: Kalman, used: int, lanes: int) -> int:
+def _depth(used: int, zone: int) -> int:
     shorter = min(max(math.ceil(TREBLE_SHARE * used), TREBLE_PARTITIONS), used)
-    treble = shorter if lanes < kalman.edges[1] else min(shorter // 2 + 1, used)
-    return used if lanes < kalman.edges[0] else treble
+    return used if zone == 0 else shorter if zone == 1 else min(shorter // 2 + 1, used)
 
 
 @kernel
-def add_partition(sums: Any, kalman: Kalman, at: int, x_re: Any, x_im: Any, power: Any) -> Any:
-    w_re, w_im, u = load(kalman.re, at), load(kalman.im, at), load(kalman.uncertainty, at)
-    y_re, y_im = sums[0] + w_re * x_re - w_im * x_im, sums[1] + w_re * x_im + w_im * x_re
-    return y_re, y_im, sums[2] + u * power
+def bins_of(kalman: Kalman, own: int) -> int:
+    """How many bins reach as deep as a loudspeaker's partition number `own`."""
+    depths, edges = kalman.depths, kalman.edges
+    treble = edges[3] if own < depths[2] else edges[2]
+    return treble if own < depths[1] else edges[1] if own < depths[0] else 0
 
 
-@kernel
-def _put(kalman: Kalman, k: int, sums: Any) -> None:
-    store(kalman.echo_re, k, sums[0])
-    store(kalman.echo_im, k, sums[1])
-    store(kalman.misadjustment, k, sums[2])
+@outlined_kernel
+def convolve(
+    kalman: Kalman, history: ReferenceSpectra, rows: Ints, sums: tuple[Floats, Floats, Floats]
+) -> None:
+    """Fill `sums` with Y and R, for the reference in these `rows`. Two partitions go at a time."""
+    (y_re, y_im, power), bins = sums, kalman.re.shape[1]
+    w_res, w_ims, us = flat(kalman.re), flat(kalman.im), flat(kalman.uncertainty)
+    x_res, x_ims = flat(history.re), flat(history.im)
+    for k in runs(bins):
+        y_re[k] = y_im[k] = power[k] = 0
+    for first in range(0, len(rows), kalman.each):
+        for own in range(0, kalman.used, 2):
+            at, both = (first + own) * bins, bins_of(kalman, own + 1)
+            row, older = (
+                rows[first + own] * bins,
+                rows[first + min(own + 1, kalman.used - 1)] * bins,
+            )
+            for start in range(0, bins_of(kalman, own), WIDTH):
+                k = run_at(start)
+                re, im, r = y_re[k], y_im[k], power[k]
+                w_re, w_im, x_re, x_im = (
+                    w_res[k + at],
+                    w_ims[k + at],
+                    x_res[k + row],
+                    x_ims[k + row],
+                )
+                re, im = re + w_re * x_re - w_im * x_im, im + w_re * x_im + w_im * x_re
+                r += us[k + at] * (x_re * x_re + x_im * x_im)
+                if start < both:
+                    j = k + at + bins
+                    w_re, w_im, x_re, x_im = w_res[j], w_ims[j], x_res[k + older], x_ims[k + older]
+                    re, im = re + w_re * x_re - w_im * x_im, im + w_re * x_im + w_im * x_re
+                    r += us[j] * (x_re * x_re + x_im * x_im)
+                y_re[k], y_im[k], power[k] = re, im, r
 
 
 @kernel
 def predict(one: Kalman, other: Kalman, history: ReferenceSpectra) -> None:
-    """Compute Y and R of two filters, in one pass over the reference."""
-    bins, rows = one.re.shape[1], history.rows
-    for k in range(0, bins, WIDTH):
-        sums = more = splat(0), splat(0), splat(0)
-        depth = one.depths[k // WIDTH]
-        for first in range(0, len(rows), one.each):
-            for p in range(first, first + depth):
-                at = rows[np.uint64(p)] * bins + k
-                re, im = load(history.re, at), load(history.im, at)
-                power = re * re + im * im
-                sums = add_partition(sums, one, p * bins + k, re, im, power)
-                more = add_partition(more, other, p * bins + k, re, im, power)
-        _put(one, k, sums)
-        _put(other, k, more)
+    """Compute Y and R of two filters."""
+    for kalman in (one, other):
+        convolve(
+            kalman, history, history.rows, (kalman.echo_re, kalman.echo_im, kalman.misadjustment)
+        )
 
 
 @kernel
 def _weigh_error(kalman: Kalman) -> None:
-    f = np.float32
     re, im, noise, weight = kalman.error_re, kalman.error_im, kalman.noise, kalman.weight
-    rate, misadjustment = f(kalman.hop_s / NOISE_MEMORY_S), kalman.misadjustment
-    wariness = f(WARINESS * kalman.wary)
-    for k in range(len(noise)):
+    rate, misadjustment, last = kalman.hop_s / NOISE_MEMORY_S, kalman.misadjustment, len(noise) - 1
+    weight[0] = weight[last] = 0
+    for start in range(1, last, WIDTH):
+        k = run_at(min(start, last - WIDTH))
+        weight[k] = misadjustment[k - 1] + misadjustment[k + 1]
+    for k in runs(len(noise)):
         now = re[k] * re[k] + im[k] * im[k]
-        noise[k] += rate * (now - noise[k])
-        weight[k] = max(misadjustment[k] + noise[k], wariness * now) + f(TINY)
-    inner, below, above = weight[1:-1], misadjustment[:-2], misadjustment[2:]
-    for k in range(len(inner)):
-        inner[k] += f(LEAKAGE) * (below[k] + above[k])
-    for k in range(len(weight)):
-        weight[k] = f(1) / weight[k]
+        noise[k] = usual = noise[k] + rate * (now - noise[k])
+        expected = at_least(misadjustment[k] + usual, WARINESS * kalman.wary * now)
+        weight[k] = inverse = 1 / (expected + TINY + LEAKAGE * weight[k])
+        kalman.step_re[k], kalman.step_im[k] = inverse * re[k], inverse * im[k]
 
 
 @kernel
@@ -132,16 +157,15 @@ def restrain(kalman: Kalman, mic: Spectrum, most: float) -> None:
 
     Call it every other hop.
     """
-    f, excess, (mic_re, mic_im) = np.float32, kalman.excess, mic
-    rate, ratio, shrink = f(2 * kalman.hop_s / NOISE_MEMORY_S), f(EXCESS_RATIO), f(most)
-    for k in range(len(excess)):
+    excess, (mic_re, mic_im), rate = kalman.excess, mic, 2 * kalman.hop_s / NOISE_MEMORY_S
+    for k in runs(len(excess)):
         re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
-        echo, most_heard = (
+        echo, heard = (
             re * re + im * im,
-            ratio * (mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]),
+            EXCESS_RATIO * (mic_re[k] * mic_re[k] + mic_im[k] * mic_im[k]),
         )
-        excess[k] += rate * ((echo - most_heard) / (echo + most_heard + f(TINY)) - excess[k])
-        kalman.kept[k] = f(1) - shrink * max(excess[k], f(0))
+        excess[k] = lately = excess[k] + rate * ((echo - heard) / (echo + heard + TINY) - excess[k])
+        kalman.kept[k] = 1 - most * at_least(lately, 0)
 
 
 @kernel
@@ -159,27 +183,23 @@ def clear(kalman: Kalman) -> None:
 
 
 @kernel
-def _correct_lanes(
-    kalman: Kalman, history: ReferenceSpectra, k: int, turn: tuple[int, int, int], q: Any
+def _correct_bins(
+    kalman: Kalman, history: ReferenceSpectra, p: int, zone: int, hops: int, q: Any
 ) -> None:
-    """The bins from `k` on, of the partitions in `range(*turn)`, for as many hops as its step."""
-    (start, stop, step), (wander, decay, extra, ceiling), bins = turn, q, kalman.re.shape[1]
-    w_re, w_im, uncertainty, rows = kalman.re, kalman.im, kalman.uncertainty, history.rows
-    x_res, x_ims, hops, one = history.re, history.im, splat(step), splat(1)
-    weight = hops * load(kalman.weight, k)
-    e_re, e_im = weight * load(kalman.error_re, k), weight * load(kalman.error_im, k)
-    kept, certainty = one - hops * (one - load(kalman.kept, k)), splat(CERTAINTY) * weight
-    growth, added, most = hops * splat(wander), hops * load(extra, k), load(ceiling, k)
-    for p in range(start, stop, step):
-        at, row = p * bins + k, rows[np.uint64(p)] * bins + k
-        x_re, x_im, u = load(x_res, row), load(x_ims, row), load(uncertainty, at)
-        re = load(w_re, at) + u * (x_re * e_re + x_im * e_im)
-        im = load(w_im, at) + u * (x_re * e_im - x_im * e_re)
-        u = u * (one - certainty * u * (x_re * x_re + x_im * x_im))
-        u += growth * (re * re + im * im) + splat(decay[np.uint64(p)]) * added
-        store(w_re, at, kept * re)
-        store(w_im, at, kept * im)
-        store(uncertainty, at, where_above(u, most, most, u))
+    """One zone of partition `p`, for so many `hops`."""
+    (wander, decay, extra, most), bins = q, kalman.re.shape[1]
+    w_re, w_im, uncertainty = flat(kalman.re), flat(kalman.im), flat(kalman.uncertainty)
+    x_res, x_ims, at, row = flat(history.re), flat(history.im), p * bins, history.rows[p] * bins
+    growth, share, certainty = hops * wander, hops * decay[p], CERTAINTY / hops
+    for start in range(kalman.edges[zone], kalman.edges[zone + 1], WIDTH):
+        k = run_at(start)
+        u, e_re, e_im = uncertainty[k + at], kalman.step_re[k], kalman.step_im[k]
+        a, b = hops * u * x_res[k + row], hops * u * x_ims[k + row]
+        re, im = w_re[k + at] + a * e_re + b * e_im, w_im[k + at] + a * e_im - b * e_re
+        u -= certainty * kalman.weight[k] * (a * a + b * b)
+        u += growth * (re * re + im * im) + share * extra[k]
+        kept = hops * kalman.kept[k] + (1 - hops)
+        w_re[k + at], w_im[k + at], uncertainty[k + at] = kept * re, kept * im, at_most(u, most[k])
 
 
 @outlined_kernel
@@ -197,60 +217,49 @@ def correct(
     """
     _weigh_error(kalman)
     kalman.odd, q = not kalman.odd, (wander, decay, extra, most)
-    for k in range(0, kalman.re.shape[1], WIDTH):
-        depth = kalman.depths[k // WIDTH]
+    for zone in range(len(kalman.depths)):
+        depth = kalman.depths[zone] * (kalman.edges[zone] < kalman.edges[zone + 1])
         early = math.ceil(EAGER_SHARE * depth) if kalman.thrifty else depth
         for first in range(0, len(kalman.re), kalman.each):
-            _correct_lanes(kalman, history, k, (first, first + early, 1), q)
-            _correct_lanes(kalman, history, k, (first + early + kalman.odd, first + depth, 2), q)
-
-
-@outlined_kernel
-def _bins_of(kalman: Kalman, p: int) -> int:
-    """How many bins reach as deep as partition `p`."""
-    bins, own = 0, p % kalman.each
-    for depth in kalman.depths[: len(kalman.depths) * (own < kalman.used)]:
-        bins += WIDTH if depth > own else 0
-    return bins
+            for p in range(first, first + early):
+                _correct_bins(kalman, history, p, zone, 1, q)
+            for p in range(first + early + kalman.odd, first + depth, 2):
+                _correct_bins(kalman, history, p, zone, 2, q)
 
 
 @kernel
 def adopt(kalman: Kalman, other: Kalman) -> None:
     """Take another filter's W."""
     for p in range(len(kalman.re)):
-        bins = _bins_of(kalman, p)
+        bins = bins_of(kalman, p % kalman.each)
         copy(other.re[p], kalman.re[p, :bins])
         copy(other.im[p], kalman.im[p, :bins])
 
 
-@kernel
+@outlined_kernel
 def pull(kalman: Kalman, toward: Kalman, share: float, surprise: float) -> None:
     """Move W part of the way to another filter's, and add `surprise`·|difference|² to U."""
-    f = np.float32
-    for p in range(len(kalman.re)):
-        re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
-        other_re, other_im = toward.re[p], toward.im[p]
-        for k in range(_bins_of(kalman, p)):
-            a, b = other_re[k] - re[k], other_im[k] - im[k]
-            re[k] += f(share) * a
-            im[k] += f(share) * b
-            u[k] += f(surprise) * (a * a + b * b)
+    for first in range(0, len(kalman.re), kalman.each):
+        for p in range(first, first + kalman.used):
+            re, im, u = kalman.re[p], kalman.im[p], kalman.uncertainty[p]
+            for k in runs(bins_of(kalman, p - first)):
+                a, b = toward.re[p][k] - re[k], toward.im[p][k] - im[k]
+                re[k] += share * a
+                im[k] += share * b
+                u[k] += surprise * (a * a + b * b)
 
 
 @outlined_kernel
 def resize(kalman: Kalman, used: int) -> None:
     """Give the tail so many partitions. New ones start at zero, and may hold what the last did."""
-    bins, before = kalman.re.shape[1], kalman.used
-    kalman.used = used
-    for k in range(0, bins, WIDTH):
-        old, new = _depth(kalman, before, k // WIDTH), _depth(kalman, used, k // WIDTH)
-        kalman.depths[k // WIDTH] = new
-        for first in range(0, len(kalman.re), kalman.each):
-            likely = splat(0)
-            for p in range(first + old - 2, first + old):
-                re, im = load(kalman.re, p * bins + k), load(kalman.im, p * bins + k)
-                likely += splat(0.5) * (re * re + im * im + load(kalman.uncertainty, p * bins + k))
-            for p in range(first + min(old, new), first + max(old, new)):
-                store(kalman.re, p * bins + k, splat(0))
-                store(kalman.im, p * bins + k, splat(0))
-                store(kalman.uncertainty, p * bins + k, likely)
+    re, im, u, kalman.used = kalman.re, kalman.im, kalman.uncertainty, used
+    for zone in range(len(kalman.depths)):
+        old, new = kalman.depths[zone], _depth(used, zone)
+        kalman.depths[zone] = new
+        for start in range(kalman.edges[zone], kalman.edges[zone + 1], WIDTH):
+            for first in range(0, len(re), kalman.each):
+                k, likely = run_at(start), splat(0)
+                for p in range(first + old - 2, first + old):
+                    likely += 0.5 * (re[p][k] * re[p][k] + im[p][k] * im[p][k] + u[p][k])
+                for p in range(first + min(old, new), first + max(old, new)):
+                    re[p][k], im[p][k], u[p][k] = 0, 0, likely

@@ -3,11 +3,10 @@
 While the quick one is the better, the steady one is drawn toward it; otherwise the other way round.
 """
 
-import numpy as np
-
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import fill, ramp, slide
 from .convex_combination import ConvexCombination, mix
@@ -68,7 +67,7 @@ class KalmanPair(State):
         self.steady, self.quick = (Kalman(framing, speakers, partitions, used) for _ in range(2))
         self.blend = ConvexCombination(framing)
         self.prior = Prior(framing, speakers, partitions, used)
-        self.fft, self.windows = Fft(framing.size), zeros((3, 2 * framing.hop))
+        self.fft, self.windows = framing.fft(framing.size), zeros((3, 2 * framing.hop))
         self.mic_re, self.mic_im, self.extra = (zeros(framing.bins) for _ in range(3))
         self.taps = zeros(2 * framing.hop * partitions)
 
@@ -94,8 +93,8 @@ def expect_echo(pair: KalmanPair, echo: Floats) -> None:
         fill(echo, 0.0)
         return
     steady, quick = pair.windows[0][len(echo) :], pair.windows[1][len(echo) :]
-    for n in range(len(echo)):
-        echo[n] = steady[n] + np.float32(pair.blend.share) * (quick[n] - steady[n])
+    for n in runs(len(echo)):
+        echo[n] = steady[n] + pair.blend.share * (quick[n] - steady[n])
 
 
 @kernel
@@ -108,9 +107,8 @@ def estimate_echo(pair: KalmanPair, mic: Floats, echo: Floats) -> None:
         for signal in (echo, pair.blend.gap, pair.blend.steady_echo, pair.steady.misadjustment):
             fill(signal, 0.0)
         return
-    for error in (steady_error, quick_error):
-        for n in range(len(error)):
-            error[n] = mics[n] - error[n]
+    for n in runs(len(mics)):
+        steady_error[n], quick_error[n] = mics[n] - steady_error[n], mics[n] - quick_error[n]
     mix(pair.blend, mic, steady_error[len(mic) :], quick_error[len(mic) :], echo)
 
 
@@ -119,7 +117,7 @@ def restore_clipped(pair: KalmanPair, lost: Floats) -> None:
     """Learn from this hop as if the microphone had not lost these samples to clipping."""
     for row in range(len(pair.windows)):
         newest = pair.windows[row][len(lost) :]
-        for n in range(len(lost)):
+        for n in runs(len(lost)):
             newest[n] += lost[n]
 
 
@@ -132,7 +130,7 @@ def _follow_levels(pair: KalmanPair) -> None:
     fill(ref_power, 0.0)
     for first in range(0, len(history.rows), pair.partitions):
         re, im = history.re[history.rows[first]], history.im[history.rows[first]]
-        for k in range(len(re)):
+        for k in runs(len(re)):
             ref_power[k] += re[k] * re[k] + im[k] * im[k]
     advance_prior(pair.prior, mic, ref_power)
 
@@ -172,8 +170,8 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
         wanted = try_tail(tail, steady, history, 2)
 
     step_s = prior.activity * pair.hop_s
-    novelty, extra = np.float32(QUICK_NOVELTY_PER_S * step_s), pair.extra
-    for k in range(len(extra)):
+    novelty, extra = QUICK_NOVELTY_PER_S * step_s, pair.extra
+    for k in runs(len(extra)):
         extra[k] = prior.grant[k] + novelty * prior.coupling[k]
     steady.wary = quick.wary = is_wary(pair.replay)
     steady.thrifty = quick.thrifty = prior.fresh_s <= 0 or busy

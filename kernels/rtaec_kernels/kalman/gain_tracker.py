@@ -4,12 +4,12 @@ Limiters and automatic gain ride the level from syllable to syllable. The gain i
 Kalman filter whose process noise is learned, so a steady device keeps it at 1.
 """
 
-import numpy as np
-
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_most
+from ..base.runs import indices, runs
 from ..base.state import Floats, State
-from ..base.vectors import TINY, dot
+from ..base.vectors import TINY, energies
 
 FREEDOM = 20.0  # independent samples in a hop of speech, for the noise of one measurement
 RETURN_S = 0.06  # to a gain of 1: what lasts longer is the room filter's to learn
@@ -33,9 +33,10 @@ class GainTracker(State):
 @kernel
 def track_gain(volume: GainTracker, mic: Floats, echo: Floats) -> None:
     """Take one hop and update `gain`."""
-    echo_energy, common = dot(echo, echo) + TINY, dot(mic, echo)
+    heard, estimated, common = energies(mic, echo)
+    echo_energy = estimated + TINY
     measured = min(max(common / echo_energy, 0.0), LARGEST_GAIN)
-    rest = max(dot(mic, mic) - common * common / echo_energy, 0.0) / echo_energy
+    rest = max(heard - common * common / echo_energy, 0.0) / echo_energy
     noise = rest / FREEDOM + 1e-6
     weight, rate = 1 / (1 + CLEAR_RATIO * rest) ** 2, volume.hop_s / SPREAD_MEMORY_S
     volume.spread += rate * weight * ((measured - 1) ** 2 - noise - volume.spread)
@@ -50,7 +51,6 @@ def track_gain(volume: GainTracker, mic: Floats, echo: Floats) -> None:
 @kernel
 def apply_gain(volume: GainTracker, echo: Floats) -> None:
     """Glide to the new gain over the first half of the hop."""
-    f = np.float32
-    before, change, slope = f(volume.last_gain), f(volume.gain - volume.last_gain), f(2 / len(echo))
-    for n in range(len(echo)):
-        echo[n] *= before + change * min(slope * f(n), f(1))
+    before, change, slope = volume.last_gain, volume.gain - volume.last_gain, 2 / len(echo)
+    for n in runs(len(echo)):
+        echo[n] *= before + change * at_most(slope * indices(n), 1)

@@ -4,11 +4,11 @@ The echo is no louder than the microphone, so |W|² is at most about the microph
 reference's. That ratio is handed out as uncertainty at the start, and bounds it ever after.
 """
 
-import numpy as np
-
 from ..base.fft import Spectrum
 from ..base.framing import Framing
 from ..base.jit import kernel, plain
+from ..base.lane_math import at_least, at_most
+from ..base.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, fill, total
 
@@ -70,33 +70,30 @@ def renew(prior: Prior) -> None:
 @kernel
 def expect_coupling(prior: Prior, coupling: Floats) -> None:
     """A room with this |W|² has been put in the filter, whatever the microphone has lately held."""
-    for k in range(len(coupling)):
+    for k in runs(len(coupling)):
         prior.mic_power[k] = coupling[k] * prior.ref_power[k]
-        prior.ceiling[k] = max(prior.ceiling[k], np.float32(CEILING) * coupling[k])
+        prior.ceiling[k] = at_least(prior.ceiling[k], CEILING * coupling[k])
     prior.fresh_s = 0.0
 
 
 @kernel
 def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
     """Call every other hop, with the microphone's last two hops and the reference's last four."""
-    f, (re, im) = np.float32, heard
-    mic, ref, coupling = prior.mic_power, prior.ref_power, prior.coupling
+    (re, im), mic, ref, coupling = heard, prior.mic_power, prior.ref_power, prior.coupling
     prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
-    rate = f(prior.activity * prior.step_s / MEMORY_S)
-    for k in range(len(mic)):
-        mic[k] += rate * (f(2) * (re[k] * re[k] + im[k] * im[k]) - mic[k])
+    rate = prior.activity * prior.step_s / MEMORY_S
+    for k in runs(len(mic)):
+        mic[k] += rate * (2 * (re[k] * re[k] + im[k] * im[k]) - mic[k])
         ref[k] += rate * (ref_power[k] - ref[k])
-    mic_floor, ref_floor = (
-        f(BROAD_SHARE**2 * total(mic) / len(mic)),
-        f(BROAD_SHARE**2 * total(ref) / len(ref)),
-    )
-    strongest = f(min(STRONGEST, PEAK_RATIO * total(mic) / (total(ref) + TINY)))
-    for k in range(len(mic)):
-        prior.scratch[k] = min((mic[k] + mic_floor) / (ref[k] + ref_floor + f(TINY)), strongest)
+    all_mic, all_ref, broad = total(mic), total(ref), BROAD_SHARE**2 / len(mic)
+    strongest = min(STRONGEST, PEAK_RATIO * all_mic / (all_ref + TINY))
+    for k in runs(len(mic)):
+        ratio = (mic[k] + broad * all_mic) / (ref[k] + (broad * all_ref + TINY))
+        prior.scratch[k] = at_most(ratio, strongest)
     blur(prior.scratch, coupling, 0.3)
-    boldness, most = f(BOLDNESS if prior.fresh_s > 0 else 0.0), f(CEILING)
+    boldness = BOLDNESS if prior.fresh_s > 0 else 0.0
     prior.fresh_s -= prior.activity * prior.step_s
-    for k in range(len(mic)):
-        prior.grant[k] = f(0.5) * max(boldness * coupling[k] - prior.granted[k], f(0))
-        prior.granted[k] += f(2) * prior.grant[k]
-        prior.ceiling[k] = most * coupling[k]
+    for k in runs(len(mic)):
+        prior.grant[k] = 0.5 * at_least(boldness * coupling[k] - prior.granted[k], 0)
+        prior.granted[k] += 2 * prior.grant[k]
+        prior.ceiling[k] = CEILING * coupling[k]

@@ -1,8 +1,7 @@
 """What becomes of the learned room when the echo moves, returns or changes its level."""
 
-import numpy as np
-
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats2, State, zeros
 from ..base.vectors import copy, fill
 from .filter import adopt, clear, is_used, pull
@@ -44,11 +43,11 @@ def keep_room(kept: KeptRoom, pair: KalmanPair, heads: Floats2) -> None:
 
 @kernel
 def _take_kept(kept: KeptRoom, pair: KalmanPair, gain: float) -> None:
-    f, steady = np.float32, pair.steady
+    steady = pair.steady
     resize_tail(pair, kept.used)
     for p in range(len(kept.re)):
-        for k in range(kept.re.shape[1] * is_used(steady, p)):
-            steady.re[p, k], steady.im[p, k] = f(gain) * kept.re[p, k], f(gain) * kept.im[p, k]
+        for k in runs(kept.re.shape[1] * is_used(steady, p)):
+            steady.re[p][k], steady.im[p][k] = gain * kept.re[p][k], gain * kept.im[p][k]
 
 
 @kernel
@@ -65,7 +64,7 @@ def recall_room(
 
     It may be wrong by `misfit` of its power. If it may be `foreign`, the true paths lie elsewhere.
     """
-    f, steady, prior = np.float32, pair.steady, pair.prior
+    steady, prior = pair.steady, pair.prior
     _take_kept(kept, pair, gain)
     if shift != 0:
         shift_taps(steady, pair.fft, pair.taps, shift)
@@ -73,16 +72,13 @@ def recall_room(
     fill(whole, 0.0)
     for p in range(len(kept.re)):
         re, im, u = steady.re[p], steady.im[p], steady.uncertainty[p]
-        for k in range(len(u) * is_used(steady, p)):
-            u[k] = f(doubt) * (re[k] * re[k] + im[k] * im[k])
+        for k in runs(len(u) * is_used(steady, p)):
+            u[k] = doubt * (re[k] * re[k] + im[k] * im[k])
             whole[k] += re[k] * re[k] + im[k] * im[k]
     for p in range(len(kept.re)):
-        u, share = (
-            steady.uncertainty[p],
-            f((FOREIGN_SHARE if foreign else NOVEL_SHARE) * doubt) * prior.decay[p],
-        )
-        for k in range(len(u) * is_used(steady, p)):
-            u[k] += share * whole[k]
+        u, share = steady.uncertainty[p], (FOREIGN_SHARE if foreign else NOVEL_SHARE) * doubt
+        for k in runs(len(u) * is_used(steady, p)):
+            u[k] += share * prior.decay[p] * whole[k]
         if is_used(steady, p):
             copy(u, pair.quick.uncertainty[p])
     adopt(pair.quick, steady)

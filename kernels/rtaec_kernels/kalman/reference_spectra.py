@@ -28,7 +28,7 @@ class ReferenceSpectra(State):
 
     def __init__(self, framing: Framing, speakers: int, partitions: int, least: int = 0) -> None:
         """For filters of up to so many `partitions`, and with at `least` so many slots."""
-        self.recent, self.fft = zeros((speakers, framing.size)), Fft(framing.size)
+        self.recent, self.fft = zeros((speakers, framing.size)), framing.fft(framing.size)
         self.reach = 2 * partitions
         self.slots = self.valid = max(self.reach, least)
         self.re, self.im = (zeros((speakers * self.slots, framing.bins)) for _ in range(2))

@@ -9,10 +9,10 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel
-from ..base.lanes import WIDTH, load, splat, store
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, Ints, State, zeros
-from ..base.vectors import TINY, blur, copy, dot
-from .filter import LEAKAGE, Kalman, add_partition
+from ..base.vectors import TINY, blur, copy_runs, dot, peak
+from .filter import LEAKAGE, Kalman, bins_of, convolve
 from .reference_spectra import ReferenceSpectra, find_rows
 
 SPAN_S = 1.0  # of the past: the delay search seldom takes longer
@@ -67,16 +67,14 @@ def record(replay: Replay, mic: Floats) -> None:
     """Keep one hop of the microphone, whether or not the reference plays."""
     replay.newest, replay.age = (replay.newest + 1) % len(replay.mic), replay.age + 1
     replay.known += 1
-    copy(mic, replay.mic[replay.newest])
+    copy_runs(mic, replay.mic[replay.newest])
     replay.energies[replay.newest] = dot(mic, mic)
 
 
 @kernel
 def choose_block(replay: Replay, oldest: int) -> bool:
     """Step `age` back to the next block with sound, and from `oldest` round to the newest."""
-    count, loudest = len(replay.energies), np.float32(0)
-    for energy in replay.energies:
-        loudest = max(loudest, energy)
+    count, loudest = len(replay.energies), peak(replay.energies)
     oldest = min(oldest, min(replay.known, count) - 2)
     for _ in range(oldest // 2):
         replay.age = replay.age + 2 if replay.age + 2 <= oldest else FIRST_AGE
@@ -86,54 +84,41 @@ def choose_block(replay: Replay, oldest: int) -> bool:
 
 
 @kernel
-def _predict(replay: Replay, kalman: Kalman, history: ReferenceSpectra) -> None:
-    bins, rows = len(replay.re), replay.rows
-    for k in range(0, bins, WIDTH):
-        sums = splat(0), splat(0), splat(0)
-        for first in range(0, len(rows), kalman.each):
-            for p in range(first, first + kalman.depths[k // WIDTH]):
-                row = rows[np.uint64(p)] * bins + k
-                re, im = load(history.re, row), load(history.im, row)
-                sums = add_partition(sums, kalman, p * bins + k, re, im, re * re + im * im)
-        store(replay.re, k, sums[0])
-        store(replay.im, k, sums[1])
-        store(replay.misadjustment, k, sums[2])
-
-
-@kernel
 def _weigh(replay: Replay) -> None:
-    """As the filter does, but ψ is this block's own, smoothed over bins in place of time."""
-    f, power, weight, misadjustment = np.float32, replay.power, replay.weight, replay.misadjustment
-    for k in range(len(power)):
-        weight[k] = replay.re[k] * replay.re[k] + replay.im[k] * replay.im[k]
+    """As the filter does, but ψ is this block's own, smoothed over bins in place of time.
+
+    The error and the weights are left as `_correct` needs them: E / (R + ψ) and c / (R + ψ).
+    """
+    power, weight, re, im = replay.power, replay.weight, replay.re, replay.im
+    for k in runs(len(power)):
+        weight[k] = re[k] * re[k] + im[k] * im[k]
     blur(weight, power, 0.3)
-    blur(misadjustment, weight, LEAKAGE)
-    for k in range(len(power)):
-        weight[k] = f(1) / (f(1 + 2 * LEAKAGE) * weight[k] + f(WARINESS) * power[k] + f(TINY))
+    blur(replay.misadjustment, weight, LEAKAGE)
+    for k in runs(len(power)):
+        inverse = 1 / ((1 + 2 * LEAKAGE) * weight[k] + WARINESS * power[k] + TINY)
+        re[k], im[k], weight[k] = inverse * re[k], inverse * im[k], CERTAINTY * inverse
 
 
 @kernel
 def _correct(
     replay: Replay, kalman: Kalman, other: Kalman, twins: bool, history: ReferenceSpectra
 ) -> None:
-    bins, rows = len(replay.re), replay.rows
-    for k in range(0, bins, WIDTH):
-        weight = load(replay.weight, k)
-        e_re, e_im = weight * load(replay.re, k), weight * load(replay.im, k)
-        certainty = splat(CERTAINTY) * weight
-        for first in range(0, len(rows), kalman.each):
-            for p in range(first, first + kalman.depths[k // WIDTH]):
-                at, row = p * bins + k, rows[np.uint64(p)] * bins + k
-                x_re, x_im = load(history.re, row), load(history.im, row)
-                u = load(kalman.uncertainty, at)
-                re, im = u * (x_re * e_re + x_im * e_im), u * (x_re * e_im - x_im * e_re)
-                store(kalman.re, at, load(kalman.re, at) + re)
-                store(kalman.im, at, load(kalman.im, at) + im)
+    for first in range(0, len(replay.rows), kalman.each):
+        for p in range(first, first + kalman.used):
+            x_re, x_im, u = (
+                history.re[replay.rows[p]],
+                history.im[replay.rows[p]],
+                kalman.uncertainty[p],
+            )
+            for k in runs(bins_of(kalman, p - first)):
+                a, b, e_re, e_im = u[k] * x_re[k], u[k] * x_im[k], replay.re[k], replay.im[k]
+                re, im = a * e_re + b * e_im, a * e_im - b * e_re
+                kalman.re[p][k] += re
+                kalman.im[p][k] += im
                 if twins:
-                    store(other.re, at, load(other.re, at) + re)
-                    store(other.im, at, load(other.im, at) + im)
-                learned = certainty * u * u * (x_re * x_re + x_im * x_im)
-                store(kalman.uncertainty, at, u - learned)
+                    other.re[p][k] += re
+                    other.im[p][k] += im
+                u[k] -= replay.weight[k] * (a * a + b * b)
 
 
 @outlined_kernel
@@ -146,12 +131,12 @@ def replay_block(
     """
     window, hop, heard = replay.window, replay.mic.shape[1], 0.0
     find_rows(history, replay.age, replay.rows)
-    _predict(replay, kalman, history)
+    convolve(kalman, history, replay.rows, (replay.re, replay.im, replay.misadjustment))
     inverse(fft, (replay.re, replay.im), 2 * hop, window)
     for half in range(2):
         at = (replay.newest - replay.age - 1 + half) % len(replay.mic)
         mic, error, heard = replay.mic[at], window[half * hop :], heard + replay.energies[at]
-        for n in range(hop):
+        for n in runs(hop):
             error[n] = mic[n] - error[n]
     if dot(window, window) <= heard:
         forward(fft, window, 2 * hop, (replay.re, replay.im))

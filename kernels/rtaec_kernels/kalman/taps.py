@@ -34,8 +34,7 @@ def shift_taps(kalman: Kalman, fft: Fft, scratch: Floats, shift: int) -> None:
             copy(taps[len(taps) - kept :], taps[:kept])
             fill(taps[kept:], 0.0)
         else:
-            for i in range(kept - 1, -1, -1):
-                taps[i - shift] = taps[i]
+            copy(taps, taps[len(taps) - kept :])
             fill(taps[: len(taps) - kept], 0.0)
         write_taps(kalman, fft, first, taps)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Doubles2, Floats, State, zeros
 from ..base.vectors import TINY, fill, peak, ramp, slide
 from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh
@@ -63,9 +64,8 @@ class BlockEpfes(State):
 def bend(model: BlockEpfes, ref: Floats, out: Floats) -> None:
     """out = what the curve makes of `ref`."""
     shape(model.curve, ref, out)
-    gain = np.float32(model.gain)
-    for i in range(len(out)):
-        out[i] *= gain
+    for k in runs(len(out)):
+        out[k] *= model.gain
 
 
 @kernel

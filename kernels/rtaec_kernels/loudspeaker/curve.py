@@ -4,8 +4,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import disjoint_kernel, kernel, outlined_kernel
+from ..base.lane_math import at_least, at_most
+from ..base.lanes import WIDTH
+from ..base.runs import runs
 from ..base.state import Floats, State, zeros
+from ..base.vectors import copy
 
 PIECEWISE = 0  # changes of slope between knots, on each side of zero
 LEGENDRE = 1  # the paper's L3, L5 and L7
@@ -92,10 +96,25 @@ def add_term(basis: int, k: int, scale: float, weight: float, x: Floats, out: Fl
 
 
 @kernel
+def _shape_piecewise(curve: Curve, x: Floats, out: Floats) -> None:
+    """The same as `add_term` for every k, in one pass."""
+    a, s = curve.coefficients, curve.scale
+    for i in runs(len(x)):
+        y = plain = x[i]
+        for k in range(SEGMENTS):
+            low, high = s * KNOTS[k], s * KNOTS[k + 1]
+            y += a[k] * (at_most(at_least(plain, low), high) - low)
+            y += a[SEGMENTS + k] * (at_least(at_most(plain, -low), -high) + low)
+        out[i] = y
+
+
+@outlined_kernel
 def shape(curve: Curve, x: Floats, out: Floats) -> None:
     """out = f(x); the two must not overlap."""
-    for i in range(len(x)):
-        out[i] = x[i]
+    if curve.basis == PIECEWISE and len(x) % WIDTH == 0:
+        _shape_piecewise(curve, x, out)
+        return
+    copy(x, out[: len(x)])
     for k in range(len(curve.coefficients)):
         if curve.coefficients[k] != 0:
             add_term(curve.basis, k, curve.scale, np.float64(curve.coefficients[k]), x, out)

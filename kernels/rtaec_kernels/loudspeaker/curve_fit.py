@@ -10,11 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.fft import Fft, forward
+from ..base.fir import filter_every
 from ..base.framing import Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import kernel
+from ..base.lane_math import root
+from ..base.lanes import WIDTH, splat
 from ..base.pre_emphasis import Emphasis, emphasise
+from ..base.runs import runs
 from ..base.state import Doubles, Doubles2, Floats, Floats2, Floats3, State, zeros
-from ..base.vectors import copy, dot, fill, slide
+from ..base.vectors import fill, flat, peak, slide
 from .curve import Curve, add_term
 
 EARLY_PARTITIONS = 5  # 80 ms: most of any echo's energy
@@ -46,7 +50,7 @@ class CurveFit(State):
     re: Floats3  # [age in a ring, term, bin]
     im: Floats3
     newest: int
-    root: Floats
+    row: Floats  # of the products
     signals: Floats2  # the echo estimate, u_1 ... u_n, the error; real parts, then imaginary
     products: Doubles2
     gram: Doubles2  # G
@@ -55,16 +59,17 @@ class CurveFit(State):
     residue: float  # the weighted energy of the error, over the same memory
 
     def __init__(self, framing: Framing, terms: int, partitions: int) -> None:
-        self.block_s, bins = 2 * framing.hop_s, framing.bin_at(TOP_HZ)
+        self.block_s, bins = 2 * framing.hop_s, framing.bin_at(TOP_HZ) // WIDTH * WIDTH
         most = max(framing.samplerate // LOWEST_RATE, 1)
         self.stride = max(n for n in range(1, most + 1) if framing.hop % n == 0)
         size = framing.size // self.stride
-        self.fft, self.terms = Fft(size), zeros((terms, size))
+        self.fft, self.terms = framing.fft(size), zeros((terms, size))
         self.tilts = [Emphasis(framing.samplerate // self.stride) for _ in range(terms)]
         self.ref, self.plain = zeros(size // 2), zeros(size // 2)
         shape = min(EARLY_PARTITIONS, partitions), terms, bins
         self.re, self.im = zeros(shape), zeros(shape)
-        self.root, self.signals = zeros(bins), zeros((terms + 2, 2 * bins))
+        rows = (terms + 5) // 4 * 4  # products are made four at a time
+        self.row, self.signals = zeros(rows), zeros((rows, 2 * bins))
         self.products = zeros((terms + 2, terms + 2), np.float64)
         self.gram, self.cross = zeros((terms + 1,) * 2, np.float64), zeros(terms + 1, np.float64)
 
@@ -83,55 +88,42 @@ def take_block(fit: CurveFit, curve: Curve, gain: float, ref: Floats) -> None:
     fit.newest = (fit.newest + 1) % len(fit.re)
     re, im, terms = fit.re[fit.newest], fit.im[fit.newest], fit.terms
     for k in range(len(terms)):
-        forward(fit.fft, terms[k], 0, (re[k], im[k]))
-
-
-@disjoint_kernel
-def _add_product(
-    a_re: Floats, a_im: Floats, b_re: Floats, b_im: Floats, re: Floats, im: Floats
-) -> None:
-    for k in range(len(re)):
-        re[k] += a_re[k] * b_re[k] - a_im[k] * b_im[k]
-        im[k] += a_re[k] * b_im[k] + a_im[k] * b_re[k]
+        if peak(terms[k]) > 0:
+            forward(fit.fft, terms[k], 0, (re[k], im[k]))
+        else:  # the reference has stayed under this knot
+            fill(re[k], 0.0)
+            fill(im[k], 0.0)
 
 
 @kernel
 def correlate(fit: CurveFit, curve: Curve, room: RoomFilter, first: int) -> None:
     """Fill `products`. The loudspeaker's partitions in `room` begin at `first`."""
-    signals, bins, terms = fit.signals, len(fit.root), len(fit.tilts)
-    for k in range(terms):
-        u = signals[1 + k]
-        fill(u, 0.0)
-        for p in range(len(fit.re)):
-            age = (fit.newest - p) % len(fit.re)
-            w_re, w_im = room.re[first + p], room.im[first + p]
-            _add_product(w_re, w_im, fit.re[age, k], fit.im[age, k], u[:bins], u[bins:])
-    copy(room.echo_re, signals[0][:bins])
-    copy(room.echo_im, signals[0][bins:])
-    copy(room.error_re, signals[terms + 1][:bins])
-    copy(room.error_im, signals[terms + 1][bins:])
-    for k in range(bins):
-        fit.root[k] = np.sqrt(room.weight[k])
-    for row in range(terms + 2):
-        re, im = signals[row][:bins], signals[row][bins:]
-        for k in range(bins):
-            re[k] *= fit.root[k]
-            im[k] *= fit.root[k]
-    linear = signals[0]
-    for k in range(terms):
-        u, a = signals[1 + k], curve.coefficients[k]
-        for i in range(len(linear)):
-            linear[i] -= a * u[i]
-    products = fit.products
+    (ages, terms, bins), signals, pitch = fit.re.shape, fit.signals, room.re.shape[1]
+    w_res, w_ims, x_res, x_ims = flat(room.re), flat(room.im), flat(fit.re), flat(fit.im)
+    linear, error = signals[0], signals[terms + 1]
+    for k in runs(bins):
+        scale, y_re, y_im = root(room.weight[k]), room.echo_re[k], room.echo_im[k]
+        for term in range(terms):
+            re, im, age = splat(0), splat(0), fit.newest
+            for p in range(first, first + ages):
+                w, x = k + p * pitch, k + (age * terms + term) * bins
+                re += w_res[w] * x_res[x] - w_ims[w] * x_ims[x]
+                im += w_res[w] * x_ims[x] + w_ims[w] * x_res[x]
+                age = age - 1 if age else ages - 1
+            u, a = signals[1 + term], curve.coefficients[term]
+            u[k], u[k + bins], y_re, y_im = scale * re, scale * im, y_re - a * re, y_im - a * im
+        linear[k], linear[k + bins] = scale * y_re, scale * y_im
+        error[k], error[k + bins] = scale * room.error_re[k], scale * room.error_im[k]
     for i in range(terms + 2):
+        filter_every(signals[i], flat(signals), 2 * bins, fit.row[: (i + 4) // 4 * 4])
         for j in range(i + 1):
-            products[i, j] = products[j, i] = dot(signals[i], signals[j])
+            fit.products[i, j] = fit.products[j, i] = fit.row[j]
 
 
 @kernel
 def gather(fit: CurveFit, curve: Curve) -> None:
     """Add the block's `products` to G and r."""
-    products, bins, terms = fit.products, len(fit.root), len(fit.tilts)
+    products, bins, terms = fit.products, fit.re.shape[2], len(fit.tilts)
     error = terms + 1
     # Old evidence fades only as new arrives, so the curve outlasts pauses and double talk.
     fit.heard = heard = products[0, 0] / (products[0, 0] + bins)

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..base.fft import Fft, inverse
 from ..base.framing import Framing
-from ..base.jit import disjoint_kernel, kernel
+from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, Floats3, State, zeros
 from ..base.vectors import TINY, copy, dot, fill
 from .curve_fit import CurveFit, RoomFilter
@@ -61,29 +62,29 @@ def take_played(fit: GainFit, tilted: Floats) -> None:
         newest[n] = tilted[np.uint64(n * fit.stride)]
 
 
-@disjoint_kernel
+@kernel
 def _add_conjugate_product(w_re: Floats, w_im: Floats, x: Floats2, out: Floats2) -> None:
     for part in range(0, 4, 2):
         x_re, x_im, re, im = x[part], x[part + 1], out[part], out[part + 1]
-        for k in range(len(x_re)):
+        for k in runs(len(x_re)):
             re[k] += w_re[k] * x_re[k] + w_im[k] * x_im[k]
             im[k] += w_re[k] * x_im[k] - w_im[k] * x_re[k]
 
 
 @kernel
 def _weigh_block(fit: GainFit, room: RoomFilter) -> None:
-    f, weights, bins = np.float32, fit.weights, len(fit.weights)
+    weights, bins = fit.weights, len(fit.weights)
     parts = room.error_re[:bins], room.error_im[:bins], room.echo_re[:bins], room.echo_im[:bins]
     error = dot(parts[0], parts[0]) + dot(parts[1], parts[1])
     echo = dot(parts[2], parts[2]) + dot(parts[3], parts[3])
-    floor = f((ERROR_FLOOR * error + ECHO_FLOOR * echo) / bins)
-    for k in range(bins):
-        weights[k] = room.weight[k] / (f(1) + floor * room.weight[k])
+    floor = (ERROR_FLOOR * error + ECHO_FLOOR * echo) / bins
+    for k in runs(bins):
+        weights[k] = room.weight[k] / (1 + floor * room.weight[k])
     fit.newest = (fit.newest + 1) % len(fit.spectra)
     newest = fit.spectra[fit.newest]
     for part in range(4):
         source, target = parts[part], newest[part]
-        for k in range(bins):
+        for k in runs(bins):
             target[k] = weights[k] * source[k]
     fit.misfit = dot(newest[0], parts[0]) + dot(newest[1], parts[1])
 
@@ -102,7 +103,7 @@ def send_back(fit: GainFit, room: RoomFilter, first: int) -> None:
         sums, frame = fit.sums[row], fit.frames[row]
         copy(frame[block:], sums)
         inverse(fit.fft, (back[2 * row], back[2 * row + 1]), 0, frame)
-        for n in range(block):
+        for n in runs(block):
             sums[n] += frame[n]
     played, size = fit.played[:block], block // STEPS_PER_BLOCK
     parseval = block * fit.stride

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from .compressor import Compressors, compress
 from .level_detector import LEVELS, STEPS_PER_HOP, LevelDetector, age, detect, read_levels
@@ -41,8 +42,8 @@ def limit(limiter: Limiter, ref: Floats, out: Floats, recording: bool) -> None:
     """
     f, ramp, size = np.float32, limiter.ramp, len(limiter.ramp)
     if not (limiter.engaged or recording or f(limiter.last_gain) != f(limiter.makeup)):
-        for n in range(len(ref)):
-            out[n] = ref[n] * f(limiter.last_gain)
+        for k in runs(len(ref)):
+            out[k] = ref[k] * limiter.last_gain
         return
     detect(limiter.detector, ref)
     if limiter.engaged:

@@ -12,7 +12,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.pre_emphasis import Emphasis, emphasise
 from ..base.state import Floats, State, zeros
-from ..base.vectors import TINY, dot, ramp
+from ..base.vectors import TINY, energies, ramp
 
 MATCH_MEMORY_S = 0.04  # of clear echo: a wrong estimate is heard for no longer
 USUAL_SHARE = 0.1  # of the usual power: a hop far quieter than that says little
@@ -61,29 +61,27 @@ class DivergenceGuard(State):
 
 
 @kernel
-def _regress(
-    guard: DivergenceGuard, match: float, mic: Floats, echo: Floats, usual: float
-) -> float:
+def _regress(guard: DivergenceGuard, match: float, sums: tuple[float, ...], usual: float) -> float:
     """One step of a match. A hop counts as far as the estimate is not drowned by the rest."""
-    energy = dot(echo, echo)
-    scale = max(dot(mic, mic), energy) + USUAL_SHARE * usual + TINY
-    return match + guard.hop_s / MATCH_MEMORY_S * (dot(mic, echo) - match * energy) / scale
+    heard, estimated, common = sums
+    scale = max(heard, estimated) + USUAL_SHARE * usual + TINY
+    return match + guard.hop_s / MATCH_MEMORY_S * (common - match * estimated) / scale
 
 
 @kernel
-def _energies(mic: Floats, echo: Floats) -> tuple[float, float, float]:
-    """Of the microphone, the estimate and their difference."""
-    heard, estimated = dot(mic, mic), dot(echo, echo)
-    return heard, estimated, max(heard - 2 * dot(mic, echo) + estimated, 0.0)
+def _with_difference(sums: tuple[float, ...]) -> tuple[float, float, float]:
+    """The energies of the microphone, the estimate and their difference."""
+    heard, estimated, common = sums
+    return heard, estimated, max(heard - 2 * common + estimated, 0.0)
 
 
 @kernel
 def is_dead(mic: Floats) -> bool:
     """Whether all samples are the same, as no working microphone's are."""
-    changes = 0
-    for i in range(len(mic)):
-        changes += mic[i] != mic[0]
-    return changes == 0
+    for sample in mic:
+        if sample != mic[0]:
+            return False
+    return True
 
 
 @kernel
@@ -98,7 +96,8 @@ def update_guard(
     if dead:
         guard.last_share = guard.share = 0.0
         return
-    heard, estimated, left = _energies(mic, echo)
+    plain = energies(mic, echo)
+    heard, estimated, left = _with_difference(plain)
     guard.overestimating = left > OVER_RATIO * heard
     clear = min(4 * estimated / (heard + 0.01 * guard.mic_power + TINY), 1.0)
     rate = clear * guard.hop_s / ERLE_MEMORY_S
@@ -109,20 +108,21 @@ def update_guard(
     guard.erle_db += (
         rate * min(heard / (guard.mic_power + TINY), 1.0) * (removed_db - guard.erle_db)
     )
-    guard.plain_match = _regress(guard, guard.plain_match, mic, echo, guard.mic_power)
+    guard.plain_match = _regress(guard, guard.plain_match, plain, guard.mic_power)
 
     emphasise(guard.mic_tilt, mic, guard.mic)
     emphasise(guard.echo_tilt, echo, guard.echo)
-    heard, estimated, left = _energies(guard.mic, guard.echo)
+    tilted, slow = energies(guard.mic, guard.echo), energies(guard.mic, steady)
+    heard, estimated, left = _with_difference(tilted)
     guard.pausing = estimated < PAUSE_SHARE * guard.usual
     guard.usual += rate * (estimated - guard.usual)
-    guard.match = _regress(guard, guard.match, guard.mic, guard.echo, guard.usual)
-    guard.steady_match = _regress(guard, guard.steady_match, guard.mic, steady, guard.usual)
+    guard.match = _regress(guard, guard.match, tilted, guard.usual)
+    guard.steady_match = _regress(guard, guard.steady_match, slow, guard.usual)
     guard.recent_mic += guard.hop_s / RECENT_MEMORY_S * (heard - guard.recent_mic)
     guard.recent_error += guard.hop_s / RECENT_MEMORY_S * (left - guard.recent_error)
 
     guard.cancelling = guard.recent_mic > PROOF_RATIO * guard.recent_error
-    steady_left = _energies(guard.mic, steady)[2]
+    steady_left = _with_difference(slow)[2]
     guard.good_hops = guard.good_hops + 1 if heard > CONFIRM_RATIO * steady_left else 0
     guard.confirmed = guard.good_hops >= CONFIRM_HOPS
     if guard.match < TROUBLE_MATCH:

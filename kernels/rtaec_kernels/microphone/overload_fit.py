@@ -8,8 +8,11 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_least, largest
+from ..base.lanes import splat
+from ..base.runs import runs
 from ..base.state import Doubles, Floats, Floats2, State, zeros
-from ..base.vectors import TINY, dot
+from ..base.vectors import TINY, energies, flat
 
 LEVELS = 24  # for each sign, evenly up to its peak: a knee is placed to a quarter of one
 MEMORY_S = 0.4  # of loud, clear echo: the filter improves with the curve, and old estimates mislead
@@ -38,23 +41,24 @@ def clarity(heard: float, left: float) -> float:
 @kernel
 def misfit(mic: Floats, estimate: Floats) -> float:
     """The energy that the best gain on `estimate` leaves of `mic`."""
-    common = max(dot(mic, estimate), 0.0)
-    return max(dot(mic, mic) - common * common / (dot(estimate, estimate) + TINY), 0.0)
+    heard, estimated, common = energies(mic, estimate)
+    return max(heard - max(common, 0.0) ** 2 / (estimated + TINY), 0.0)
 
 
 @kernel
 def forget(fit: OverloadFit, keep: float) -> None:
-    for level in range(len(fit.sums)):
-        for column in range(4):
-            fit.sums[level, column] *= np.float32(keep)
+    sums = flat(fit.sums)
+    for k in runs(len(sums)):
+        sums[k] *= keep
 
 
 @kernel
 def gather(fit: OverloadFit, mic: Floats, echo: Floats, weight: float) -> None:
     """Add one hop, which counts by `weight`."""
-    f, sums, high, low = np.float32, fit.sums, np.float32(TINY), np.float32(TINY)
-    for n in range(len(mic)):
-        high, low = max(high, mic[n]), max(low, -mic[n])
+    f, sums, highs, lows = np.float32, fit.sums, splat(TINY), splat(TINY)
+    for k in runs(len(mic)):
+        highs, lows = at_least(mic[k], highs), at_least(0 - mic[k], lows)
+    high, low = largest(highs), largest(lows)
     fallen = 1 - weight * fit.hop_s / PEAK_MEMORY_S
     fit.peaks[0], fit.peaks[1] = max(fallen * fit.peaks[0], high), max(fallen * fit.peaks[1], low)
     forget(fit, 1 - weight * fit.hop_s / MEMORY_S)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..base.halves import flat
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store, total
 from ..base.linear_prediction import add_spectrum, design, whiten
-from ..base.vectors import TINY, copy, dot
+from ..base.vectors import TINY, copy, dot, flat
 from .filter import AdaptiveNlms
 from .meter import Meter
 

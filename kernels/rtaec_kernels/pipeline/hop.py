@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, Floats2
 from ..base.stopwatch import DELAY, GAIN, MICROPHONE, lap
-from ..base.vectors import copy, dot
+from ..base.vectors import copy, copy_runs, dot
 from ..delay.delay_estimator import SAME_S, Clues
 from ..delay.room_matcher import likeness_elsewhere
 from ..microphone.dc_blocker import track_dc
@@ -47,10 +48,10 @@ MIX_RATIO = 0.7  # from one loudspeaker to the next: neither equal nor opposite 
 
 @kernel
 def mix(speakers: Floats2, out: Floats) -> None:
-    copy(speakers[0], out)
+    copy_runs(speakers[0], out)
     for speaker in range(1, len(speakers)):
-        weight, samples = np.float32(MIX_RATIO ** (1 + (speaker - 1) % 3)), speakers[speaker]
-        for i in range(len(out)):
+        weight, samples = MIX_RATIO ** (1.0 + (speaker - 1) % 3), speakers[speaker]
+        for i in runs(len(out)):
             out[i] += weight * samples[i]
 
 

@@ -1,13 +1,12 @@
 """The whole signal path with the Kalman filter. Its output is one hop, less a sample, late."""
 
-import numpy as np
-
 from ..base.denormals import flush_denormals, restore_denormals
 from ..base.jit import kernel
 from ..base.pre_emphasis import emphasise, restore
+from ..base.runs import runs
 from ..base.state import Floats2, State
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy, copy_column
+from ..base.vectors import copy_column, copy_runs
 from ..delay.clock_drift import aim_head, measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read
@@ -60,8 +59,8 @@ def _undo_overload(own: KalmanChannel) -> None:
     lap(channel.watch, ROOM)
     expect_echo(own.pair, channel.echo)
     restore(own.echo_tilt, channel.echo)
-    own.echo_tilt.last, gain = last, np.float32(channel.guard.share * own.volume.gain)
-    for n in range(len(channel.echo)):
+    own.echo_tilt.last, gain = last, channel.guard.share * own.volume.gain
+    for n in runs(len(channel.echo)):
         channel.echo[n] *= gain
     restore_hop(channel.restoration, channel.overload, channel.mic, channel.echo)
     lap(channel.watch, MICROPHONE)
@@ -87,7 +86,7 @@ def _cancel(own: KalmanChannel, adapting: bool) -> None:
     follow_overload(channel, adapting)
     if clip(own.clipping, channel.mic, channel.echo):
         restore_clipped(pair, own.clipping.tilted)
-    copy(pair.blend.gap, channel.gap)
+    copy_runs(pair.blend.gap, channel.gap)
     check_estimate(channel, pair.blend.steady_echo)
     remove_echo(channel, 0, len(channel.mic))
 

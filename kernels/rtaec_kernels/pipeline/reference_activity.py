@@ -5,7 +5,7 @@ import math
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, State
-from ..base.vectors import dot, peak, total
+from ..base.vectors import dot, first_reaching, peak, total
 
 LEVEL_MEMORY_S = 0.03  # shorter than the gap between two words
 FLOOR_RISE_DB_PER_S = 10.0  # steady hiss becomes floor in seconds; a sentence does not
@@ -58,9 +58,7 @@ class ReferenceActivity(State):
 
 @kernel
 def _is_tone(ref: ReferenceActivity, spectrum: Floats) -> bool:
-    top, at = peak(spectrum), 0
-    while spectrum[at] < top:
-        at += 1
+    at = first_reaching(spectrum, peak(spectrum))
     around = spectrum[max(at - ref.tone_bins, 0) : at + ref.tone_bins + 1]
     return total(around) >= TONE_SHARE * total(spectrum)
 

@@ -5,10 +5,11 @@ nothing is added. Each bin is let through at the level of that noise, lowered: t
 where it is alone, and what is left of the echo, flattened to that level, elsewhere.
 """
 
-import numpy as np
-
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_least, at_most, root
+from ..base.lanes import where_above
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy, total
 from .bands import spread
@@ -47,13 +48,13 @@ class NoiseEstimator(State):
 @kernel
 def estimate_noise(estimator: NoiseEstimator, error: Floats, residual: Floats, talk: float) -> None:
     """Follow the least power of the last few seconds, but not upward where that may be echo."""
-    f, smooth, noise, hop_s = np.float32, estimator.smooth, estimator.power, estimator.hop_s
+    smooth, noise, hop_s = estimator.smooth, estimator.power, estimator.hop_s
     if total(error) < SILENT_POWER * len(error) ** 2:  # a muted input says nothing about the room
         return
     estimator.hops += 1
     blur(error, estimator.blurred, 0.25)
-    rate = f(0.4 if estimator.hops <= START_HOPS else hop_s / SMOOTHING_S)
-    for k in range(len(noise)):
+    rate = 0.4 if estimator.hops <= START_HOPS else hop_s / SMOOTHING_S
+    for k in runs(len(noise)):
         smooth[k] += rate * (estimator.blurred[k] - smooth[k])
     now, last, first = estimator.lows[0], estimator.lows[1], estimator.lows[2]
     if estimator.hops <= START_HOPS:
@@ -64,19 +65,13 @@ def estimate_noise(estimator: NoiseEstimator, error: Floats, residual: Floats, t
         copy(last, first)
         copy(now, last)
         copy(smooth, now)
-    fall, rise, bias, echo_weight = (
-        f(hop_s / FALL_S),
-        f(hop_s / RISE_S * (1 - TALK_SLOWDOWN * talk)),
-        f(BIAS),
-        f(ECHO_WEIGHT),
-    )
-    for k in range(len(noise)):
-        now[k] = min(now[k], smooth[k])
-        target = bias * min(now[k], min(last[k], first[k]))
-        clear = target / (target + echo_weight * residual[k] + f(TINY))
-        noise[k] += (fall if target < noise[k] else rise * clear * clear) * (
-            min(target, f(LARGEST_RISE) * noise[k] + f(TINY)) - noise[k]
-        )
+    fall, rise = hop_s / FALL_S, hop_s / RISE_S * (1 - TALK_SLOWDOWN * talk)
+    for k in runs(len(noise)):
+        now[k] = low = at_most(now[k], smooth[k])
+        target = BIAS * at_most(low, at_most(last[k], first[k]))
+        clear = target / (target + ECHO_WEIGHT * residual[k] + TINY)
+        speed = where_above(noise[k], target, fall, rise * clear * clear)
+        noise[k] += speed * (at_most(target, LARGEST_RISE * noise[k] + TINY) - noise[k])
 
 
 @kernel
@@ -88,12 +83,12 @@ def keep_noise(estimator: NoiseEstimator) -> None:
 def recall_noise(estimator: NoiseEstimator) -> None:
     """A microphone muted to its own floor has come back, and the room's noise with it."""
     kept, noise = estimator.kept, estimator.power
-    for k in range(len(noise)):
-        noise[k] = max(noise[k], kept[k])
+    for k in runs(len(noise)):
+        noise[k] = at_least(noise[k], kept[k])
     for row in range(len(estimator.lows)):
         low = estimator.lows[row]
-        for k in range(len(low)):
-            low[k] = max(low[k], kept[k] * np.float32(1 / BIAS))
+        for k in runs(len(low)):
+            low[k] = at_least(low[k], kept[k] * (1 / BIAS))
 
 
 @kernel
@@ -101,10 +96,9 @@ def add_comfort_noise(
     logits: Floats, error: Floats, noise: Floats, scratch: Floats, gain: Floats
 ) -> None:
     """Raise `gain`. `logits`, the network's for each band, are used up."""
-    f = np.float32
-    for b in range(len(logits)):
-        logits[b] = f(MASKING * MOST_COMFORT) * sigmoid(logits[b])
+    for b in runs(len(logits)):
+        logits[b] = MASKING * MOST_COMFORT * sigmoid(logits[b])
     spread(logits, scratch)
-    for k in range(len(gain)):
-        reach = f(NOISE_REACH) * noise[k] + f(TINY)
-        gain[k] += (f(1) - gain[k]) * scratch[k] * np.sqrt(reach / (error[k] + reach))
+    for k in runs(len(gain)):
+        reach = NOISE_REACH * noise[k] + TINY
+        gain[k] += (1 - gain[k]) * scratch[k] * root(reach / (error[k] + reach))

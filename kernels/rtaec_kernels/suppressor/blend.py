@@ -5,10 +5,9 @@ mean is taken, which is closer to the voice than either. In a pause their produc
 is whole, and what either doubts is gone.
 """
 
-import numpy as np
-
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import ramp
 
@@ -31,10 +30,10 @@ class Blend(State):
 @kernel
 def blend_gains(blend: Blend, near_end: float, gain: Floats) -> None:
     """Take one hop, with that probability of a talker. `gain` is the denoiser's, and is changed."""
-    f, plain, hop_s = np.float32, blend.plain, blend.hop_s
+    plain, hop_s = blend.plain, blend.hop_s
     earned_s = (HOLD_S + FADE_S) * ramp(near_end, DOUBTED, BELIEVED)
     blend.left_s = max(min(earned_s, blend.left_s + hop_s * FADE_S / RISE_S), blend.left_s - hop_s)
-    talk = f(ramp(blend.left_s, 0.0, FADE_S))
-    for k in range(len(gain)):
-        mean, product = gain[k] + f(PLAIN_SHARE) * (plain[k] - gain[k]), gain[k] * plain[k]
+    talk = ramp(blend.left_s, 0.0, FADE_S)
+    for k in runs(len(gain)):
+        mean, product = gain[k] + PLAIN_SHARE * (plain[k] - gain[k]), gain[k] * plain[k]
         gain[k] = product + talk * (mean - product)

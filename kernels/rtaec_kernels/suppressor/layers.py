@@ -1,41 +1,76 @@
-"""The network's three kinds of layer: dense, dense and shared by all bands, and an LSTM's gates."""
+"""The network's three kinds of layer: dense, dense and shared by all bands, and an LSTM's gates.
+
+The first two work in whole numbers, which are scaled so that no sum can overflow.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.halves import flat, load_halves
-from ..base.jit import disjoint_kernel, kernel
-from ..base.lanes import WIDTH, load, splat, store
-from ..base.state import Floats, Floats2, Floats3, State, zeros
+from ..base.fixed_point import (
+    LARGEST,
+    Pairs,
+    Pairs2,
+    add_products,
+    as_floats,
+    load_pairs,
+    no_sums,
+    splat_pair,
+    split_bytes,
+    store_pairs,
+)
+from ..base.jit import kernel, outlined_kernel
+from ..base.lane_math import at_least, at_most, magnitude
+from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.runs import runs
+from ..base.state import Floats, Floats2, State, zeros
+from ..base.vectors import TINY
 
 Array = NDArray[np.floating[Any]]
 
 ROWS = 4  # outputs of a shared layer made at once: eight registers of sums under AVX2
+UNIT = 1024.0  # steps for 1 in a shared layer's input: up to 32, twice what calls give
+LARGEST_BYTE = 127
 TANH_LIMIT = 4.97  # where the continued fraction reaches 1
 
 
-class Dense(State):
-    """Its weights are read once a hop each, so they are kept in 16 bits (bfloat16)."""
+def in_bytes(weights: Array) -> tuple[Array, Array]:
+    """A dense layer's weights as whole numbers of 8 bits, and each output's step."""
+    steps = np.abs(weights).max(1, keepdims=True) / LARGEST_BYTE + TINY
+    return np.rint(weights / steps), steps
 
-    weights: Floats3  # [32 outputs, input, lane]: each word holds two, 16 outputs apart
+
+def _paired(first: Array, second: Array) -> Pairs:
+    pairs = np.stack([first, second], -1).astype(np.int16, order="C").view(np.int32)[..., 0]
+    aligned = zeros(pairs.shape, np.int32)
+    aligned[:] = pairs
+    return aligned
+
+
+class Dense(State):
+    """Its weights are read once a hop each, so they are kept in 8 bits."""
+
+    # [32 outputs · pair of inputs, lane]. A pair is an input from each half of them, and each of
+    # its two numbers holds the weights of two outputs, 16 apart.
+    weights: Pairs2
+    steps: Floats
     bias: Floats
 
     def __init__(self, weights: Array, bias: Array) -> None:
         padding = -len(bias) % (2 * WIDTH)
-        self.bias = zeros(len(bias) + padding)
-        self.bias[: len(bias)] = bias
-        bits = np.pad(weights.astype(np.float32), ((0, padding), (0, 0))).view(np.uint32)
-        low, high = ((bits + 0x8000) >> 16).reshape(-1, 2, WIDTH, bits.shape[1]).swapaxes(0, 1)
-        self.weights = zeros((len(low), bits.shape[1], WIDTH))
-        self.weights.view(np.uint32)[:] = (low | high << 16).swapaxes(1, 2)
+        whole, steps = in_bytes(np.pad(weights, ((0, padding), (0, 0))))
+        self.bias, self.steps = zeros(len(whole)), zeros(len(whole))
+        self.bias[: len(bias)], self.steps[:] = bias, steps[:, 0] / 256
+        high, low = whole.reshape(-1, 2, WIDTH, whole.shape[1]).transpose(1, 0, 3, 2)
+        self.weights = _paired(*np.split(256 * high + low % 256, 2, 1)).reshape(-1, WIDTH)
 
 
 class Shared(State):
     """Two sets of weights: the second is for the last WIDTH bands that `bias` has."""
 
-    weights: Floats3  # [set and ROWS outputs, input, output]
+    weights: Pairs2  # [set and ROWS outputs, neighbour · pair of inputs · output]
+    steps: Floats  # [set · output]
     bias: Floats2  # [output, band]
     reach: int  # neighbours on each side that a band sees
 
@@ -43,81 +78,127 @@ class Shared(State):
         """`weights` are [set, output, input, neighbour]."""
         padding, self.reach = (0, -len(bias) % ROWS), weights.shape[3] // 2
         rows = np.pad(weights.swapaxes(2, 3).reshape(2, len(bias), -1), ((0, 0), padding, (0, 0)))
-        blocks = rows.reshape(-1, ROWS, rows.shape[2]).swapaxes(1, 2)
-        self.weights, self.bias = zeros(blocks.shape), zeros((rows.shape[1], bias.shape[1]))
-        self.weights[:], self.bias[: len(bias)] = blocks, bias
+        sizes = np.abs(rows)
+        bound = np.maximum(sizes.max(2), sizes.sum(2) / 2)[..., None]
+        steps = bound / (LARGEST - rows.shape[2]) + TINY  # leaves room for each one's rounding
+        blocks = np.rint(rows / steps).reshape(-1, ROWS, rows.shape[2]).swapaxes(1, 2)
+        self.weights = _paired(blocks[:, ::2], blocks[:, 1::2]).reshape(len(blocks), -1)
+        self.steps = (steps.ravel() / UNIT).astype(np.float32)
+        self.bias = zeros((rows.shape[1], bias.shape[1]))
+        self.bias[: len(bias)] = bias
+
+
+@outlined_kernel
+def dense(layer: Dense, x: Floats, pairs: Pairs, out: Floats) -> None:
+    """out = bias + weights·x. `pairs` is scratch, and `x` must have zeros up to whole lanes."""
+    weights, bias, steps, sizes = layer.weights, layer.bias, layer.steps, splat(0)
+    count = 2 * WIDTH * len(weights) // len(bias)
+    for i in range(0, 2 * count, WIDTH):
+        sizes += magnitude(load(x, i))
+    step = (total(sizes) + np.float32(TINY)) / np.float32(LARGEST)
+    for i in range(0, count, WIDTH):
+        store_pairs(pairs, i, load(x, i) * (1 / step), load(x, count + i) * (1 / step))
+    for block in range(len(bias) // (2 * WIDTH)):
+        first = second = no_sums()
+        for i in range(0, count, 2):
+            for j in (i, i + 1):
+                high, low = split_bytes(load_pairs(weights, (block * count + j) * WIDTH))
+                pair = splat_pair(pairs, j)
+                first, second = add_products(first, high, pair), add_products(second, low, pair)
+        for at, sums in ((2 * WIDTH * block, first), (2 * WIDTH * block + WIDTH, second)):
+            store(out, at, load(bias, at) + as_floats(sums) * (step * load(steps, at)))
 
 
 @kernel
-def dense(layer: Dense, x: Floats, out: Floats) -> None:
-    """out = bias + weights·x, for an even number of inputs."""
-    weights, inputs, u = layer.weights, layer.weights.shape[1], np.uint64
-    for block in range(len(weights)):
-        at = 2 * WIDTH * block
-        a, b, c, d = load(layer.bias, at), load(layer.bias, at + WIDTH), splat(0), splat(0)
-        for i in range(0, inputs, 2):
-            even, odd, start = splat(x[u(i)]), splat(x[u(i + 1)]), (block * inputs + i) * WIDTH
-            low, high = load_halves(weights, start)
-            a, b = a + even * low, b + even * high
-            low, high = load_halves(weights, start + WIDTH)
-            c, d = c + odd * low, d + odd * high
-        store(out, at, a + c)
-        store(out, at + WIDTH, b + d)
+def _in_units(x: Any, least: float) -> Any:
+    return at_most(at_least(UNIT * x, least), LARGEST)
 
 
-@kernel
-def shared(layer: Shared, x: Floats2, out: Floats2) -> None:
-    """The same for each band. Both are [channel, band]; `x` has `reach` more on each side."""
-    bands, stride, inputs = out.shape[1], x.shape[1], len(x)
-    bias, pitch, u = layer.bias, layer.bias.shape[1], np.uint64
-    blocks = len(layer.weights) // 2
-    for block in range(blocks):
-        first = ROWS * block
+@outlined_kernel
+def pair_up(x: Floats2, out: Pairs2) -> None:
+    """[channel, band] as a shared layer takes it. If `out` is wider, its edges repeat the ends."""
+    bands, pitch = x.shape[1], out.shape[1]
+    edge = (pitch - bands) // 2
+    for row in range(len(x) // 2):
         for band in range(0, bands, WIDTH):
-            w = flat(layer.weights[block + blocks * (band + WIDTH == pitch)])
-            at = first * pitch + band
-            a, b = load(bias, at), load(bias, at + pitch)
-            c, d = load(bias, at + 2 * pitch), load(bias, at + 3 * pitch)
+            first, second = load(x, 2 * row * bands + band), load(x, (2 * row + 1) * bands + band)
+            at = row * pitch + edge + band
+            store_pairs(out, at, _in_units(first, -LARGEST), _in_units(second, -LARGEST))
+        out[row, 0], out[row, -1] = out[row, edge], out[row, -1 - edge]
+
+
+@outlined_kernel
+def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
+    """The same for each band; `x` has `reach` more on each side.
+
+    The result goes to `out`, or if that has no rows, without its negative part to `rectified`.
+    """
+    bands, stride, inputs, u = out.shape[1], x.shape[1], len(x), np.uint64
+    weights, bias, pitch, blocks = (
+        layer.weights,
+        layer.bias,
+        layer.bias.shape[1],
+        len(layer.bias) // ROWS,
+    )
+    for block in range(blocks):
+        for band in range(0, bands, WIDTH):
+            own = block + blocks * (band + WIDTH == pitch)
+            j, steps = own * weights.shape[1], layer.steps[u(ROWS * own) :]
+            a = b = c = d = no_sums()
             for side in range(2 * layer.reach + 1):
                 for i in range(inputs):
-                    value, j = load(x, i * stride + band + side), (side * inputs + i) * ROWS
-                    a, b = a + splat(w[u(j)]) * value, b + splat(w[u(j + 1)]) * value
-                    c, d = c + splat(w[u(j + 2)]) * value, d + splat(w[u(j + 3)]) * value
-            at = first * bands + band
-            store(out, at, a)
-            store(out, at + bands, b)
-            store(out, at + 2 * bands, c)
-            store(out, at + 3 * bands, d)
+                    value = load_pairs(x, i * stride + band + side)
+                    a = add_products(a, splat_pair(weights, j), value)
+                    b = add_products(b, splat_pair(weights, j + 1), value)
+                    c = add_products(c, splat_pair(weights, j + 2), value)
+                    d = add_products(d, splat_pair(weights, j + 3), value)
+                    j += ROWS
+            at = ROWS * block * pitch + band
+            p = load(bias, at) + steps[0] * as_floats(a)
+            q = load(bias, at + pitch) + steps[1] * as_floats(b)
+            r = load(bias, at + 2 * pitch) + steps[2] * as_floats(c)
+            s = load(bias, at + 3 * pitch) + steps[3] * as_floats(d)
+            if len(out):
+                at = ROWS * block * bands + band
+                store(out, at, p)
+                store(out, at + bands, q)
+                store(out, at + 2 * bands, r)
+                store(out, at + 3 * bands, s)
+            else:
+                at = ROWS // 2 * block * bands + band
+                store_pairs(rectified, at, _in_units(p, 0.0), _in_units(q, 0.0))
+                store_pairs(rectified, at + bands, _in_units(r, 0.0), _in_units(s, 0.0))
 
 
 @kernel
 def rectify(x: Floats) -> None:
-    for i in range(len(x)):
-        x[i] = max(x[i], np.float32(0))
+    for k in runs(len(x)):
+        x[k] = at_least(x[k], 0)
 
 
 @kernel
-def tanh(x: np.float32) -> np.float32:
-    """Lambert's continued fraction, to within 1e-4."""
-    f = np.float32
-    x = min(max(x, f(-TANH_LIMIT)), f(TANH_LIMIT))
-    v = x * x
+def lambert(x: Any) -> Any:
+    """Lambert's continued fraction for tanh, within 1e-4 up to TANH_LIMIT. For numbers too."""
+    f, v = np.float32, x * x
     above = x * (f(135135) + v * (f(17325) + v * (f(378) + v)))
     return above / (f(135135) + v * (f(62370) + v * (f(3150) + v * f(28))))
 
 
 @kernel
-def sigmoid(x: np.float32) -> np.float32:
-    half = np.float32(0.5)
-    return half + half * tanh(half * x)
+def tanh(x: Any) -> Any:
+    return lambert(at_most(at_least(x, -TANH_LIMIT), TANH_LIMIT))
 
 
-@disjoint_kernel
+@kernel
+def sigmoid(x: Any) -> Any:
+    return 0.5 + 0.5 * tanh(0.5 * x)
+
+
+@outlined_kernel
 def lstm_gates(gates: Floats, cell: Floats, hidden: Floats) -> None:
     """`gates` are those of input, forgetting, cell and output, one after the other."""
-    count = len(cell)
-    i, f, g, o = gates, gates[count:], gates[2 * count :], gates[3 * count :]
-    for n in range(count):
-        cell[n] = sigmoid(f[n]) * cell[n] + sigmoid(i[n]) * tanh(g[n])
-    for n in range(count):
-        hidden[n] = sigmoid(o[n]) * tanh(cell[n])
+    n = len(cell)
+    for k in runs(n):
+        cell[k] = sigmoid(gates[k + n]) * cell[k] + sigmoid(gates[k]) * tanh(gates[k + 2 * n])
+    for k in runs(n):
+        hidden[k] = sigmoid(gates[k + 3 * n]) * tanh(cell[k])

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.halves import flat
+from ..base.fixed_point import Pairs, Pairs2
 from ..base.jit import kernel
+from ..base.lanes import load, padded, splat, store
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import copy, fill
+from ..base.vectors import copy, copy_runs, flat
 from .bands import BANDS, MOST_BANDS
-from .layers import Array, Dense, Shared, dense, lstm_gates, rectify, shared, sigmoid
+from .layers import Array, Dense, Shared, dense, lstm_gates, pair_up, rectify, shared, sigmoid
 
 CODE = 16  # channels of each band's encoding
 
@@ -74,74 +75,78 @@ class Weights(State):
 
 class Network(State):
     weights: Weights
-    padded: Floats2  # the features, with the outermost bands twice
-    band_inputs: Floats2  # code, context and the bands' LSTM's last output
+    features: Pairs2  # with the outermost bands twice
+    band_inputs: Pairs2  # code, context and the bands' LSTM's last output
     summary: Floats2
     gathered: Floats  # the summary and the figures
     inputs: Floats  # of the one LSTM: the gathered, and its last output
+    pairs: Pairs  # scratch
     gates: Floats
     cell: Floats
     scattered: Floats  # the contexts, the two logits, and the treble's context
+    context: Floats2
     band_gates: Floats2
     band_cell: Floats
-    decoded: Floats2
+    band_hidden: Floats2
+    decoded: Pairs2
     coefficients: Floats2  # [term, band]
     odd: bool  # it is the bands' turn
     near_end: float  # the probability that someone is talking
     echo: float  # and that the microphone holds an echo
 
     def __init__(self, weights: Weights, features: int, figures: int, bands: int) -> None:
-        self.weights, self.padded = weights, zeros((features, bands + 2))
+        self.weights, self.features = weights, zeros((features // 2, bands + 2), np.int32)
         summary, hidden, band_hidden = weights.summary, weights.hidden, weights.band_hidden
-        self.band_inputs = zeros((CODE + weights.context + band_hidden, bands))
+        self.band_inputs = zeros(((CODE + weights.context + band_hidden) // 2, bands), np.int32)
         self.gathered = zeros(summary * BANDS + figures)
         self.summary = self.gathered[: summary * BANDS].reshape(summary, BANDS)
         self.inputs, self.gates, self.cell = zeros(2 * hidden), zeros(4 * hidden), zeros(hidden)
+        self.pairs = zeros(padded(max(len(self.gathered) // 2, hidden)), np.int32)
         self.scattered = zeros(len(weights.scatter.bias))
-        self.band_gates = zeros((4 * band_hidden, bands))
-        self.band_cell = zeros(band_hidden * bands)
+        self.context, self.band_gates = (
+            zeros((n, bands)) for n in (weights.context, 4 * band_hidden)
+        )
+        self.band_cell, self.band_hidden = zeros(band_hidden * bands), zeros((band_hidden, bands))
         self.odd = True
-        self.decoded = zeros((len(weights.decode.bias), bands))
+        self.decoded = zeros((len(weights.decode.bias) // 2, bands), np.int32)
         self.coefficients = zeros((len(weights.head.bias), bands))
 
 
 @kernel
 def understand(network: Network, features: Floats2, figures: Floats) -> None:
     """Take one hop as far as `near_end` and `echo`."""
-    weights, code, inputs = network.weights, network.band_inputs[:CODE], network.inputs
-    for row in range(len(features)):
-        padded = network.padded[row]
-        copy(features[row], padded[1:-1])
-        padded[0], padded[-1] = padded[1], padded[-2]
-    shared(weights.encode, network.padded, code)
-    rectify(flat(code))
+    weights, code, inputs = network.weights, network.band_inputs[: CODE // 2], network.inputs
+    pair_up(features, network.features)
+    shared(weights.encode, network.features, features[:0], code)
     network.odd = not network.odd
     if network.odd:
         return
-    hidden, logits = inputs[weights.hidden :], weights.context * BANDS
-    shared(weights.summarise, code, network.summary)
+    hidden, pairs = inputs[weights.hidden :], network.pairs
+    shared(weights.summarise, code, network.summary, code)
     copy(figures, network.gathered[weights.summary * BANDS :])
-    dense(weights.gather, network.gathered, inputs)
+    dense(weights.gather, network.gathered, pairs, inputs)
     rectify(inputs[: weights.hidden])
-    dense(weights.recur, inputs, network.gates)
+    dense(weights.recur, inputs, pairs, network.gates)
     lstm_gates(network.gates, network.cell, hidden)
-    dense(weights.scatter, hidden, network.scattered)
-    network.near_end = np.float64(sigmoid(network.scattered[logits]))
-    network.echo = np.float64(sigmoid(network.scattered[logits + 1]))
+    dense(weights.scatter, hidden, pairs, network.scattered)
+    store(network.gates, 0, sigmoid(load(network.scattered, weights.context * BANDS)))
+    network.near_end, network.echo = np.float64(network.gates[0]), np.float64(network.gates[1])
 
 
 @kernel
 def decide(network: Network) -> None:
     """Go on to the `coefficients`."""
-    weights, inputs = network.weights, network.band_inputs
-    for row in range(0 if network.odd else weights.context):
-        context = inputs[CODE + row]
-        copy(network.scattered[row * BANDS :], context[:BANDS])
-        fill(context[BANDS:], np.float64(network.scattered[weights.context * BANDS + 2 + row]))
+    weights, inputs, scattered = network.weights, network.band_inputs, network.scattered
     if network.odd:
-        shared(weights.band_recur, inputs, network.band_gates)
-        hidden = flat(inputs[CODE + weights.context :])
-        lstm_gates(flat(network.band_gates), network.band_cell, hidden)
-    shared(weights.decode, inputs, network.decoded)
-    rectify(flat(network.decoded))
-    shared(weights.head, network.decoded, network.coefficients)
+        shared(weights.band_recur, inputs, network.band_gates, inputs)
+        lstm_gates(flat(network.band_gates), network.band_cell, flat(network.band_hidden))
+        pair_up(network.band_hidden, inputs[(CODE + weights.context) // 2 :])
+    else:
+        for row in range(weights.context):
+            context = network.context[row]
+            copy_runs(scattered[row * BANDS :], context[:BANDS])
+            if len(context) > BANDS:
+                store(context, BANDS, splat(scattered[weights.context * BANDS + 2 + row]))
+        pair_up(network.context, inputs[CODE // 2 :])
+    shared(weights.decode, inputs, network.coefficients[:0], network.decoded)
+    shared(weights.head, network.decoded, network.coefficients, network.decoded)

@@ -8,8 +8,11 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_least, at_most
+from ..base.lanes import splat
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, blur, copy, fill
+from ..base.vectors import TINY, blur, copy_runs, flat
 from .residual_terms import COUNT
 
 # Each term's weight at the start and after the echo was lost: a filter that has barely begun.
@@ -47,11 +50,12 @@ class Residual(State):
 
 @kernel
 def predict_residual(residual: Residual, terms: Floats2, has_echo: bool) -> None:
-    fill(residual.power, 0.0)
-    for j in range(len(terms) if has_echo else 0):
-        weight, term = residual.weights[j], terms[j]
-        for k in range(len(term)):
-            residual.power[k] += weight[k] * term[k]
+    bins, weights, powers = len(residual.power), flat(residual.weights), flat(terms)
+    for k in runs(bins):
+        power = splat(0)
+        for j in range(COUNT):
+            power += weights[k + j * bins] * powers[k + j * bins]
+        residual.power[k] = power if has_echo else splat(0)
 
 
 @kernel
@@ -59,8 +63,8 @@ def reset_weights(residual: Residual) -> None:
     """The filter has lost the echo: take back the trust that it had earned."""
     for j in range(len(residual.first)):
         weight, least = residual.weights[j], residual.first[j]
-        for k in range(len(weight)):
-            weight[k] = max(weight[k], least)
+        for k in runs(len(weight)):
+            weight[k] = at_least(weight[k], least)
 
 
 @kernel
@@ -68,21 +72,20 @@ def learn_residual(
     residual: Residual, terms: Floats2, error: Floats, noise: Floats, talk: float
 ) -> None:
     """weight *= 1 + μ·(its share of R + noise)·(error / (R + noise) - 1); `talk` is 0 to 1."""
-    f, steps = np.float32, residual.steps
-    rate = f(LEARN_PER_S * residual.hop_s * (1 - TALK_SLOWDOWN * talk))
-    wariness, largest = f(talk / TALK_RATIO), f(LARGEST_RATIO)
-    for k in range(len(steps)):
-        inverse = f(1) / (residual.power[k] + noise[k] + f(TINY))
-        ratio = min(error[k] * inverse, f(1e6))
+    steps, wariness = residual.steps, talk / TALK_RATIO
+    rate = LEARN_PER_S * residual.hop_s * (1 - TALK_SLOWDOWN * talk)
+    for k in runs(len(steps)):
+        inverse = 1 / (residual.power[k] + noise[k] + TINY)
+        ratio = at_most(error[k] * inverse, 1e6)
         outlier = wariness * ratio
-        steps[k] = rate * inverse * (min(ratio, largest) - f(1)) / (f(1) + outlier * outlier)
+        steps[k] = rate * inverse * (at_most(ratio, LARGEST_RATIO) - 1) / (1 + outlier * outlier)
     for j in range(len(terms)):
         weight, term = residual.weights[j], terms[j]
-        least, most = f(WEIGHT_FALL) * residual.first[j], f(WEIGHT_RISE) * residual.first[j]
-        for k in range(len(weight)):
-            moved = weight[k] * (f(1) + steps[k] * (weight[k] * term[k]))
-            weight[k] = min(max(moved, least), most)
+        least, most = WEIGHT_FALL * residual.first[j], WEIGHT_RISE * residual.first[j]
+        for k in runs(len(weight)):
+            moved = weight[k] * (1 + steps[k] * (weight[k] * term[k]))
+            weight[k] = at_most(at_least(moved, least), most)
     residual.hops += 1
-    weight = residual.weights[residual.hops % len(terms)]
+    weight = residual.weights[residual.hops % COUNT]
     blur(weight, steps, SHARING)
-    copy(steps, weight)
+    copy_runs(steps, weight)

@@ -4,8 +4,10 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_least
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, blur, copy, total
+from ..base.vectors import TINY, blur, copy_runs, total
 from .spectra import ECHO, ERROR, GAP
 
 MISADJUSTMENT = 0  # the filter's own uncertainty
@@ -63,17 +65,18 @@ def update_terms(
     coupling = f(_coupling(terms, total(ref), level + ERROR_SHARE * total(spectra[ERROR])))
     misfit, reverb, distortion = powers[MISFIT], powers[REVERB], powers[DISTORTION]
     movement, unmodelled, envelope = powers[MOVEMENT], powers[UNMODELLED], terms.envelope
-    copy(misadjustment, powers[MISADJUSTMENT])
+    copy_runs(misadjustment, powers[MISADJUSTMENT])
     blur(spectra[ECHO], misfit, MISFIT_BLUR)
     spread = max(f(SPREAD_SHARE * level), f(1 - hop_s / SPREAD_S) * distortion[0])
-    for k in range(len(ref)):
-        reverb[k] += f(hop_s / REVERB_S) * (misfit[k] - reverb[k])
-        distortion[k] = spread
-    for k in range(len(ref)):
-        movement[k] += f(hop_s / GAP_S) * (gap[k] - movement[k])
-    for k in range(len(ref)):
-        tail[k] = max(ref[k], f(1 - hop_s / REF_S) * tail[k])
-        unmodelled[k] = coupling * tail[k]
-    for k in range(len(ref)):
-        around = f(ENVELOPE_REF) * unmodelled[k] + f(ENVELOPE_SPREAD) * spread
-        envelope[k] = misfit[k] + reverb[k] + around
+    for k in runs(len(ref)):
+        ringing = reverb[k] + hop_s / REVERB_S * (misfit[k] - reverb[k])
+        played = at_least(ref[k], (1 - hop_s / REF_S) * tail[k])
+        movement[k] += hop_s / GAP_S * (gap[k] - movement[k])
+        reverb[k], distortion[k], tail[k], unmodelled[k] = (
+            ringing,
+            spread,
+            played,
+            coupling * played,
+        )
+        around = ENVELOPE_REF * coupling * played + ENVELOPE_SPREAD * spread
+        envelope[k] = misfit[k] + ringing + around

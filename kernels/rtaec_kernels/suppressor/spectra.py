@@ -9,8 +9,9 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import slide
+from ..base.vectors import copy_runs
 
 ERROR, ECHO, REF, GAP = range(4)
 RISE_HOPS = 2.75  # the window's rise: all the room there is, for the finest resolution
@@ -19,10 +20,10 @@ RISE_HOPS = 2.75  # the window's rise: all the room there is, for the finest res
 class Spectra(State):
     window: Floats
     fade_in: Floats
-    recent: Floats2  # [signal, sample]
+    recent: Floats2  # [signal, sample]: the three hops before
     powers: Floats2  # [signal, bin]
     frame: Floats  # scratch
-    re: Floats2  # [signal, bin]
+    re: Floats2  # [ERROR or ECHO, bin]
     im: Floats2
     pending: Floats  # the fading end of the last frame
     fft: Fft
@@ -32,24 +33,29 @@ class Spectra(State):
         rise = np.arange(size - hop - overlap)[::-1] / min(RISE_HOPS * hop, size - hop - overlap)
         fade = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap)
         window = np.r_[np.cos(np.pi / 2 * np.minimum(rise, 1)) ** 2, np.ones(hop), fade[::-1]]
-        self.window, self.fade_in = window.astype(np.float32), fade.astype(np.float32)
-        self.recent, self.powers = zeros((4, size)), zeros((4, framing.bins))
-        self.re, self.im = zeros((4, framing.bins)), zeros((4, framing.bins))
+        self.window, self.fade_in = zeros(size), fade.astype(np.float32)
+        self.window[:] = window
+        self.recent, self.powers = zeros((4, 3 * hop)), zeros((4, framing.bins))
+        self.re, self.im = zeros((2, framing.bins)), zeros((2, framing.bins))
         self.frame, self.pending = zeros(size), zeros(overlap)
-        self.fft = Fft(size)
+        self.fft = framing.fft(size)
 
 
 @kernel
 def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
     """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
-    frame, re, im = spectra.frame, spectra.re, spectra.im
-    for row in range(4):
-        recent = spectra.recent[row]
-        slide(recent, hops[row])
-        for i in range(len(frame)):
-            frame[i] = recent[i] * spectra.window[i]
-        forward(spectra.fft, frame, 0, (re[row], im[row]))
-        power((re[row], im[row]), spectra.powers[row])
+    frame, window, hop = spectra.frame, spectra.window, len(hops[0])
+    for row in (GAP, REF, ECHO, ERROR):  # the first two leave only their power
+        recent, new, kept = spectra.recent[row], hops[row], min(row, ECHO)
+        for k in runs(hop):
+            first, second, third, last = recent[k], recent[k + hop], recent[k + 2 * hop], new[k]
+            recent[k], recent[k + hop], recent[k + 2 * hop] = second, third, last
+            frame[k], frame[k + hop] = first * window[k], second * window[k + hop]
+            frame[k + 2 * hop] = third * window[k + 2 * hop]
+            frame[k + 3 * hop] = last * window[k + 3 * hop]
+        spectrum = spectra.re[kept], spectra.im[kept]
+        forward(spectra.fft, frame, 0, spectrum)
+        power(spectrum, spectra.powers[row])
 
 
 @kernel
@@ -59,8 +65,7 @@ def synthesise(spectra: Spectra, out: Floats) -> None:
     frame = spectra.frame[: len(out) + len(fade)]
     inverse(spectra.fft, (spectra.re[ERROR], spectra.im[ERROR]), size - len(frame), frame)
     end, fade_out = frame[len(out) :], spectra.window[size - len(fade) :]
-    for i in range(len(out)):
-        out[i] = frame[i]
+    copy_runs(frame, out)
     for i in range(len(fade)):
         out[i] = pending[i] + fade[i] * fade[i] * frame[i]
         pending[i] = fade_out[i] * end[i]

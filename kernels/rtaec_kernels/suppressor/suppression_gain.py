@@ -5,10 +5,12 @@
 The features give a voice's harmonics their own gains, at no cost to the network.
 """
 
-import numpy as np
+from typing import Any
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lane_math import at_least, at_most
+from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur
 from .bands import spread
@@ -30,11 +32,10 @@ class Gain(State):
 
 
 @kernel
-def _exp(x: np.float32) -> np.float32:
-    """As (e^(x/64))⁶⁴ from a series: unlike the library's, it vectorises."""
-    f = np.float32
-    u = x * f(1 / 64)
-    y = f(1) + u * (f(1) + u * (f(1 / 2) + u * (f(1 / 6) + u * f(1 / 24))))
+def _exp(x: Any) -> Any:
+    """As (e^(x/64))⁶⁴, from a series."""
+    u = x * (1 / 64)
+    y = 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24))))
     for _ in range(6):
         y *= y
     return y
@@ -43,40 +44,37 @@ def _exp(x: np.float32) -> np.float32:
 @kernel
 def keep_near_end(gain: Gain, coefficients: Floats2, features: Floats2) -> None:
     """Fill `raw` with the gain that leaves the near end alone."""
-    f, raw, by_bin = np.float32, gain.raw, gain.by_bin
+    raw, by_bin = gain.raw, gain.by_bin
     spread(coefficients[0], raw)
     for row in range(BIN_FEATURES):
         spread(coefficients[1 + row], by_bin)
         feature = features[row]
-        for k in range(len(raw)):
+        for k in runs(len(raw)):
             raw[k] += by_bin[k] * feature[k]
-    for k in range(len(raw)):
-        logit = min(max(f(LOGIT_SCALE) * raw[k], f(-LOGIT_LIMIT)), f(LOGIT_LIMIT))
-        raw[k] = f(1) / (f(1) + _exp(-logit))
+    for k in runs(len(raw)):
+        raw[k] = 1 / (1 + _exp(at_most(at_least(-LOGIT_SCALE * raw[k], -LOGIT_LIMIT), LOGIT_LIMIT)))
 
 
 @kernel
 def lower(gain: Gain, factor: float) -> None:
-    raw = gain.raw
-    for k in range(len(raw) * (factor < 1)):
-        raw[k] *= np.float32(factor)
+    for k in runs(len(gain.raw) * (factor < 1)):
+        gain.raw[k] *= factor
 
 
 @kernel
 def keep_all_sound(gain: Gain, error: Floats, noise: Floats, echo: Floats) -> None:
     """Raise `raw` in bins that stand clear of the steady noise and of its echo."""
-    f, raw = np.float32, gain.raw
-    for k in range(len(raw)):
-        raw[k] = max(raw[k], f(1) - f(CLEAR_RATIO) * (noise[k] + echo[k]) / (error[k] + f(TINY)))
+    raw = gain.raw
+    for k in runs(len(raw)):
+        raw[k] = at_least(1 - CLEAR_RATIO * (noise[k] + echo[k]) / (error[k] + TINY), raw[k])
 
 
 @kernel
 def apply_gain(gain: Gain, engaged: float, top: int, re: Floats, im: Floats) -> None:
     """Scale a spectrum by `raw` as far as `engaged`. Bin `top`, its last, is in no band."""
-    f, values = np.float32, gain.values
+    values = gain.values
     gain.raw[top] = gain.raw[top - 1]
     blur(gain.raw[: top + 1], values[: top + 1], GAIN_BLUR)
-    for k in range(top + 1):
-        value = f(1 - engaged) + f(engaged) * values[k]
-        re[k] *= value
-        im[k] *= value
+    for k in runs(len(re)):
+        value = 1 - engaged + engaged * values[k]
+        re[k], im[k] = value * re[k], value * im[k]

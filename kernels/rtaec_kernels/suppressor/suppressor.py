@@ -7,7 +7,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.stopwatch import ESTIMATES, FEATURES, NETWORK, Stopwatch, lap
-from ..base.vectors import copy, total
+from ..base.vectors import copy_runs, total
 from .background_noise import NoiseEstimator, add_comfort_noise, estimate_noise
 from .bands import band_count
 from .blend import Blend, blend_gains
@@ -72,7 +72,7 @@ def _keep_reference(suppressor: Suppressor, lag: int) -> int:
     """Returns the slot of the spectrum that is `lag` hops old."""
     played = suppressor.played
     suppressor.newest = (suppressor.newest + 1) % len(played)
-    copy(suppressor.spectra.powers[REF], played[suppressor.newest])
+    copy_runs(suppressor.spectra.powers[REF], played[suppressor.newest])
     return (suppressor.newest - min(lag, len(played) - 1)) % len(played)
 
 
@@ -146,7 +146,7 @@ def suppress(suppressor: Suppressor, least: float, quiet_s: float, mute: bool, o
     if engagement.share > 0:
         for i in range(len(suppressor.networks)):
             if i > 0:
-                copy(gain.raw, suppressor.blend.plain)
+                copy_runs(gain.raw, suppressor.blend.plain)
             _fill_gain(suppressor, suppressor.networks[i].coefficients, in_reach, mute)
         if suppressor.denoising:
             near_end = max(network.near_end, suppressor.networks[1].near_end)

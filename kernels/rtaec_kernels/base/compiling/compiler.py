@@ -1,17 +1,34 @@
 """Numba's compiler, less the work that a kernel does not need: the first start waits for it."""
 
-import contextlib
-import gc
-from collections.abc import Callable, Iterator
-from types import BuiltinFunctionType, CodeType
+from collections.abc import Callable
+from types import CodeType
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba import types, version_info
-from numba.core import codegen, compiler, config, typed_passes, untyped_passes
+from numba import version_info
+from numba.core import cgutils, codegen, compiler, config, typed_passes, untyped_passes
 from numba.core.compiler_machinery import register_pass
 
-from .indexing import Lower
+from .lowering import Lower
+
+# A longer kernel is called, not copied: LLVM's time grows faster than a function's length.
+INLINED_BLOCKS = 25
+# LLVM may change the arguments of a module's own function, so no other module must find it by name.
+_OWN = "private"
+# Kernels have no `with`, array expression, literal dispatch or reference count to be freed.
+_IDLE_PASSES = (
+    untyped_passes.IRProcessing,
+    untyped_passes.WithLifting,
+    untyped_passes.RewriteSemanticConstants,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+    typed_passes.IRLegalization,
+)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -22,9 +39,8 @@ class _Lowering(typed_passes.NativeLowering):
 
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
-        """Without the passes for `with`, for array expressions and, if none, inner functions."""
         (pipeline,) = super().define_pipelines()
-        idle = {untyped_passes.WithLifting, typed_passes.NopythonRewrites}
+        idle = set(_IDLE_PASSES)
         if not any(isinstance(item, CodeType) for item in self.state.func_id.code.co_consts):
             idle.add(untyped_passes.InlineClosureLikes)
         pipeline.passes = [
@@ -42,9 +58,13 @@ class _Library(codegen.JITCodeLibrary):
 
         Loops of a constant length have been unrolled by then, function by function.
         """
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = _OWN
         if version_info.short < (0, 62):  # another pass manager
             return super()._optimize_final_module()
-        options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        options = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
+        options.loop_interleaving = False
         options.loop_unrolling, options.loop_vectorization = False, bool(config.LOOP_VECTORIZE)
         options.slp_vectorization = bool(config.SLP_VECTORIZE)
         builder = llvm.create_pass_builder(self._codegen._tm, options)
@@ -61,19 +81,39 @@ class EntryCompiler(_Compiler):
 
 
 class _UnbuiltLibrary(codegen.JITCodeLibrary):
-    outlined = False
+    """Holds one function, and links its callees in only for the caller that is built."""
+
+    outlined = unrolling = False  # the second is set for a loop of a constant length
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if self.outlined and not function.is_declaration:
+            if len(function.blocks) > (0 if self.outlined else INLINED_BLOCKS):
                 function.attributes.add("noinline")
-        super().add_ir_module(module)
+        self._final_module = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        self._final_module.data_layout = self._codegen._data_layout
+        if self.unrolling:
+            self._optimize_functions(self._final_module)
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        found = [self]
+        for library in found:
+            if isinstance(library, _UnbuiltLibrary):
+                found += [x for x in dict.fromkeys(library._linking_libraries) if x not in found]
+        modules = [x._final_module.clone() for x in found if isinstance(x, _UnbuiltLibrary)]
+        while len(modules) > 1:  # in pairs, since each link goes through the whole of its target
+            modules[0].link_in(modules[1])
+            modules = [*modules[2:], modules[0]]
+        for library in found:
+            if not isinstance(library, _UnbuiltLibrary):
+                modules[0].link_in(library._get_module_for_linking(), preserve=True)
+        own = {f.name for f in self._final_module.functions if not f.is_declaration}
+        for function in modules[0].functions:
+            if not function.is_declaration:
+                function.linkage = "linkonce_odr" if function.name in own else _OWN
+        return modules[0]
 
 
 class CalleeCompiler(_Compiler):
@@ -102,32 +142,3 @@ class DisjointCompiler(CalleeCompiler):
 
 class OutlinedCompiler(CalleeCompiler):
     outlined = True
-
-
-@contextlib.contextmanager
-def hurried(typing: Any) -> Iterator[None]:
-    """Pause the cycle collector, and type each operator only once for the same operands.
-
-    Each saves about 7% of the time: for every `x[i]`, several times over, Numba tries the
-    overloads of strings, lists and dictionaries. The caller holds the compiler's lock.
-    """
-    resolve, known = typing.resolve_function_type, {}
-
-    def remember(function: Any, args: Any, kws: Any) -> Any:
-        meaning = function.typing_key if isinstance(function, types.Function) else function
-        if kws or not isinstance(meaning, BuiltinFunctionType):
-            return resolve(function, args, kws)
-        key = function, *args
-        if key not in known:
-            known[key] = resolve(function, args, kws)
-        return known[key]
-
-    collecting = gc.isenabled()
-    gc.disable()
-    typing.resolve_function_type = remember
-    try:
-        yield
-    finally:
-        typing.resolve_function_type = resolve
-        if collecting:
-            gc.enable()

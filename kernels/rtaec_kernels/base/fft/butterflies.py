@@ -1,6 +1,7 @@
 """Complex vectors, short transforms of them and their transposition, for `traced` code."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .tracing import WIDTH, Memory, Value
@@ -42,15 +43,18 @@ class Complex:
         """Swapping the parts before and after a forward transform makes it an inverse one."""
         return Complex(self.im, self.re)
 
+    def pick(self, lanes: Sequence[int], other: "Complex") -> "Complex":
+        return Complex(self.re.pick(lanes, other.re), self.im.pick(lanes, other.im))
+
     def reversed(self) -> "Complex":
         lanes = range(WIDTH)[::-1]
         return Complex(self.re.pick(lanes), self.im.pick(lanes))
 
 
-def _turn(z: Complex, eighths: int) -> Complex:
+def turn(z: Complex, eighths: int) -> Complex:
     """z · exp(-2πj · eighths / 8)"""
     if eighths >= 2:
-        return _turn(z.over_j(), eighths - 2)
+        return turn(z.over_j(), eighths - 2)
     return (z + z.over_j()) * math.sqrt(0.5) if eighths else z
 
 
@@ -59,7 +63,7 @@ def butterfly(z: list[Complex]) -> list[Complex]:
     n, half = len(z), len(z) // 2
     if n % 2 == 0:
         even = butterfly(z[::2])
-        odd = [_turn(value, 8 * k // n) for k, value in enumerate(butterfly(z[1::2]))]
+        odd = [turn(value, 8 * k // n) for k, value in enumerate(butterfly(z[1::2]))]
         pairs = list(zip(even, odd, strict=True))
         return [a + b for a, b in pairs] + [a - b for a, b in pairs]
     sums = [z[i] + z[n - i] for i in range(1, half + 1)]
@@ -75,22 +79,17 @@ def butterfly(z: list[Complex]) -> list[Complex]:
 
 
 # Each is one instruction on AVX2, where shuffles that stay within a vector's halves are cheap.
-EVENS, ODDS = (0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)
-ZIP_LOW, ZIP_HIGH = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)  # undo those two
-_LOW_HALVES, _HIGH_HALVES = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
+_EVENS, _ODDS = (0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)
+LOW_HALVES, HIGH_HALVES = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
 
 
-def _transpose(rows: list[Value]) -> list[Value]:
-    out = []
-    for halves in (_LOW_HALVES, _HIGH_HALVES):
-        four = [rows[i].pick(halves, rows[i + 4]) for i in range(4)]
-        for _ in range(2):
-            four = [four[i].pick(lanes, four[i + 1]) for lanes in (EVENS, ODDS) for i in (0, 2)]
-        out += four
-    return out
+def _transpose(four: list[Value]) -> list[Value]:
+    for _ in range(2):
+        four = [four[i].pick(lanes, four[i + 1]) for lanes in (_EVENS, _ODDS) for i in (0, 2)]
+    return four
 
 
-def transpose(rows: list[Complex]) -> list[Complex]:
-    """Lane l of row r becomes lane r of row l."""
-    re, im = _transpose([z.re for z in rows]), _transpose([z.im for z in rows])
+def transpose(four: list[Complex]) -> list[Complex]:
+    """In each half, lane l of vector v becomes lane v of vector l."""
+    re, im = _transpose([z.re for z in four]), _transpose([z.im for z in four])
     return list(map(Complex, re, im))

@@ -6,11 +6,10 @@ on swapped parts, so both use the same twiddle factors.
 
 from typing import Any
 
-from .butterflies import EVENS, ODDS, ZIP_HIGH, ZIP_LOW, Complex, butterfly, transpose
+from .butterflies import HIGH_HALVES, LOW_HALVES, Complex, butterfly, transpose, turn
 from .tracing import WIDTH, Memory, Value, repeat, traced
 
 ROW = 2 * WIDTH
-_COLUMN_IN_LANE = [lane // 2 for lane in EVENS]  # an order that is its own inverse
 
 
 def _twiddle(z: list[Complex], factors: Memory, p: Value) -> list[Complex]:
@@ -20,17 +19,12 @@ def _twiddle(z: list[Complex], factors: Memory, p: Value) -> list[Complex]:
     return z[:1] + [value * Complex(*parts[2 * k : 2 * k + 2]) for k, value in enumerate(z[1:])]
 
 
-def _twiddle_lanes(z: list[Complex], factors: Memory) -> list[Complex]:
-    return z[:1] + [value * Complex.load(factors + k * ROW) for k, value in enumerate(z[1:])]
-
-
 def reading(radix: int, parts: range) -> Any:
     """The first pass. Of the `radix` parts of the frame, `x` holds these; the rest is zero."""
 
     def read(x: Memory, rows: Memory, factors: Memory, count: Value) -> None:
         for p in repeat(count):
-            pairs = [Complex.load(x + (p + count * i) * ROW) for i in range(len(parts))]
-            z = [Complex(v.re.pick(EVENS, v.im), v.re.pick(ODDS, v.im)) for v in pairs]
+            z = [Complex.load(x + (p + count * i) * ROW) for i in range(len(parts))]
             zero = Complex(z[0].re.constant(0), z[0].re.constant(0))
             z = [zero] * parts.start + z + [zero] * (radix - parts.stop)
             target = rows + p * (radix * ROW)
@@ -49,9 +43,7 @@ def writing(radix: int, parts: range) -> Any:
             z = [Complex.load(source + k * ROW) for k in range(radix)]
             z = butterfly(_twiddle(z, factors, p))
             for i, part in enumerate(parts):
-                v = z[part].swapped()
-                pair = Complex(v.re.pick(ZIP_LOW, v.im), v.re.pick(ZIP_HIGH, v.im))
-                pair.store(x + (p + count * i) * ROW)
+                z[part].swapped().store(x + (p + count * i) * ROW)
 
     return traced(write)
 
@@ -71,38 +63,91 @@ def stockham(radix: int, twiddled: bool = True) -> Any:
     return traced(step)
 
 
-@traced
-def across(rows: Memory, re: Memory, im: Memory, factors: Memory, height: Value) -> None:
-    """Transform eight rows along their lanes, into eight runs of bins that lie `height` apart."""
-    z = transpose([Complex.load(rows + r * ROW) for r in range(WIDTH)])
-    z = butterfly(_twiddle_lanes([z[lane] for lane in _COLUMN_IN_LANE], factors))
-    for k, value in enumerate(z):
-        value.store(re + height * k, im + height * k)
+def mirroring(backward: bool) -> Any:
+    """Between the spectra of the complex columns and those of the real ones, twiddled; in place.
 
-
-@traced
-def back_across(re: Memory, im: Memory, rows: Memory, factors: Memory, height: Value) -> None:
-    z = [Complex.load(re + height * k, im + height * k).swapped() for k in range(WIDTH)]
-    z = _twiddle_lanes(butterfly(z), factors)
-    for r, value in enumerate(transpose([z[column] for column in _COLUMN_IN_LANE])):
-        value.store(rows + r * ROW)
-
-
-@traced
-def mirror(
-    re: Memory, im: Memory, to_re: Memory, to_im: Memory, factors: Memory, half: Value, count: Value
-) -> None:
-    """Between the spectra of a real signal and of its pairs of samples as complex numbers.
-
-    With S and D the sum and the difference of bin k and the conjugate of bin half - k, these
-    become g·S + f·D and the conjugate of g·S - f·D. `factors` has a row for g, then those of f.
+    With S and D the sum and the difference of row k and the conjugate of row height - k, these
+    become S + f·D and the conjugate of S - f·D; backward, on swapped parts, f·S ± D. `spins` has
+    a gain and each f, and `twiddles` a row for each row.
     """
-    gain = factors.load()
-    for i in repeat(count):
-        k = i * WIDTH
-        m = half - k - (WIDTH - 1)
-        low, high = Complex.load(re + k, im + k), Complex.load(re + m, im + m).reversed()
-        total = (low + high.conjugate()) * gain
-        turned = (low - high.conjugate()) * Complex.load(factors + (i + 1) * ROW)
-        Complex(total.re - turned.re, turned.im - total.im).reversed().store(to_re + m, to_im + m)
-        (total + turned).store(to_re + k, to_im + k)
+
+    def mirror(rows: Memory, spins: Memory, twiddles: Memory, height: Value, count: Value) -> None:
+        gain = spins.splat()
+        for k in repeat(count):
+            places = k * ROW, (height - k) * ROW
+            z = [Complex.load(rows + at) for at in places]
+            if backward:
+                z = [
+                    value * Complex.load(twiddles + at) for value, at in zip(z, places, strict=True)
+                ]
+            spin = Complex((spins + (k * 2 + 1)).splat(), (spins + (k * 2 + 2)).splat())
+            total, gap = z[0] + z[1].conjugate(), z[0] - z[1].conjugate()
+            kept, turned = (gap * gain, total * spin) if backward else (total, gap * spin)
+            a, b = (turned, kept) if backward else (kept, turned)
+            z = [a + b, Complex(a.re - b.re, b.im - a.im)]
+            for value, at in zip(z, places, strict=True):
+                (value if backward else value * Complex.load(twiddles + at)).store(rows + at)
+
+    return traced(mirror)
+
+
+def _run(part: int, k: Value, height: Value) -> Value:
+    """Where the bins of rows `k` on begin, in that eighth of a spectrum. The upper run backward."""
+    return height * (2 * part) + k if part < 4 else height * (16 - 2 * part) - k - (WIDTH - 1)
+
+
+@traced
+def across(rows: Memory, re: Memory, im: Memory, k: Value, height: Value) -> None:
+    """Transform eight rows along their lanes: first between their halves, then four by four."""
+    sums, gaps = [], []
+    for r in range(4):
+        pair = Complex.load(rows + (k + r) * ROW), Complex.load(rows + (k + r + 4) * ROW)
+        low, high = (pair[0].pick(halves, pair[1]) for halves in (LOW_HALVES, HIGH_HALVES))
+        sums.append(low + high)
+        gaps.append(low - high)
+    for odd, four in enumerate((sums, gaps)):
+        z = butterfly([turn(value, odd * n) for n, value in enumerate(transpose(four))])
+        for part, value in zip(range(odd, WIDTH, 2), z, strict=True):
+            at = _run(part, k, height)
+            (value if part < 4 else value.conjugate().reversed()).store(re + at, im + at)
+
+
+@traced
+def back_across(re: Memory, im: Memory, rows: Memory, k: Value, height: Value) -> None:
+    both = []
+    for odd in range(2):
+        z = []
+        for part in range(odd, WIDTH, 2):
+            value = Complex.load(re + _run(part, k, height), im + _run(part, k, height))
+            z.append((value if part < 4 else value.reversed().conjugate()).swapped())
+        both.append(transpose([turn(value, odd * n) for n, value in enumerate(butterfly(z))]))
+    for r, (a, b) in enumerate(zip(*both, strict=True)):
+        low, high = a + b, a - b
+        low.pick(LOW_HALVES, high).store(rows + (k + r) * ROW)
+        low.pick(HIGH_HALVES, high).store(rows + (k + r + 4) * ROW)
+
+
+@traced
+def to_middles(rows: Memory, matrix: Memory, re: Memory, im: Memory, height: Value) -> None:
+    """The four bins of row `height`, for which `across` has no lane. That row is real."""
+    terms = [
+        (rows + (height * ROW + n)).splat() * (matrix + n * WIDTH).load() for n in range(WIDTH)
+    ]
+    bins = sum(terms[1:4], terms[0]) + sum(terms[5:], terms[4])
+    for n in range(WIDTH):
+        ((re, im)[n // 4] + height * (2 * (n % 4) + 1)).store_lane(bins, n)
+
+
+@traced
+def from_middles(re: Memory, im: Memory, matrix: Memory, rows: Memory, height: Value) -> None:
+    """Also makes row 0 real, whatever the first and the last bin had for an imaginary part."""
+    parts = [((re, im)[n // 4] + height * (2 * (n % 4) + 1)).splat() for n in range(WIDTH)]
+    terms = [part * (matrix + n * WIDTH).load() for n, part in enumerate(parts)]
+    zero, row = terms[0].constant(0), sum(terms[1:4], terms[0]) + sum(terms[5:], terms[4])
+    Complex(zero, row).store(rows + height * ROW)
+    rows.store(zero)
+
+
+@traced
+def repeat_first(rows: Memory, height: Value) -> None:
+    Complex.load(rows).store(rows + height * ROW)

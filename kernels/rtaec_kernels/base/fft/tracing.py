@@ -84,6 +84,9 @@ class Memory:
     def store(self, value: Value) -> None:
         self.builder.store(value.code, self._vector(), align=4)
 
+    def store_lane(self, value: Value, lane: int) -> None:
+        self.builder.store(self.builder.extract_element(value.code, _INDEX(lane)), self.pointer)
+
     def splat(self) -> Value:
         """The one number here, in every lane."""
         number = self.builder.load(self.pointer)
@@ -113,6 +116,9 @@ class _PlainMemory:
 
     def store(self, value: _PlainVector) -> None:
         self.array[self.start : self.start + WIDTH] = value
+
+    def store_lane(self, value: _PlainVector, lane: int) -> None:
+        self.array[self.start] = value[lane]
 
     def splat(self) -> _PlainVector:
         return np.full(WIDTH, self.array[self.start]).view(_PlainVector)

@@ -1,8 +1,8 @@
 """Real transforms on spectra that keep real and imaginary parts apart, as loops vectorise best.
 
-Pairs of samples are taken as complex numbers, and laid out in rows of eight. Stockham passes
-transform the eight columns at once, one in each lane; a pass across the rows completes the complex
-transform (Bailey's four steps), and a last one turns it into the real signal's.
+The samples are laid out in eight columns, and each two of their rows are taken as one complex row.
+Stockham passes transform the columns at once, one in each lane. A mirroring pass makes these the
+real columns' spectra, and a pass across the rows completes the transform (Bailey's four steps).
 
 A signal shorter than the transform stands at offset `at`, with zeros around it; a whole frame or
 either half of one is quickest. A spectrum may be cut short, or padded past size / 2.
@@ -13,10 +13,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import disjoint_kernel, kernel
+from .. import lanes
+from ..fir import filter_every
+from ..jit import kernel, outlined_kernel
+from ..runs import run_at
 from ..state import Floats, Floats2, Ints, State, zeros
 from ..vectors import copy, fill
-from .passes import ROW, across, back_across, mirror, reading, stockham, writing
+from .passes import (
+    ROW,
+    across,
+    back_across,
+    from_middles,
+    mirroring,
+    reading,
+    repeat_first,
+    stockham,
+    to_middles,
+    writing,
+)
 from .tracing import WIDTH
 
 Spectrum = tuple[Floats, Floats]  # real parts, imaginary parts
@@ -26,6 +40,7 @@ _read_whole, _read_early, _read_late, _read_plain = (reading(*parts) for parts i
 _write_whole, _write_early, _write_late, _write_plain = (writing(*parts) for parts in _PARTS)
 _radix2, _radix3, _radix4, _radix5 = map(stockham, (2, 3, 4, 5))
 _last_radix8 = stockham(8, twiddled=False)
+_mirror, _mirror_back = mirroring(backward=False), mirroring(backward=True)
 
 
 def _radices(height: int) -> list[int]:
@@ -47,16 +62,23 @@ def _table(values: NDArray[Any]) -> Floats:
     return table
 
 
+def _matrices(size: int) -> Floats2:
+    """Between a frame and its bins: the real parts, then the imaginary ones that can be nonzero."""
+    bins = np.exp(-2j * np.pi * np.outer(range(size // 2 + 1), range(size)) / max(size, 1))
+    matrix = np.vstack([bins.real, bins.imag[1:-1]])[:size]
+    return np.float32([matrix.ravel(), np.linalg.inv(matrix).ravel()])
+
+
 class Fft(State):
     size: int
     height: int  # rows
     radices: Ints
     counts: Ints  # for each radix, the points that it leaves to the later ones
     down: Floats2  # for each radix, its twiddle factors
-    starts: Ints  # of blocks of eight rows; the last may overlap the one before
-    along: Floats2  # for each block, its twiddle factors
-    to_real: Floats
-    from_real: Floats
+    twiddles: Floats  # for each row and lane
+    spins: Floats2  # for `mirroring`, forward and backward: a gain, then each f
+    middles: Floats2  # the matrices of `to_middles` and `from_middles`
+    matrices: Floats2  # of the whole transform and its inverse, if it has under eight rows
     work: Floats2  # two frames that the passes alternate between
     turns: Floats2  # cosine and sine of 2πk / size
 
@@ -69,16 +91,18 @@ class Fft(State):
         for row, radix, count in zip(self.down, radices, self.counts, strict=True):
             turns = np.outer(range(count), range(1, radix)) / (radix * count)
             row[: 2 * turns.size] = _table(np.exp(-2j * np.pi * turns)[..., None])
-        self.starts = np.arange(0, height, WIDTH).clip(0, max(height - WIDTH, 0))
-        rows = self.starts[:, None, None] + np.arange(WIDTH)
-        along = np.exp(-4j * np.pi / size * rows * np.arange(1, WIDTH)[:, None])
-        self.along = _table(along).reshape(len(rows), -1)
-        angles = 2 * np.pi / size * np.arange(size // 2 + WIDTH)
-        spin = np.exp(-1j * angles[: WIDTH * (size // 32 + 1)]).reshape(-1, WIDTH)
-        self.to_real = _table(np.vstack([np.ones(WIDTH), -1j * spin]) / 2)
-        self.from_real = _table(np.vstack([np.ones(WIDTH), 1j / spin]) / size)
-        self.work = zeros((2, max(size, WIDTH * ROW) + 2 * ROW))
-        self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)[:, : 1 - WIDTH].copy()
+        turns = np.outer(range(height + 1), range(WIDTH)) / size
+        turns[height] = 0  # that row is left real
+        self.twiddles = _table(np.exp(-2j * np.pi * turns) / 2)
+        spin = -1j * np.exp(-1j * np.pi / height * np.arange(height // 2 + 1))[:, None]
+        self.spins = np.float32([np.r_[gain, _table(gain * spin)] for gain in (1, 2 / size)])
+        middles = np.exp(-2j * np.pi / ROW * np.outer(range(1, WIDTH, 2), range(WIDTH)))
+        middles = np.vstack([middles.real, middles.imag])
+        self.middles = np.float32([middles.T.ravel(), 2 * middles.ravel()])
+        self.matrices = _matrices(size if height < WIDTH else 0)
+        self.work = zeros((2, size + 2 * ROW))
+        angles = 2 * np.pi / size * np.arange(size // 2 + 1)
+        self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
 
 
 @kernel
@@ -102,49 +126,71 @@ def _down_columns(fft: Fft) -> int:
     return side
 
 
-@kernel
+@outlined_kernel
+def _forward_directly(fft: Fft, frame: Floats, re: Floats, im: Floats) -> None:
+    bins, half = fft.work[0][: fft.size], fft.size >> 1
+    filter_every(frame[: fft.size], fft.matrices[0], fft.size, bins)
+    copy(bins, re[: half + 1])
+    copy(bins[half + 1 :], im[1:half])
+    im[0] = im[half] = 0
+
+
+@outlined_kernel
 def forward(fft: Fft, x: Floats, at: int, of_x: Spectrum) -> None:
-    size, half, quartered = fft.size, fft.size >> 1, fft.radices[0] == 4
-    rest = fft.work[0], fft.down[0], fft.counts[0]
+    size, half, height = fft.size, fft.size >> 1, fft.height
+    quartered, rest = (
+        fft.radices[0] == 4 and height >= WIDTH,
+        (fft.work[0], fft.down[0], fft.counts[0]),
+    )
+    frame = x if len(x) == size else fft.work[1]
     if quartered and len(x) == half and at == 0:
         _read_early(x, *rest)
     elif quartered and len(x) == half and at == half:
         _read_late(x, *rest)
     else:
-        frame = x if len(x) == size else fft.work[1]
         if len(x) != size:
-            fill(fft.work[1], 0.0)
-            copy(x, fft.work[1, at : at + len(x)])
+            fill(frame, 0.0)
+            copy(x, frame[at : at + len(x)])
         if quartered:
             _read_whole(frame, *rest)
         else:
             _read_plain(frame, *rest)
-    side = _down_columns(fft)
-    rows, re, im = fft.work[side], fft.work[1 - side], fft.work[1 - side, half + ROW :]
-    for block in range(len(fft.starts)):
-        k = fft.starts[block]
-        across(rows[k * ROW :], re[k:], im[k:], fft.along[block], fft.height)
-    re[half], im[half] = re[0], im[0]
-    cut = len(of_x[0]) <= half
-    out = (rows, rows[half + ROW :]) if cut else of_x
-    mirror(re, im, out[0], out[1], fft.to_real, half, (size >> 5) + 1)
+    side = _down_columns(fft) if height >= WIDTH else 0
+    rows, spare, cut = fft.work[side], fft.work[1 - side], len(of_x[0]) <= half
+    re, im = (spare, spare[half + ROW :]) if cut else of_x
+    if height < WIDTH:
+        _forward_directly(fft, frame, re, im)
+    else:
+        repeat_first(rows, height)
+        _mirror(rows, fft.spins[0], fft.twiddles, height, (height >> 1) + 1)
+        for k in range(0, height, WIDTH):
+            across(rows, re, im, min(k, height - WIDTH), height)
+        to_middles(rows, fft.middles[0], re, im, height)
     if cut:
-        copy(out[0], of_x[0])
-        copy(out[1], of_x[1])
+        copy(re, of_x[0])
+        copy(im, of_x[1])
 
 
-@kernel
+@outlined_kernel
+def _inverse_directly(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
+    bins, half = fft.work[0][: fft.size], fft.size >> 1
+    copy(of_x[0], bins[: half + 1])
+    copy(of_x[1][1:], bins[half + 1 :])
+    filter_every(bins, fft.matrices[1][at * fft.size :], fft.size, x)
+
+
+@outlined_kernel
 def inverse(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
     """The spectrum must reach size / 2."""
-    size, half, quartered = fft.size, fft.size >> 1, fft.radices[0] == 4
-    rows, re, im = fft.work[0], fft.work[1], fft.work[1, half + ROW :]
-    mirror(of_x[0], of_x[1], re, im, fft.from_real, half, (size >> 5) + 1)
-    first, last, gain = of_x[0][0], of_x[0][half], fft.from_real[0]
-    re[0], im[0] = gain * (first + last), gain * (first - last)  # these two bins count as real
-    for block in range(len(fft.starts)):
-        k = fft.starts[block]
-        back_across(re[k:], im[k:], rows[k * ROW :], fft.along[block], fft.height)
-    side = _down_columns(fft)
+    size, half, height, rows = fft.size, fft.size >> 1, fft.height, fft.work[0]
+    if height < WIDTH:
+        _inverse_directly(fft, of_x, at, x)
+        return
+    for k in range(0, height, WIDTH):
+        back_across(of_x[0], of_x[1], rows, min(k, height - WIDTH), height)
+    from_middles(of_x[0], of_x[1], fft.middles[1], rows, height)
+    _mirror_back(rows, fft.spins[1], fft.twiddles, height, (height >> 1) + 1)
+    side, quartered = _down_columns(fft), fft.radices[0] == 4
     rows, rest = fft.work[side], (fft.down[0], fft.counts[0])
     if quartered and len(x) == half and at == 0:
         _write_early(rows, x, *rest)
@@ -160,7 +206,8 @@ def inverse(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
             copy(frame[at:], x)
 
 
-@disjoint_kernel
+@outlined_kernel
 def power(x: Spectrum, out: Floats) -> None:
-    for k in range(len(out)):
+    for start in range(0, len(out), lanes.WIDTH):
+        k = run_at(min(start, len(out) - lanes.WIDTH))
         out[k] = x[0][k] * x[0][k] + x[1][k] * x[1][k]

@@ -1,12 +1,14 @@
 """What the gain knows of each single bin, and the coherence of the error with the echo estimate."""
 
-import numpy as np
+from typing import Any
 
 from ...base.fft import Spectrum
 from ...base.framing import Framing
-from ...base.jit import disjoint_kernel, kernel
+from ...base.jit import kernel
+from ...base.lane_math import at_least, at_most
+from ...base.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
-from ...base.vectors import TINY
+from ...base.vectors import TINY, flat
 from ..bands import octaves
 
 OVER_UNWANTED, OVER_BAND, PRIOR, OVER_NOISE = range(4)
@@ -34,47 +36,25 @@ class BinFeatures(State):
 
 
 @kernel
-def scaled(difference: np.float32) -> np.float32:
+def scaled(difference: Any) -> Any:
     """A difference of `octaves` as a feature."""
-    f = np.float32
-    return min(max(f(PER_OCTAVE) * difference, f(-LARGEST)), f(LARGEST))
+    return at_most(at_least(PER_OCTAVE * difference, -LARGEST), LARGEST)
 
 
-@disjoint_kernel
-def _cohere(
-    rate: float,
-    error: Spectrum,
-    echo: Spectrum,
-    sums: tuple[Floats, Floats, Floats, Floats],
-    out: tuple[Floats, Floats],
-) -> None:
-    f, (e_re, e_im), (y_re, y_im), (re, im, of_error, of_echo) = np.float32, error, echo, sums
-    cross, coherent = out
-    for k in range(len(cross)):
-        power = e_re[k] * e_re[k] + e_im[k] * e_im[k]
-        cross[k] = e_re[k] * y_re[k] + e_im[k] * y_im[k]
-        re[k] += f(rate) * (cross[k] - re[k])
-        im[k] += f(rate) * (e_im[k] * y_re[k] - e_re[k] * y_im[k] - im[k])
-        of_error[k] += f(rate) * (power - of_error[k])
-        of_echo[k] += f(rate) * (y_re[k] * y_re[k] + y_im[k] * y_im[k] - of_echo[k])
-        scale = of_error[k] * of_echo[k] + f(1e-30)
-        coherent[k] = power * ((re[k] * re[k] + im[k] * im[k]) / scale)
-
-
-@disjoint_kernel
-def _compare(
-    powers: tuple[Floats, Floats, Floats], passed: Floats, out: tuple[Floats, Floats, Floats]
-) -> None:
-    f, (error, residual, noise), (over_unwanted, prior, over_noise) = np.float32, powers, out
-    for k in range(len(error)):
-        unwanted = residual[k] + noise[k] + f(TINY)
-        wanted = f(INERTIA) * passed[k] + f(1 - INERTIA) * max(error[k] - unwanted, f(0))
-        gain = wanted / (wanted + unwanted)
-        passed[k] = gain * gain * error[k]
-        level, floor = octaves(error[k] + f(TINY)), octaves(unwanted)
-        over_unwanted[k] = scaled(level - floor)
-        prior[k] = scaled(octaves(wanted + f(LEAST_PRIOR) * unwanted) - floor)
-        over_noise[k] = scaled(level - octaves(noise[k] + f(TINY)))
+@kernel
+def _cohere(bins: BinFeatures, error: Spectrum, echo: Spectrum) -> None:
+    (e_re, e_im), (y_re, y_im), rate, sums = error, echo, bins.rate, flat(bins.sums)
+    n = len(bins.cross)
+    for k in runs(n):
+        a, b, c, d = e_re[k], e_im[k], y_re[k], y_im[k]
+        power, cross = a * a + b * b, a * c + b * d
+        re = sums[k] + rate * (cross - sums[k])
+        im = sums[k + n] + rate * (b * c - a * d - sums[k + n])
+        of_error = sums[k + 2 * n] + rate * (power - sums[k + 2 * n])
+        of_echo = sums[k + 3 * n] + rate * (c * c + d * d - sums[k + 3 * n])
+        sums[k], sums[k + n], sums[k + 2 * n], sums[k + 3 * n] = re, im, of_error, of_echo
+        bins.cross[k] = cross
+        bins.coherent[k] = power * ((re * re + im * im) / (of_error * of_echo + 1e-30))
 
 
 @kernel
@@ -82,9 +62,15 @@ def compare_bins(
     bins: BinFeatures, error: Spectrum, echo: Spectrum, powers: tuple[Floats, Floats, Floats]
 ) -> None:
     """`powers` are the error's, the residual echo's and the noise's. Fill `band` first."""
-    f, s, values, power = np.float32, bins.sums, bins.values, powers[0]
-    _cohere(bins.rate, error, echo, (s[0], s[1], s[2], s[3]), (bins.cross, bins.coherent))
-    _compare(powers, bins.passed, (values[OVER_UNWANTED], values[PRIOR], values[OVER_NOISE]))
-    over_band, band = values[OVER_BAND], bins.band
-    for k in range(len(power)):
-        over_band[k] = scaled(octaves(power[k] + f(TINY)) - octaves(band[k] + f(TINY)))
+    _cohere(bins, error, echo)
+    (power, residual, noise), values, n = powers, flat(bins.values), len(bins.band)
+    for k in runs(n):
+        unwanted = residual[k] + noise[k] + TINY
+        wanted = INERTIA * bins.passed[k] + (1 - INERTIA) * at_least(power[k] - unwanted, 0)
+        gain = wanted / (wanted + unwanted)
+        level, floor = octaves(power[k] + TINY), octaves(unwanted)
+        bins.passed[k] = gain * gain * power[k]
+        values[k + OVER_UNWANTED * n] = scaled(level - floor)
+        values[k + OVER_BAND * n] = scaled(level - octaves(bins.band[k] + TINY))
+        values[k + PRIOR * n] = scaled(octaves(wanted + LEAST_PRIOR * unwanted) - floor)
+        values[k + OVER_NOISE * n] = scaled(level - octaves(noise[k] + TINY))

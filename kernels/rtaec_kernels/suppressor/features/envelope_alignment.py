@@ -8,11 +8,12 @@ import numpy as np
 
 from ...base.fir import filter_every
 from ...base.framing import Framing
-from ...base.halves import flat
-from ...base.jit import disjoint_kernel, kernel
+from ...base.jit import disjoint_kernel, kernel, outlined_kernel
+from ...base.lane_math import at_least, at_most, root
 from ...base.lanes import padded
+from ...base.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
-from ...base.vectors import copy, dot, peak
+from ...base.vectors import copy, copy_runs, dot, first_reaching, flat, peak
 from ..bands import BANDS
 
 TREND_S = 0.08  # levels count against their own mean over this, which takes all colouring out
@@ -66,27 +67,22 @@ def likeness_at(alignment: EnvelopeAlignment, lag: int) -> float:
 
 @kernel
 def _detrend(levels: Floats, trend: Floats, rate: float, out: Floats) -> None:
-    f = np.float32
-    for b in range(len(out)):
-        out[b] = min(max(levels[b] - trend[b], f(-LARGEST_CHANGE)), f(LARGEST_CHANGE))
-        trend[b] = levels[b] - f(1 - rate) * out[b]
+    for b in runs(len(out)):
+        out[b] = change = at_most(at_least(levels[b] - trend[b], -LARGEST_CHANGE), LARGEST_CHANGE)
+        trend[b] = levels[b] - (1 - rate) * change
 
 
 @kernel
 def _compare_bands(alignment: EnvelopeAlignment) -> None:
-    f, error = np.float32, alignment.error_change
-    ref, rate = (
-        alignment.changes[slot_of(alignment, alignment.lag)],
-        alignment.hop_s / BAND_MEMORY_S,
-    )
+    error, ref = alignment.error_change, alignment.changes[slot_of(alignment, alignment.lag)]
     both, of_error, of_ref = alignment.band_sums[0], alignment.band_sums[1], alignment.band_sums[2]
-    for b in range(len(ref)):
-        both[b] += f(rate) * (error[b] * ref[b] - both[b])
-        of_error[b] += f(rate) * (error[b] * error[b] - of_error[b])
-        of_ref[b] += f(rate) * (ref[b] * ref[b] - of_ref[b])
-    for b in range(len(ref)):
-        scale = (of_error[b] + f(BAND_STILL)) * (of_ref[b] + f(BAND_STILL))
-        alignment.band_likeness[b] = both[b] / np.sqrt(scale)
+    rate = alignment.hop_s / BAND_MEMORY_S
+    for b in runs(len(ref)):
+        both[b] += rate * (error[b] * ref[b] - both[b])
+        of_error[b] += rate * (error[b] * error[b] - of_error[b])
+        of_ref[b] += rate * (ref[b] * ref[b] - of_ref[b])
+        scale = (of_error[b] + BAND_STILL) * (of_ref[b] + BAND_STILL)
+        alignment.band_likeness[b] = both[b] / root(scale)
 
 
 @disjoint_kernel
@@ -99,7 +95,7 @@ def _score(
         out[i] = max(products[i], f(0)) * products[i] / (energies[i] + f(still))
 
 
-@kernel
+@outlined_kernel
 def best_lag(rate: float, still: float, newest: int, sums: tuple[Floats, ...]) -> int:
     """Where a pattern has been most like those in a ring, or -1 if it has been like none.
 
@@ -110,10 +106,8 @@ def best_lag(rate: float, still: float, newest: int, sums: tuple[Floats, ...]) -
     wrap = len(products) - newest
     _score(rate, still, matches[newest:], energies[newest:], products, scores[:wrap])
     _score(rate, still, matches, energies, products[wrap:], scores[wrap:])
-    top, best = peak(scores), 0
-    while scores[best] < top:
-        best += 1
-    return best if top > 0 else -1
+    top = peak(scores)
+    return first_reaching(scores, top) if top > 0 else -1
 
 
 @kernel
@@ -124,7 +118,7 @@ def align_envelopes(alignment: EnvelopeAlignment, ref: Floats, mic: Floats, erro
     before = alignment.energies[alignment.newest]
     alignment.newest = slot = (alignment.newest + len(products) - 1) % len(products)
     new, heard = changes[slot], alignment.mic_change
-    copy(ref, alignment.levels[slot])
+    copy_runs(ref, alignment.levels[slot])
     _detrend(ref, alignment.trends[0], trend_rate, new)
     _detrend(mic, alignment.trends[1], trend_rate, heard)
     _detrend(error, alignment.trends[2], trend_rate, alignment.error_change)

@@ -4,11 +4,15 @@ All but one are ratios, so neither signal's level matters. Changing any calls fo
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from ...base import lanes
 from ...base.framing import Framing
-from ...base.jit import kernel
+from ...base.jit import kernel, outlined_kernel
+from ...base.lane_math import at_least, root
+from ...base.runs import Run, runs
 from ...base.state import Floats, Floats2, State, zeros
 from ...base.vectors import TINY, total
 from ..bands import BANDS, band_count, octaves, pool, spread
@@ -66,69 +70,69 @@ def _follow_level(level: float, powers: Floats, hop_s: float) -> float:
 
 @kernel
 def _align(features: Features, share: float) -> None:
-    f, p, envelopes = np.float32, features.powers, features.envelopes
+    p, envelopes = features.powers, features.envelopes
     ref, mic, error = envelopes[0], envelopes[1], envelopes[2]
-    for b in range(len(mic)):  # the microphone is the error and what was subtracted from it
-        mic[b] = max(p[ERROR, b] + f(share) * (f(2) * p[CROSS, b] + f(share) * p[ECHO, b]), f(0))
+    for b in runs(len(mic)):  # the microphone is the error and what was subtracted from it
+        mic[b] = at_least(p[ERROR][b] + share * (2 * p[CROSS][b] + share * p[ECHO][b]), 0)
     features.mic_level = _follow_level(features.mic_level, mic, features.hop_s)
     features.ref_level = _follow_level(features.ref_level, p[REF], features.hop_s)
-    mic_floor = f(REF_DEEPEST * features.mic_level + TINY)
-    ref_floor = f(REF_DEEPEST * features.ref_level + TINY)
-    for b in range(len(mic)):
-        floor = f(ENVELOPE_NOISE) * p[NOISE, b] + mic_floor
-        mic[b], error[b] = octaves(mic[b] + floor), octaves(p[ERROR, b] + floor)
-        ref[b] = octaves(p[REF, b] + ref_floor)
+    mic_floor = REF_DEEPEST * features.mic_level + TINY
+    ref_floor = REF_DEEPEST * features.ref_level + TINY
+    for b in runs(len(mic)):
+        floor = ENVELOPE_NOISE * p[NOISE][b] + mic_floor
+        mic[b], error[b] = octaves(mic[b] + floor), octaves(p[ERROR][b] + floor)
+        ref[b] = octaves(p[REF][b] + ref_floor)
     align_envelopes(features.alignment, ref, mic, error)
 
 
 @kernel
-def _over(power: Floats, floor: np.float32, base: Floats, out: Floats) -> None:
-    for b in range(len(out)):
-        out[b] = scaled(octaves(power[b] + floor) - base[b])
+def _played(features: Features, lag: int, b: Run) -> Any:
+    """The reference's bands `lag` hops ago, against its level."""
+    alignment, loud = features.alignment, octaves(features.ref_level + TINY)
+    heard = alignment.levels[slot_of(alignment, lag)][b] - loud
+    deepest = lanes.splat(math.log2(REF_DEEPEST))
+    return scaled(at_least(heard, deepest) if lag < features.hops else deepest) + 1.5
 
 
 @kernel
 def _fill_bands(features: Features, lag: int) -> None:
-    f, p, out, alignment = np.float32, features.powers, features.bands, features.alignment
-    floor, level = f(DEEPEST * features.mic_level + TINY), out[0]
-    for b in range(len(level)):
-        level[b] = octaves(p[ERROR, b] + floor)
-    for row, signal in enumerate((NOISE, ECHO, GAP, MISADJUSTMENT, RESIDUAL), 1):
-        _over(p[signal], floor, level, out[row])
-    loud, ref_loud = octaves(f(features.mic_level + TINY)), octaves(f(features.ref_level + TINY))
-    for b in range(len(level)):
-        error = p[ERROR, b] + floor
-        level[b] = scaled(level[b] - loud) + f(1.5)
-        out[6, b] = f(2) * p[CROSS, b] / (np.sqrt(error) * np.sqrt(p[ECHO, b] + floor))
-        out[7, b] = f(2) * p[COHERENT, b] / error
-        out[8, b] = f(2) * np.sqrt(p[PASSED, b] / error)
-    for row, at in enumerate((lag, alignment.lag), 9):
-        ref, feature = alignment.levels[slot_of(alignment, at)], out[row]
-        for b in range(len(level)):
-            heard = ref[b] - ref_loud if at < features.hops else f(-np.inf)
-            feature[b] = scaled(max(heard, f(math.log2(REF_DEEPEST)))) + f(1.5)
-    for b in range(len(level)):
-        out[11, b] = f(2) * alignment.band_likeness[b]
+    p, out, alignment = features.powers, features.bands, features.alignment
+    floor, loud = DEEPEST * features.mic_level + TINY, octaves(features.mic_level + TINY)
+    for b in runs(out.shape[1]):
+        error = p[ERROR][b] + floor
+        level = octaves(error)
+        out[0][b] = scaled(level - loud) + 1.5
+        for row, signal in enumerate((NOISE, ECHO, GAP, MISADJUSTMENT, RESIDUAL), 1):
+            out[row][b] = scaled(octaves(p[signal][b] + floor) - level)
+        out[6][b] = 2 * p[CROSS][b] / (root(error) * root(p[ECHO][b] + floor))
+        out[7][b], out[8][b] = 2 * p[COHERENT][b] / error, 2 * root(p[PASSED][b] / error)
+        out[9][b], out[10][b] = _played(features, lag, b), _played(features, alignment.lag, b)
+        out[11][b] = 2 * alignment.band_likeness[b]
+
+
+@outlined_kernel
+def _ratio(power: float, level: float) -> float:
+    """As a feature."""
+    return np.float64(lanes.first(scaled(octaves(power + TINY) - octaves(level + TINY))))
 
 
 @kernel
 def _relative(powers: Floats, level: float) -> float:
-    mean = total(powers[:BANDS]) / BANDS + DEEPEST * level + TINY
-    return np.float64(scaled(octaves(np.float32(mean)) - octaves(np.float32(level + TINY))))
+    return _ratio(total(powers[:BANDS]) / BANDS + DEEPEST * level, level)
 
 
 @kernel
 def _fill_figures(features: Features, lag: int, double_talk: float) -> None:
     p, alignment, level = features.powers, features.alignment, features.mic_level
     harmonics = features.harmonics
-    loudness = octaves(np.float32(level / features.usual_level + TINY))
+    loudness = lanes.first(scaled(octaves(level / features.usual_level + TINY)))
     figures = (
         2 * alignment.likeness,
         2 * likeness_at(alignment, lag),
         1.0 * (abs(alignment.lag - lag) <= SAME_HOPS),
         min(alignment.lag * features.hop_s, 1.0),
         double_talk,
-        min(max(np.float64(scaled(loudness)), -2.0), 1.0),
+        min(max(np.float64(loudness), -2.0), 1.0),
         max(_relative(p[REF], features.ref_level), -3.0) / 2,
         _relative(p[ERROR], level) / 2,
         _relative(p[ECHO], level) / 2,

@@ -9,17 +9,19 @@ import numpy as np
 
 from ...base.fir import filter_every
 from ...base.framing import Framing
-from ...base.halves import flat
-from ...base.jit import kernel
+from ...base.jit import kernel, outlined_kernel
+from ...base.lane_math import at_least
 from ...base.lanes import padded
+from ...base.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
-from ...base.vectors import TINY, dot, fill, peak, total
+from ...base.vectors import TINY, dot, flat, peak, total
 from ..bands import octaves
 from .envelope_alignment import best_lag
 
 STEP = 2  # hops from one comparison to the next, and between two lags: a pitch holds that long
 FIRST_BIN, RIPPLE_BINS = 3, 64  # 0.1 to 2.1 kHz, where a frame resolves harmonics
 SIDE = 3  # bins on each side that the mean spans: about the spacing of a high voice's harmonics
+NEARBY, SPAN = 2 * SIDE + 1, RIPPLE_BINS + 2 * SIDE
 DEEPEST = 5e-3  # of the bins' mean power: a valley goes no deeper, so that the peaks decide
 NOISE_RATIO = 2.0  # times the noise is added to the error, so that noise alone has little ripple
 SMOOTH = 16.0  # squared octaves in all bins: a spectrum with less ripple resembles nothing
@@ -48,7 +50,7 @@ class Harmonics(State):
 
     def __init__(self, framing: Framing, longest_delay: int) -> None:
         self.rate, lags = STEP * framing.hop_s / MEMORY_S, longest_delay // framing.hop // STEP + 2
-        self.levels, self.error = zeros(RIPPLE_BINS + 2 * SIDE), zeros(RIPPLE_BINS)
+        self.levels, self.error = zeros(padded(SPAN)), zeros(RIPPLE_BINS)
         self.played, self.matches = zeros((padded(lags), RIPPLE_BINS)), zeros(padded(lags))
         self.sizes, self.energies, self.products, self.scores = (zeros(lags) for _ in range(4))
         self.combs, self.combed = zeros((PITCHES, RIPPLE_BINS)), zeros(PITCHES)
@@ -56,18 +58,19 @@ class Harmonics(State):
         self.combs[:] = np.cos(2 * np.pi * turns) * np.sqrt(2 / RIPPLE_BINS)
 
 
-@kernel
-def _ripple(levels: Floats, power: Floats, out: Floats) -> float:
-    """`levels` comes with a floor for each bin. Returns the ripple's energy."""
-    f, power = np.float32, power[FIRST_BIN - SIDE :][: len(levels)]
-    floor = f(DEEPEST * total(power) / len(power) + TINY)
-    for k in range(len(levels)):
-        levels[k] = octaves(power[k] + levels[k] + floor)
-    for k in range(RIPPLE_BINS):
-        around = f(0)
-        for i in range(2 * SIDE + 1):
+@outlined_kernel
+def _ripple(levels: Floats, power: Floats, noise: Floats, share: float, out: Floats) -> float:
+    """With a `share` of the `noise` added. Returns the ripple's energy; `levels` is scratch."""
+    floor = DEEPEST * total(power[FIRST_BIN - SIDE :][:SPAN]) / SPAN + TINY
+    for k in runs(len(levels)):
+        levels[k] = octaves(
+            power[k + (FIRST_BIN - SIDE)] + share * noise[k + (FIRST_BIN - SIDE)] + floor
+        )
+    for k in runs(RIPPLE_BINS):
+        around = levels[k]
+        for i in range(1, NEARBY):
             around += levels[k + i]
-        out[k] = levels[k + SIDE] - around * f(1 / (2 * SIDE + 1))
+        out[k] = levels[k + SIDE] - around * (1 / NEARBY)
     return dot(out, out)
 
 
@@ -88,15 +91,12 @@ def shared_pitch(harmonics: Harmonics, lag: int) -> float:
 @kernel
 def compare_harmonics(harmonics: Harmonics, ref: Floats, error: Floats, noise: Floats) -> None:
     """Take three power spectra, every STEP hops."""
-    h, levels, floors = harmonics, harmonics.levels, noise[FIRST_BIN - SIDE :]
+    h, levels = harmonics, harmonics.levels
     before = h.energies[h.newest]
     h.newest = slot = (h.newest + len(h.products) - 1) % len(h.products)
-    fill(levels, 0.0)
-    h.sizes[slot] = _ripple(levels, ref, h.played[slot])
+    h.sizes[slot] = _ripple(levels, ref, noise, 0.0, h.played[slot])
     h.energies[slot] = before + h.rate * (h.sizes[slot] - before)
-    for k in range(len(levels)):
-        levels[k] = np.float32(NOISE_RATIO) * floors[k]
-    h.error_size = _ripple(levels, error, h.error)
+    h.error_size = _ripple(levels, error, noise, NOISE_RATIO, h.error)
     h.error_energy += h.rate * (h.error_size - h.error_energy)
 
     filter_every(h.error, flat(h.played), RIPPLE_BINS, h.matches)
@@ -105,6 +105,6 @@ def compare_harmonics(harmonics: Harmonics, ref: Floats, error: Floats, noise: F
     h.likeness = np.sqrt(h.scores[max(best, 0)] / (h.error_energy + SMOOTH))
 
     filter_every(h.error, flat(h.combs), RIPPLE_BINS, h.combed)
-    for i in range(PITCHES):
-        h.combed[i] = max(h.combed[i], np.float32(0))
+    for i in runs(PITCHES):
+        h.combed[i] = at_least(h.combed[i], 0)
     h.voicing = peak(h.combed) / np.sqrt(h.error_size + SMOOTH)

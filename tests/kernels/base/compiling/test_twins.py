@@ -10,31 +10,63 @@ from numba.core.extending import _Intrinsic
 
 import rtaec_kernels
 from interpreting import interpreted, needs_compiler
-from rtaec_kernels.base import entry_point, fft, state
+from rtaec_kernels.base import entry_point, fft
 from rtaec_kernels.base.compiling.twins import Twins
 from rtaec_kernels.base.denormals import flush_denormals, restore_denormals
-from rtaec_kernels.base.halves import flat, load_halves
+from rtaec_kernels.base.fixed_point import (
+    Pairs,
+    add_products,
+    as_floats,
+    load_pairs,
+    no_sums,
+    splat_pair,
+    split_bytes,
+    store_pairs,
+)
 from rtaec_kernels.base.jit import kernel
-from rtaec_kernels.base.lane_math import _split, _whole_power
-from rtaec_kernels.base.lanes import WIDTH, doubled, load, pair_sums, splat, store, total
+from rtaec_kernels.base.lane_math import (
+    _split,
+    _whole_power,
+    at_least,
+    at_most,
+    bits_of,
+    larger,
+    largest,
+    magnitude,
+    root,
+)
+from rtaec_kernels.base.lanes import (
+    WIDTH,
+    doubled,
+    first,
+    load,
+    pair_sums,
+    splat,
+    store,
+    store_totals,
+    total,
+)
 from rtaec_kernels.base.lanes import where_above as where
+from rtaec_kernels.base.runs import indices, run_at, runs
 from rtaec_kernels.base.state import State
 from rtaec_kernels.base.stopwatch import now
-from rtaec_kernels.base.vectors import as_tuple, copy
+from rtaec_kernels.base.vectors import as_tuple, copy, flat
 from rtaec_kernels.live.ring import fence
 
 pytestmark = needs_compiler
 
 LENGTH = 1024
-FFT_SIZES = 48, 128, 256, 320, 512  # between them, every radix and every first pass
+FFT_SIZES = 48, 128, 240, 256, 320, 512  # between them, every radix and every first pass
 
 
 class Transforms(State):
     each: list[fft.Fft]
     calls: int
+    pairs: Pairs
 
     def __init__(self):
         self.each = [fft.Fft(size) for size in FFT_SIZES]
+        self.pairs = np.zeros(2 * WIDTH, np.int32)
 
 
 @kernel
@@ -56,9 +88,30 @@ def shuffles(own, x, out):
 @kernel
 def floats_taken_apart(own, x, out):
     a = load(x, 0)
-    parts = _split(a * a) + _whole_power(splat(-20) * a * a) + load_halves(x, 7)
-    for row in range(6):
+    parts = _split(a * a) + _whole_power(splat(-20) * a * a)
+    for row in range(4):
         store(out[row], 0, parts[row])
+
+
+@kernel
+def loops_over_runs(own, x, out):
+    for k in runs(3 * WIDTH):
+        a, b = x[0][k + 5], x[1][run_at(9) - 2]
+        out[0][k] = at_least(a, b) / at_most(2 + magnitude(a), 3) - 0.5 * root(magnitude(b))
+        out[1][k], out[2][k] = bits_of(magnitude(a)) + indices(k), 4
+        out[3][k] = larger(magnitude(a), magnitude(b))
+        out[4, 0], out[4, 1] = first(a), largest(magnitude(a))
+        store_totals(out[5], 3, (a * a, b * b, a * a + 1, splat(2)))
+
+
+@kernel
+def whole_numbers(own, x, out):
+    store_pairs(own.pairs, 1, 9000 * load(x, 0), 900 * load(x, WIDTH))
+    pairs, one = load_pairs(own.pairs, 1), splat_pair(own.pairs, 4)
+    high, low = split_bytes(pairs)
+    sums = add_products(no_sums(), high, one)
+    store(out[0], 0, as_floats(sums))
+    store(out[1], 0, as_floats(add_products(sums, low, one)))
 
 
 @kernel
@@ -66,8 +119,8 @@ def moves(own, x, out):
     copy(flat(x)[LENGTH - 9 :], out[0, :40])
     copy(out[0], out[0, 3:30])  # overlapping, in both directions
     copy(out[0, 12:], out[0, 10:35])
-    first, second, third = as_tuple(x[1, 4:], 3)
-    out[1, 0], out[1, 1], out[1, 2] = third, first, second
+    one, second, third = as_tuple(x[1, 4:], 3)
+    out[1, 0], out[1, 1], out[1, 2] = third, one, second
 
 
 @kernel
@@ -98,8 +151,8 @@ def one_call_at_a_time(own, x, out):
 
 @kernel
 def transforms(own, x, out):
-    for i in range(state._count(own.each)):
-        transform = state._item(own.each, i)
+    for i in range(len(own.each)):
+        transform = own.each[i]
         half = transform.size // 2
         for j, (at, length) in enumerate(((0, 2 * half), (0, half), (half, half))):
             row = 9 * i + 3 * j
@@ -110,6 +163,8 @@ def transforms(own, x, out):
 CASES = [
     arithmetic,
     shuffles,
+    loops_over_runs,
+    whole_numbers,
     floats_taken_apart,
     moves,
     operations_without_a_result,
