@@ -6,22 +6,27 @@ With w the whitened input, ẽ the whitened error and g a share for each tap,
 
 p estimates the squared error of h, so μ is the share of the error that is still echo: it falls in
 double talk and on a weak reference. A shadow filter always takes a fixed step. It is never heard;
-`step_control` raises p when the shadow does better.
+`step_control` raises p when the shadow does better. The taps move once a frame, and `block_exact`
+makes up for that in between.
 """
 
 import numpy as np
 
+from ..base.halves import flat
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.lanes import WIDTH, load, splat, store
 from ..base.linear_prediction import ORDER, Whitener, whiten_one
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY
+from ..base.vectors import TINY, fill
+from .block_exact import BlockExact, advance, catch_up, look_ahead
 from .history import History
 
 ERROR_MEMORY_S = 0.004  # short, so that the step falls within a talker's first syllable
 SHADOW_STEP = 0.2  # any quicker, and it lowers its error by mimicking a talker's vowels
 # The shadow slows once the reference falls this far below its usual power, as in pauses.
 SHADOW_FLOOR = 0.03
+# Σ g·w² is a running sum: below this share of its peak in the frame, it is rounding error.
+POWER_RANGE = 1e-4
 
 
 class AdaptiveNlms(State):
@@ -34,16 +39,19 @@ class AdaptiveNlms(State):
     response: Floats2  # h, [loudspeaker, tap]
     shadow: Floats2
     shares: Floats2  # g, one value for each WIDTH taps
-    mics: Floats  # newest first, written downwards like the histories
-    errors: Floats  # the same
+    blocks: list[BlockExact]
+    # Newest first, written downwards like the histories
+    gains: Floats2  # μ·ẽ / (Σ g·w² + ε) in this frame; then the shadow's
+    echoes: Floats  # h·f(x) of the last ORDER samples, all with the newest h
+    mics: Floats
+    errors: Floats
     windowed: Floats
     misalignment: float  # p
-    gain: float  # μ·ẽ / (Σ g·w² + ε) of the last sample, applied in the next pass over the taps
-    shadow_gain: float
     white_error: float  # ẽ
     error_power: float  # E[ẽ²]
     usual_power: float  # of the reference, Σ g·w²
-    # What `sweep` has given for the present sample
+    peak_power: float  # the same, in this frame
+    # What `adaptive_estimate` has given for the present sample
     echo: float
     white_echo: float
     shadow_echo: float
@@ -74,46 +82,45 @@ class AdaptiveNlms(State):
         shape = (len(histories), taps)
         self.response, self.shadow = zeros(shape), zeros(shape)
         self.shares = zeros((len(histories), taps // WIDTH))
-        size = 2 * histories[0].frame + ORDER
+        rows = zip(histories, self.response, self.shadow, self.shares, strict=True)
+        self.blocks, frame = [BlockExact(*row) for row in rows], histories[0].frame
+        self.gains, self.echoes = zeros((2, frame)), zeros(frame + ORDER)
+        size = 2 * frame + ORDER
         self.mics, self.errors, self.windowed = zeros(size), zeros(size), zeros(size)
 
 
 @kernel
-def sweep(nlms: AdaptiveNlms, at: int) -> tuple[float, float, float, float]:
-    """One pass over the taps: apply the last sample's update, and filter the input at `at`.
-
-    Returns h·f(x), h·w, shadow·w and Σ g·w².
-    """
-    gain, shadow_gain = splat(nlms.gain), splat(nlms.shadow_gain)
-    nlms.gain = nlms.shadow_gain = 0.0
-    echo = white = shadowed = power = splat(0)
-    for c in range(len(nlms.histories)):
-        y, w = nlms.histories[c].shaped[at:], nlms.histories[c].whitened[at:]
-        response, shadow, shares = nlms.response[c], nlms.shadow[c], nlms.shares[c]
-        for group in range(len(shares)):
-            i = group * WIDTH
-            g, now = splat(shares[group]), load(w, i)
-            direction = g * load(w, i + 1)
-            h = load(response, i) + gain * direction
-            s = load(shadow, i) + shadow_gain * direction
-            store(response, i, h)
-            store(shadow, i, s)
-            echo += h * load(y, i)
-            white += h * now
-            shadowed += s * now
-            power += g * now * now
-    return total(echo), total(white), total(shadowed), total(power)
+def begin_frame(nlms: AdaptiveNlms) -> None:
+    """Once the histories are whitened and the shares are set."""
+    echoes = nlms.echoes[nlms.histories[0].frame :]
+    store(echoes, 0, splat(0))
+    fill(flat(nlms.gains), 0.0)
+    nlms.peak_power = 0.0
+    for c in range(len(nlms.blocks)):
+        look_ahead(nlms.blocks[c], echoes)
 
 
 @kernel
-def adaptive_estimate(nlms: AdaptiveNlms, at: int, adapting: bool) -> float:
+def end_frame(nlms: AdaptiveNlms) -> None:
+    """Bring the taps up to date, which otherwise stay as the frame found them."""
+    for c in range(len(nlms.blocks)):
+        catch_up(nlms.blocks[c], nlms.gains)
+
+
+@kernel
+def adaptive_estimate(nlms: AdaptiveNlms, at: int) -> float:
     """The echo of the sample whose shaped reference stands at `at` in the histories."""
+    white = shadowed = power = np.float32(0)
     for c in range(len(nlms.histories)):
         y = nlms.histories[c].shaped
         nlms.histories[c].whitened[at] = whiten_one(nlms.whitener, y[at], y[at + 1 :])
-    if not adapting:
-        nlms.gain = nlms.shadow_gain = 0.0
-    nlms.echo, nlms.white_echo, nlms.shadow_echo, nlms.power = sweep(nlms, at)
+        parts = advance(nlms.blocks[c], at, nlms.gains)
+        white, shadowed, power = white + parts[0], shadowed + parts[1], power + parts[2]
+    nlms.peak_power = max(nlms.peak_power, power)
+    nlms.white_echo, nlms.shadow_echo = white, shadowed
+    nlms.power = max(power, POWER_RANGE * nlms.peak_power)
+    # h_n·w_n = Σ a_k·h_n·y_(n - k), for the whitener a; solved for the term of k = 0
+    nlms.echo = white - whiten_one(nlms.whitener, np.float32(0), nlms.echoes[at + 1 :])
     return nlms.echo
 
 
@@ -127,11 +134,17 @@ def adaptive_step(nlms: AdaptiveNlms, at: int, mic: np.float32, adapting: bool) 
     error, shadow_error = np.float64(white_mic - white), np.float64(white_mic - shadowed)
     nlms.white_error = error
     nlms.error_power += (error * error - nlms.error_power) / (ERROR_MEMORY_S * nlms.samplerate)
+    nlms.echoes[at] = echo
     if adapting:
         step = min(nlms.step, nlms.misalignment * power / (nlms.error_power + TINY))
         floored = power + nlms.regularization
-        nlms.gain = step * error / floored
-        nlms.shadow_gain = SHADOW_STEP * shadow_error / (floored + SHADOW_FLOOR * nlms.usual_power)
+        if power > TINY:  # a gain on silence does nothing but add to the transforms' rounding
+            slowed = floored + SHADOW_FLOOR * nlms.usual_power
+            nlms.gains[0, at] = gain = f(step * error / floored)
+            nlms.gains[1, at] = SHADOW_STEP * shadow_error / slowed
+            for c in range(len(nlms.blocks)):
+                moved = splat(gain) * load(nlms.blocks[c].cross, 0)
+                store(nlms.echoes, at, load(nlms.echoes, at) + moved)
         nlms.frame_steps += step * power / floored
         nlms.frame_power += power
         nlms.frame_error += error * error

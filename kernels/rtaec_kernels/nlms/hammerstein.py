@@ -10,7 +10,7 @@ from ..base.vectors import TINY, copy, fill
 from ..loudspeaker.curve import Curve
 from .direct_path import DirectPath, admit, direct_echo, learn, track_peak
 from .direct_path_control import excite, follow_level, settle
-from .filter import AdaptiveNlms, adaptive_estimate, adaptive_step
+from .filter import AdaptiveNlms, adaptive_estimate, adaptive_step, begin_frame, end_frame
 from .history import History, reshape, shape_one, slide
 from .meter import Meter, measure, track_misfit
 from .plain_filter import PlainNlms, expand, plain_step
@@ -37,6 +37,7 @@ class Hammerstein(State):
     response: Floats2  # the filter's own
     whitener: Whitener
     meter: Meter
+    stride: int
     at: int  # where the newest sample stands in the histories; a frame ends at 0
     warmup: int  # samples left for which the room filter adapts alone
 
@@ -49,6 +50,7 @@ class Hammerstein(State):
         warmup: int,
     ) -> None:
         self.taps, self.paths, self.warmup, self.meter = taps, paths, warmup, Meter(samplerate)
+        import os; self.stride = int(os.environ.get("STRIDE",1)) if isinstance(room, AdaptiveNlms) else 1
         self.histories, self.response = room.histories, room.response
         self.curves = [history.curve for history in room.histories]
         self.plain = [room] if isinstance(room, PlainNlms) else []
@@ -67,6 +69,7 @@ def _start_frame(state: Hammerstein, adapting: bool) -> None:
     frame, meter, echo_share = state.histories[0].frame, state.meter, 0.0
     seconds = frame / meter.samplerate
     if len(state.adaptive) > 0 and adapting:
+        end_frame(state.adaptive[0])
         echo_share = judge(state.adaptive[0])
         shrink_if_diverged(state.adaptive[0], meter)
         for c in range(len(state.paths)):
@@ -83,6 +86,7 @@ def _start_frame(state: Hammerstein, adapting: bool) -> None:
             reshape(state.histories[c])
         share_out(state.adaptive[0])
         rewhiten(state.adaptive[0])
+        begin_frame(state.adaptive[0])
     for c in range(len(state.paths)):
         path = state.paths[c]
         if state.warmup < frame:
@@ -139,7 +143,7 @@ def play_sample(state: Hammerstein, ref: Floats, adapting: bool) -> float:
         return 0.0
     for c in range(len(state.histories)):
         state.histories[c].shaped[at] = shape_one(state.curves[c], ref[c])
-    return adaptive_estimate(state.adaptive[0], at, adapting)
+    return adaptive_estimate(state.adaptive[0], at)
 
 
 @kernel
@@ -158,7 +162,7 @@ def cancel_sample(state: Hammerstein, mic: np.float32, adapting: bool) -> np.flo
     measure(state.meter, mic, error)
     if adapting and state.warmup > 0:
         state.warmup -= 1
-    elif adapting:
+    elif adapting and at % state.stride == 0:
         _learn_curves(state, error)
     return error
 

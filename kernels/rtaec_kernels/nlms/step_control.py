@@ -5,7 +5,7 @@ import numpy as np
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store, total
 from ..base.linear_prediction import add_spectrum, design, whiten
-from ..base.vectors import TINY, copy, dot, flat
+from ..base.vectors import TINY, copy, dot, fill, flat
 from .filter import AdaptiveNlms
 from .meter import Meter
 
@@ -101,8 +101,8 @@ def restart(nlms: AdaptiveNlms, at: int) -> None:
     """End the frame early, at `at`, after the taps were changed from outside."""
     nlms.slow_shadow = nlms.slow_cross = nlms.slow_error
     nlms.frame_shadow = nlms.frame_cross = nlms.frame_error
-    for c in range(len(nlms.response)):
-        copy(nlms.response[c], nlms.shadow[c])
+    copy(flat(nlms.response), flat(nlms.shadow))
+    fill(flat(nlms.gains), 0.0)
     copy(nlms.mics[at:], nlms.mics[: nlms.histories[0].frame])
 
 
@@ -138,7 +138,6 @@ def rewhiten(nlms: AdaptiveNlms) -> None:
     for c in range(len(nlms.histories)):
         add_spectrum(whitener, nlms.histories[c].shaped[frame:], span, 1 / len(nlms.histories))
     design(whitener)
-    nlms.gain = nlms.shadow_gain = 0.0  # the update still due was for the old whitener
     for c in range(len(nlms.histories)):
         history = nlms.histories[c]
         whiten(whitener, history.shaped[frame:], history.whitened[frame:], span)
