@@ -5,8 +5,9 @@ import numpy as np
 from .jit import kernel
 from .lanes import WIDTH, load, splat, store, total
 from .state import Doubles, Floats, State, zeros
+from .vectors import dot
 
-ORDER = 16  # resolves the formants of wideband speech
+ORDER = WIDTH  # 16 resolve the formants of wideband speech
 # The spectrum is not flattened below this share of its mean power: a tone has nothing there.
 FLOOR = 5e-3
 
@@ -30,11 +31,15 @@ def add_spectrum(whitener: Whitener, signal: Floats, count: int, weight: float) 
     `count` is a multiple of WIDTH, and ORDER zeros follow.
     """
     sums = whitener.work
-    for lag in range(ORDER + 1):
-        products = splat(0)
+    sums[0] = dot(signal[:count], signal)
+    for lag in range(1, ORDER + 1, 4):  # four sums at once hide the latency of each
+        a = b = c = d = splat(0)
         for i in range(0, count, WIDTH):
-            products += load(signal, i) * load(signal, i + lag)
-        sums[lag] = total(products)
+            x, j = load(signal, i), i + lag
+            a, b = a + x * load(signal, j), b + x * load(signal, j + 1)
+            c, d = c + x * load(signal, j + 2), d + x * load(signal, j + 3)
+        sums[lag], sums[lag + 1] = total(a), total(b)
+        sums[lag + 2], sums[lag + 3] = total(c), total(d)
     if 1e-25 < sums[0] < np.inf:  # else float32 has no digits left for the other lags
         for lag in range(ORDER + 1):
             whitener.correlation[lag] += weight * sums[lag] / sums[0]
@@ -66,10 +71,7 @@ def design(whitener: Whitener) -> float:
 @kernel
 def whiten_one(whitener: Whitener, newest: np.float32, older: Floats) -> np.float32:
     """The filter's output for a new sample, given the ORDER before it, newest first."""
-    value = newest
-    for j in range(ORDER):
-        value += whitener.filter[j + 1] * older[j]
-    return value
+    return newest + total(load(whitener.filter, 1) * load(older, 0))
 
 
 @kernel

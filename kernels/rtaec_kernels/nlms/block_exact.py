@@ -16,10 +16,10 @@ Arrays are laid out as the histories, newest first: a sample's place is `at`.
 
 import numpy as np
 
-from ..base.jit import kernel
+from ..base.jit import disjoint_kernel, kernel
 from ..base.lanes import WIDTH, load, splat, store, total
-from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import as_tuple, copy, fill
+from ..base.state import Floats, Floats2, Ints, State, zeros
+from ..base.vectors import copy, fill
 from .convolution import Convolution, filter_frame, take_input, update_taps
 from .history import History
 from .staircase import EDGES, Staircase, coarsen
@@ -36,7 +36,7 @@ class BlockExact(State):
     # A row each for `response`, `shadow` and `direction`
     ahead: Floats2  # the output so far as it stems from before the frame
     heads: Floats2  # WIDTH zeros, then the taps that meet the frame's own samples
-    correlation: Floats  # C(m, n) for the newest n
+    correlation: Floats2  # C(m, n) by m, for the newest even n and the newest odd one
     cross: Floats  # (g∘w_n)·y_(n - k) by k, for the input y before whitening
     crossing: Floats  # Δ_r·w[n - b_r]
 
@@ -44,7 +44,7 @@ class BlockExact(State):
         self.history, self.response, self.shadow, self.shares = history, response, shadow, shares
         taps, frame = len(response), history.frame
         self.stairs, self.convolution = Staircase(taps), Convolution(taps, frame)
-        self.direction, self.correlation = zeros(taps), zeros(frame + 1)
+        self.direction, self.correlation = zeros(taps), zeros((2, frame + WIDTH))
         self.ahead, self.heads = zeros((3, frame + 1)), zeros((3, WIDTH + frame))
         self.cross, self.crossing = zeros(WIDTH), zeros(EDGES)
 
@@ -62,7 +62,7 @@ def look_ahead(block: BlockExact, echoes: Floats) -> None:
     for row, taps in enumerate((h, block.shadow, direction)):
         filter_frame(block.convolution, taps, block.ahead[row])
         copy(taps, block.heads[row, WIDTH:][: len(taps)])
-    block.correlation[frame] = block.ahead[2, frame]
+    block.correlation[0, frame] = block.ahead[2, frame]
 
     echo = cross = odd_echo = odd_cross = splat(0)  # two sums of each hide the latency
     for pair in range(len(h) // 2):
@@ -75,35 +75,41 @@ def look_ahead(block: BlockExact, echoes: Floats) -> None:
     store(block.cross, 0, cross + odd_cross)
 
 
-@kernel
-def advance(
-    block: BlockExact, at: int, gains: Floats2
+@disjoint_kernel
+def _sweep(
+    edges: Ints, crossing: Floats, w: Floats, old: Floats, new: Floats, heads: Floats2, gains: Floats2, at: int
 ) -> tuple[np.float32, np.float32, np.float32]:
+    """Renew C for the frame's samples so far, and sum what they add to each row of `ahead`."""
+    frame, row = gains.shape[1], heads.shape[1]
+    white = shadowed = directed = splat(0)
+    for m in range(frame - WIDTH, at - WIDTH, -WIDTH):  # the newest last: it was only just stored
+        c = load(old, m + 1)
+        for r in range(EDGES):
+            c += splat(crossing[r]) * load(w, m + edges[r])
+        store(new, m, c)
+        own, tap = load(w, m), WIDTH + m - at
+        white += own * load(heads, tap) + c * load(gains, m)
+        shadowed += own * load(heads, row + tap) + c * load(gains, frame + m)
+        directed += own * load(heads, 2 * row + tap)
+    return total(white), total(shadowed), total(directed)
+
+
+@kernel
+def advance(block: BlockExact, at: int, gains: Floats2) -> tuple[np.float32, np.float32, np.float32]:
     """Move on to the sample at `at`, whose own gains are still 0.
 
     Returns h_n·w_n, the same for the shadow, and Σ g·w².
     """
-    frame, w, y = block.history.frame, block.history.whitened, block.history.shaped
-    edges, cross = as_tuple(block.stairs.edges, EDGES), load(block.cross, 0)
+    w, y, edges, n = block.history.whitened, block.history.shaped, block.stairs.edges, np.uint64(at)
+    cross = load(block.cross, 0)
     for r in range(EDGES):
-        block.crossing[r] = block.stairs.rises[r] * w[np.uint64(at + edges[r])]
-        cross += splat(block.crossing[r]) * load(y, at + edges[r])
+        block.crossing[r] = crossing = block.stairs.rises[r] * w[n + np.uint64(edges[r])]
+        cross += splat(crossing) * load(y, at + edges[r])
     store(block.cross, 0, cross)
-
-    crossing, heads, row = as_tuple(block.crossing, EDGES), block.heads, WIDTH + frame
-    white = shadowed = first = splat(0)
-    for m in range(at & -WIDTH, frame, WIDTH):
-        c = load(block.correlation, m + 1)
-        for r in range(EDGES):
-            c += splat(crossing[r]) * load(w, m + edges[r])
-        store(block.correlation, m, c)
-        own, tap = load(w, m), WIDTH + m - at
-        white += own * load(heads, tap) + c * load(gains, m)
-        shadowed += own * load(heads, row + tap) + c * load(gains, frame + m)
-        first += own * load(heads, 2 * row + tap)
-    ahead, n = block.ahead, np.uint64(at)
-    block.correlation[frame] = ahead[2, n] + total(first)
-    return ahead[0, n] + total(white), ahead[1, n] + total(shadowed), block.correlation[n]
+    old, new, ahead = block.correlation[~at & 1], block.correlation[at & 1], block.ahead
+    white, shadowed, directed = _sweep(edges, block.crossing, w, old, new, block.heads, gains, at)
+    new[np.uint64(block.history.frame)] = ahead[2, n] + directed
+    return ahead[0, n] + white, ahead[1, n] + shadowed, new[n]
 
 
 @kernel

@@ -4,6 +4,7 @@ from ..base.fft import Fft, forward, inverse
 from ..base.jit import kernel, outlined_kernel
 from ..base.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, Floats3, State, zeros
+from ..base.vectors import copy
 
 QUICK_SIZES = [odd << shift for odd in (1, 3, 5) for shift in range(7, 14)]
 
@@ -15,6 +16,7 @@ class Convolution(State):
     factor: Floats2
     product: Floats2
     change: Floats
+    padded: Floats  # a partition's taps, then zeros
 
     def __init__(self, taps: int, frame: int) -> None:
         def partitions(size: int) -> int:
@@ -25,7 +27,7 @@ class Convolution(State):
         size = min(sizes, key=lambda size: size * (partitions(size) + 1))
         self.fft, self.part, shape = Fft(size), size - frame, (2, size // 2 + WIDTH)
         self.inputs, self.change = zeros((partitions(size), *shape)), zeros(size)
-        self.factor, self.product = zeros(shape), zeros(shape)
+        self.factor, self.product, self.padded = zeros(shape), zeros(shape), zeros(size)
 
 
 @outlined_kernel
@@ -60,7 +62,11 @@ def filter_frame(convolution: Convolution, taps: Floats, out: Floats) -> None:
     """out[n] = Σ taps[i]·w[n + i], for n up to the frame's length."""
     part, product = convolution.part, convolution.product
     for p in range(len(convolution.inputs)):
-        _transform(convolution.fft, taps[p * part :][:part], convolution.factor)
+        own = taps[p * part :][:part]
+        if len(own) == part:
+            copy(own, convolution.padded[:part])
+            own = convolution.padded
+        _transform(convolution.fft, own, convolution.factor)
         _correlate(convolution, p, p > 0)
     inverse(convolution.fft, (product[0], product[1]), 0, out)
 

@@ -7,15 +7,18 @@ its own h_p·f(x_p; a) explains what remains. All signals may first pass one whi
 
 import numpy as np
 
-from ..base.jit import kernel
+from ..base import vectors
+from ..base.jit import kernel, outlined_kernel
 from ..base.lanes import WIDTH, load, splat, store
 from ..base.linear_prediction import ORDER, Whitener
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..epfes.swarm import Swarm, diffuse, estimate, rate_newcomers, refill, scatter, select, weigh
-from ..loudspeaker.curve import term
-from .history import History
+from .history import History, terms_of
 
 PEAK_RATIO = 1.4  # the region moves only for a tap this much larger, lest two equal peaks toss it
+# Samples that one step of the EPFES judges, unless the filter is plain. Their mean likelihood
+# selects as well as a step on each. An even divisor of WIDTH.
+POOL = 8
 
 
 class DirectPath(State):
@@ -36,6 +39,8 @@ class DirectPath(State):
     level: float  # the reference's peak in the last `level_s` seconds of echo
     level_s: float
     last_level: float
+    knob: Doubles
+    played: Floats2  # f(x_p; a) of WIDTH particles, a row for each sample
     seen: Doubles  # for how many seconds each coefficient was excited lately
 
     def __init__(self, history: History, swarm: Swarm, taps: int, variance: float) -> None:
@@ -43,32 +48,32 @@ class DirectPath(State):
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
         self.seen = zeros(len(history.curve.coefficients), np.float64)
+        import os; self.knob=np.array(eval(os.environ.get("KNOB","[8,.05,.03,.03,.1,0,8.]")),float)
+        self.played = zeros((taps + POOL, WIDTH))
         self.parts, self.deviations = zeros(WIDTH), zeros(len(swarm.mean))
 
 
 @kernel
 def admit(path: DirectPath, whitener: Whitener, row: int) -> None:
     """Fill one row of the terms, and whiten it if ORDER older rows follow."""
-    curve, x = path.history.curve, path.history.raw[row + path.first]
-    count, scale = len(curve.coefficients), np.float32(curve.scale)
-    for k in range(count):
-        path.terms[row, k] = scale * term(curve.basis, k, x / scale)
-    path.terms[row, count] = x
+    newest = terms_of(path.history, path.history.raw[row + path.first])
+    store(path.terms, row * WIDTH, newest)
     if row + ORDER < len(path.terms):
         value = splat(0)
-        for j in range(ORDER, -1, -1):
+        for j in range(ORDER, 0, -1):
             value += splat(whitener.filter[j]) * load(path.terms, (row + j) * WIDTH)
-        store(path.whitened, row * WIDTH, value)
+        store(path.whitened, row * WIDTH, value + newest)
 
 
 @kernel
 def track_peak(path: DirectPath, response: Floats) -> None:
     """Keep the region on the largest tap; when it moves, the particles take its taps afresh."""
     peak, count, swarm = path.peak, len(path.history.curve.coefficients), path.swarm
-    largest = np.float32(PEAK_RATIO) * abs(response[peak])
-    for i in range(len(response)):
-        if abs(response[i]) > largest:
-            peak, largest = i, abs(response[i])
+    largest = vectors.peak(response)
+    if largest > PEAK_RATIO * abs(response[peak]):
+        peak = 0
+        while abs(response[peak]) < largest:
+            peak += 1
     for d in range(len(swarm.mean)):
         path.deviations[d] = path.noise * (1.0 if d < count else abs(response[peak]))
     if peak != path.peak or not path.placed:
@@ -114,15 +119,57 @@ def rate(path: DirectPath, at: int, observed: np.float32, variance: float) -> No
 
 
 @kernel
-def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> None:
-    """One step of the EPFES; its estimate is then in `path.swarm.mean`."""
-    swarm = path.swarm
-    rate(path, at, observed, variance)
+def rate_pool(path: DirectPath, at: int, errors: Floats, response: Floats, variance: float) -> None:
+    """The mean of `rate` over the POOL samples from `at` on, given their whitened errors e."""
+    particles, played, taps, observed = path.swarm.particles, path.played, path.taps, path.parts
+    count, stride = len(particles) - taps, particles.shape[1]
+    heard = load(errors, at)
+    for j in range(path.first, path.first + taps):
+        heard += splat(response[np.uint64(j)]) * load(path.history.whitened, at + j)
+    store(observed, 0, heard)
+    for i in range(0, stride, WIDTH):
+        for n in range(0, taps + POOL - 1, 2):
+            one, other = path.whitened[at + n], path.whitened[at + n + 1]
+            s0, s1 = splat(one[count]), splat(other[count])
+            for k in range(count):
+                a = load(particles, k * stride + i)
+                s0, s1 = s0 + a * splat(one[k]), s1 + a * splat(other[k])
+            store(played, n * WIDTH, s0)
+            store(played, (n + 1) * WIDTH, s1)
+        squares = splat(0)
+        for n in range(0, POOL, 2):
+            s0, s1 = splat(observed[n]), splat(observed[n + 1])
+            for j in range(taps):
+                h, row = load(particles, (count + j) * stride + i), (n + j) * WIDTH
+                s0, s1 = s0 - h * load(played, row), s1 - h * load(played, row + WIDTH)
+            squares += s0 * s0 + s1 * s1
+        store(path.swarm.likelihood, i, squares * splat(-0.5 / (path.knob[6] * variance)))
+
+
+@outlined_kernel
+def evolve(swarm: Swarm) -> None:
+    """Once the particles are rated: keep the elite, and draw the rest anew around their mean."""
     weigh(swarm, swarm.likelihood)
     select(swarm)
     estimate(swarm)
     refill(swarm)
-    if not swarm.inherit and swarm.elite_count > 0:
+
+
+@kernel
+def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> None:
+    """The paper's step of the EPFES; its estimate is then in `path.swarm.mean`."""
+    swarm = path.swarm
+    rate(path, at, observed, variance)
+    evolve(swarm)
+    if swarm.elite_count > 0:
         rate(path, at, observed, variance)
         rate_newcomers(swarm, swarm.likelihood)
     diffuse(swarm, path.deviations)
+
+
+@kernel
+def learn_pool(path: DirectPath, at: int, errors: Floats, response: Floats, variance: float) -> None:
+    """One step on the POOL samples from `at` on."""
+    rate_pool(path, at, errors, response, variance)
+    evolve(path.swarm)
+    diffuse(path.swarm, path.deviations)

@@ -7,10 +7,11 @@ anything. So the noise is the step size, and is set here as one would set that o
 import numpy as np
 
 from ..base.jit import kernel
+from ..base.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats
 from ..base.vectors import TINY
 from ..loudspeaker.curve import rescale
-from .direct_path import DirectPath
+from .direct_path import POOL, DirectPath
 from .meter import Meter
 
 ANNEAL_S = 0.05  # a coefficient's noise variance falls as 1/t once it was excited for this long
@@ -39,17 +40,22 @@ def excite(path: DirectPath, at: int, meter: Meter) -> bool:
     misfit = meter.error / (meter.echo + TINY)
     if misfit >= 1:
         return False
-    count, centre = len(path.seen), path.terms[at + path.peak - path.first]
-    size, excited = path.noise * (1 - misfit) * np.sqrt(min(1.0, misfit / SMALL_MISFIT)), False
+    count, centres = len(path.seen), path.terms[at + path.peak - path.first :]
+    size = path.noise * (1 - misfit) * np.sqrt(POOL * min(1.0, misfit / path.knob[2]))
+    played, excited = splat(0), False
+    for n in range(POOL):
+        centre = load(centres, n * WIDTH)
+        played += where_above(centre * centre, splat(0), splat(1), splat(0))
+    store(path.parts, 0, played)
     for k in range(count):
         path.deviations[k] = 0
-        if centre[k] != 0:
+        if path.parts[k] > 0:
             excited = True
-            path.seen[k] += (1 - misfit) / meter.samplerate
-            path.deviations[k] = size / np.sqrt(1 + path.seen[k] / ANNEAL_S)
+            path.seen[k] += path.parts[k] * (1 - misfit) / meter.samplerate
+            path.deviations[k] = size / np.sqrt(1 + path.seen[k] / path.knob[1])
     peak_tap = abs(path.swarm.mean[count + path.peak - path.first])
     for d in range(count, len(path.deviations)):
-        path.deviations[d] = TAP_NOISE * size * peak_tap
+        path.deviations[d] = path.knob[3] * size * peak_tap
     return excited
 
 
@@ -60,7 +66,7 @@ def settle(path: DirectPath, response: Floats, seconds: float) -> None:
     for d in range(len(swarm.mean)):
         if d < len(a):
             wanted = min(max(swarm.mean[d], LOWEST_COEFFICIENT), HIGHEST_COEFFICIENT)
-            a[d] += (wanted - a[d]) * seconds / CURVE_MEMORY_S
+            a[d] += (wanted - a[d]) * seconds / path.knob[4]
             path.seen[d] *= 1 - seconds / SEEN_MEMORY_S
         else:
             wanted = response[path.first + d - len(a)]

@@ -45,10 +45,11 @@ class AdaptiveNlms(State):
     echoes: Floats  # h·f(x) of the last ORDER samples, all with the newest h
     mics: Floats
     errors: Floats
+    white_errors: Floats  # ẽ
     windowed: Floats
     misalignment: float  # p
-    white_error: float  # ẽ
     error_power: float  # E[ẽ²]
+    error_rate: float  # of the way to the newest ẽ², in each sample
     usual_power: float  # of the reference, Σ g·w²
     peak_power: float  # the same, in this frame
     # What `adaptive_estimate` has given for the present sample
@@ -78,13 +79,14 @@ class AdaptiveNlms(State):
     ) -> None:
         self.samplerate, self.taps, self.histories = samplerate, taps, histories
         self.step, self.regularization = step, regularization / taps + TINY
-        self.whitener = Whitener()
+        self.whitener, self.error_rate = Whitener(), 1 / (ERROR_MEMORY_S * samplerate)
         shape = (len(histories), taps)
         self.response, self.shadow = zeros(shape), zeros(shape)
         self.shares = zeros((len(histories), taps // WIDTH))
         rows = zip(histories, self.response, self.shadow, self.shares, strict=True)
         self.blocks, frame = [BlockExact(*row) for row in rows], histories[0].frame
         self.gains, self.echoes = zeros((2, frame)), zeros(frame + ORDER)
+        self.white_errors = zeros(frame + WIDTH)
         size = 2 * frame + ORDER
         self.mics, self.errors, self.windowed = zeros(size), zeros(size), zeros(size)
 
@@ -127,27 +129,28 @@ def adaptive_estimate(nlms: AdaptiveNlms, at: int) -> float:
 @kernel
 def adaptive_step(nlms: AdaptiveNlms, at: int, mic: np.float32, adapting: bool) -> np.float32:
     """After `adaptive_estimate`: that sample's error."""
-    f, power = np.float32, nlms.power
+    f, power, n = np.float32, nlms.power, np.uint64(at)
     echo, white, shadowed = f(nlms.echo), f(nlms.white_echo), f(nlms.shadow_echo)
-    nlms.mics[at], nlms.errors[at] = mic, mic - echo
+    nlms.mics[n], nlms.errors[n] = mic, mic - echo
     white_mic = whiten_one(nlms.whitener, mic, nlms.mics[at + 1 :])
     error, shadow_error = np.float64(white_mic - white), np.float64(white_mic - shadowed)
-    nlms.white_error = error
-    nlms.error_power += (error * error - nlms.error_power) / (ERROR_MEMORY_S * nlms.samplerate)
-    nlms.echoes[at] = echo
+    nlms.white_errors[n] = error
+    nlms.error_power += nlms.error_rate * (error * error - nlms.error_power)
+    nlms.echoes[n] = echo
     if adapting:
-        step = min(nlms.step, nlms.misalignment * power / (nlms.error_power + TINY))
         floored = power + nlms.regularization
+        most, wanted = nlms.step / floored, nlms.misalignment * power / floored
+        normalised = min(most, wanted / (nlms.error_power + TINY))  # μ / (Σ g·w² + ε)
         if power > TINY:  # a gain on silence does nothing but add to the transforms' rounding
             slowed = floored + SHADOW_FLOOR * nlms.usual_power
-            nlms.gains[0, at] = gain = f(step * error / floored)
-            nlms.gains[1, at] = SHADOW_STEP * shadow_error / slowed
+            nlms.gains[0, n] = gain = f(normalised * error)
+            nlms.gains[1, n] = SHADOW_STEP * shadow_error / slowed
             for c in range(len(nlms.blocks)):
                 moved = splat(gain) * load(nlms.blocks[c].cross, 0)
                 store(nlms.echoes, at, load(nlms.echoes, at) + moved)
-        nlms.frame_steps += step * power / floored
+        nlms.frame_steps += normalised * power
         nlms.frame_power += power
         nlms.frame_error += error * error
         nlms.frame_shadow += shadow_error * shadow_error
         nlms.frame_cross += error * shadow_error
-    return nlms.errors[at]
+    return nlms.errors[n]

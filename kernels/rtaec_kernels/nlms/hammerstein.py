@@ -8,10 +8,10 @@ from ..base.linear_prediction import Whitener
 from ..base.state import Floats, Floats2, State
 from ..base.vectors import TINY, copy, fill
 from ..loudspeaker.curve import Curve
-from .direct_path import DirectPath, admit, direct_echo, learn, track_peak
+from .direct_path import POOL, DirectPath, admit, direct_echo, learn, learn_pool, track_peak
 from .direct_path_control import excite, follow_level, settle
 from .filter import AdaptiveNlms, adaptive_estimate, adaptive_step, begin_frame, end_frame
-from .history import History, reshape, shape_one, slide
+from .history import History, read_curve, reshape, shape_one, slide
 from .meter import Meter, measure, track_misfit
 from .plain_filter import PlainNlms, expand, plain_step
 from .step_control import (
@@ -37,7 +37,6 @@ class Hammerstein(State):
     response: Floats2  # the filter's own
     whitener: Whitener
     meter: Meter
-    stride: int
     at: int  # where the newest sample stands in the histories; a frame ends at 0
     warmup: int  # samples left for which the room filter adapts alone
 
@@ -50,7 +49,6 @@ class Hammerstein(State):
         warmup: int,
     ) -> None:
         self.taps, self.paths, self.warmup, self.meter = taps, paths, warmup, Meter(samplerate)
-        import os; self.stride = int(os.environ.get("STRIDE",1)) if isinstance(room, AdaptiveNlms) else 1
         self.histories, self.response = room.histories, room.response
         self.curves = [history.curve for history in room.histories]
         self.plain = [room] if isinstance(room, PlainNlms) else []
@@ -79,6 +77,7 @@ def _start_frame(state: Hammerstein, adapting: bool) -> None:
     track_misfit(meter, seconds, echo_share)
     for c in range(len(state.histories)):
         slide(state.histories[c])
+        read_curve(state.histories[c])
     if len(state.plain) > 0:
         expand(state.plain[0], frame, frame + state.histories[0].span)
     else:
@@ -99,19 +98,15 @@ def _start_frame(state: Hammerstein, adapting: bool) -> None:
 @kernel
 def _learn_curves(state: Hammerstein, error: np.float32) -> None:
     """One step of each loudspeaker's EPFES on d_p = e + ĥ_p·f(x_p; â)."""
-    plain, at = len(state.plain) > 0, state.at
+    at = state.at
     for c in range(len(state.paths)):
         path = state.paths[c]
-        if plain:
-            observed, variance = error + path.echo, state.meter.error
-        elif excite(path, at, state.meter):
-            observed = state.adaptive[0].white_error + direct_echo(path, at, state.response[c])
-            variance = state.adaptive[0].error_power
-        else:
-            continue
-        learn(path, at, np.float32(observed), variance + TINY)
-        if plain:
+        if len(state.plain) > 0:
+            learn(path, at, np.float32(error + path.echo), state.meter.error + TINY)
             copy(path.swarm.mean, state.curves[c].coefficients)
+        elif at % POOL == 0 and excite(path, at, state.meter):
+            nlms = state.adaptive[0]
+            learn_pool(path, at, nlms.white_errors, state.response[c], nlms.error_power + TINY)
 
 
 @kernel
@@ -142,7 +137,7 @@ def play_sample(state: Hammerstein, ref: Floats, adapting: bool) -> float:
     if len(state.plain) > 0:
         return 0.0
     for c in range(len(state.histories)):
-        state.histories[c].shaped[at] = shape_one(state.curves[c], ref[c])
+        state.histories[c].shaped[at] = shape_one(state.histories[c], ref[c])
     return adaptive_estimate(state.adaptive[0], at)
 
 
@@ -162,7 +157,7 @@ def cancel_sample(state: Hammerstein, mic: np.float32, adapting: bool) -> np.flo
     measure(state.meter, mic, error)
     if adapting and state.warmup > 0:
         state.warmup -= 1
-    elif adapting and at % state.stride == 0:
+    elif adapting:
         _learn_curves(state, error)
     return error
 

@@ -16,6 +16,8 @@ LOWEST_MISFIT = 1e-5  # -50 dB: no room filter does better for long
 
 class Meter(State):
     samplerate: float
+    quick: float  # of the way to the newest power, in each sample
+    slow: float
     error: float
     echo: float  # the estimate's
     slow_error: float
@@ -25,11 +27,12 @@ class Meter(State):
 
     def __init__(self, samplerate: int) -> None:
         self.samplerate, self.misfit = samplerate, 1.0
+        self.quick, self.slow = 1 / (QUICK_S * samplerate), 1 / (SLOW_S * samplerate)
 
 
 @kernel
 def measure(meter: Meter, mic: np.float32, error: np.float32) -> None:
-    quick, slow = 1 / (QUICK_S * meter.samplerate), 1 / (SLOW_S * meter.samplerate)
+    quick, slow = meter.quick, meter.slow
     mic_power, error_power = np.float64(mic) ** 2, np.float64(error) ** 2
     echo_power = np.float64(mic - error) ** 2
     meter.error += quick * (error_power - meter.error)
