@@ -90,7 +90,7 @@ def copy_column(source: Floats, target: Floats) -> None:
 
 @kernel
 def copy_runs(source: Floats, target: Floats) -> None:
-    """`copy` without a call, for whole lanes. `target` may overlap only as the earlier of the two."""
+    """`copy` without a call, for whole lanes. If they overlap, `target` must be the earlier."""
     for k in runs(len(target)):
         target[k] = source[k]
 
@@ -179,7 +179,7 @@ def ramp(x: float, low: float, high: float) -> float:
 
 @outlined_kernel
 def blur(values: Floats, out: Floats, side: float) -> None:
-    """Give each of two neighbours the share `side`. The arrays are over WIDTH + 1 long, and apart."""
+    """Give each of two neighbours the share `side`. The arrays are apart, and over WIDTH + 1."""
     share, last = np.float32(side), len(values) - 1
     for start in range(1, last, WIDTH):
         k = run_at(min(start, last - WIDTH))

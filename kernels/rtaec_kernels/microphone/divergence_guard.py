@@ -78,7 +78,7 @@ def _with_difference(sums: tuple[float, ...]) -> tuple[float, float, float]:
 @kernel
 def is_dead(mic: Floats) -> bool:
     """Whether all samples are the same, as no working microphone's are."""
-    for sample in mic:
+    for sample in mic:  # noqa: SIM110 (Numba compiles no generator)
         if sample != mic[0]:
             return False
     return True

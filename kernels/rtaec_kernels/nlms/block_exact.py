@@ -51,7 +51,7 @@ class BlockExact(State):
 
 @kernel
 def look_ahead(block: BlockExact, echoes: Floats) -> None:
-    """Begin a frame, once the history is whitened. Adds h·y of the last WIDTH samples to `echoes`."""
+    """Begin a frame, once the history is whitened. Adds h·y of the last samples to `echoes`."""
     frame, h, direction = block.history.frame, block.response, block.direction
     w, y = block.history.whitened[: frame + len(h)], block.history.shaped[frame:]
     coarsen(block.stairs, block.shares)
@@ -77,7 +77,14 @@ def look_ahead(block: BlockExact, echoes: Floats) -> None:
 
 @disjoint_kernel
 def _sweep(
-    edges: Ints, crossing: Floats, w: Floats, old: Floats, new: Floats, heads: Floats2, gains: Floats2, at: int
+    edges: Ints,
+    crossing: Floats,
+    w: Floats,
+    old: Floats,
+    new: Floats,
+    heads: Floats2,
+    gains: Floats2,
+    at: int,
 ) -> tuple[np.float32, np.float32, np.float32]:
     """Renew C for the frame's samples so far, and sum what they add to each row of `ahead`."""
     frame, row = gains.shape[1], heads.shape[1]
@@ -95,7 +102,9 @@ def _sweep(
 
 
 @kernel
-def advance(block: BlockExact, at: int, gains: Floats2) -> tuple[np.float32, np.float32, np.float32]:
+def advance(
+    block: BlockExact, at: int, gains: Floats2
+) -> tuple[np.float32, np.float32, np.float32]:
     """Move on to the sample at `at`, whose own gains are still 0.
 
     Returns h_n·w_n, the same for the shadow, and Σ g·w².

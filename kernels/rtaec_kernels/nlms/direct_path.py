@@ -48,7 +48,9 @@ class DirectPath(State):
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
         self.seen = zeros(len(history.curve.coefficients), np.float64)
-        import os; self.knob=np.array(eval(os.environ.get("KNOB","[8,.05,.03,.03,.1,0,8.]")),float)
+        import os
+
+        self.knob = np.array(eval(os.environ.get("KNOB", "[8,.05,.03,.03,.1,0,8.]")), float)
         self.played = zeros((taps + POOL, WIDTH))
         self.parts, self.deviations = zeros(WIDTH), zeros(len(swarm.mean))
 
@@ -168,7 +170,9 @@ def learn(path: DirectPath, at: int, observed: np.float32, variance: float) -> N
 
 
 @kernel
-def learn_pool(path: DirectPath, at: int, errors: Floats, response: Floats, variance: float) -> None:
+def learn_pool(
+    path: DirectPath, at: int, errors: Floats, response: Floats, variance: float
+) -> None:
     """One step on the POOL samples from `at` on."""
     rate_pool(path, at, errors, response, variance)
     evolve(path.swarm)

@@ -12,12 +12,11 @@ makes up for that in between.
 
 import numpy as np
 
-from ..base.halves import flat
 from ..base.jit import kernel
 from ..base.lanes import WIDTH, load, splat, store
 from ..base.linear_prediction import ORDER, Whitener, whiten_one
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import TINY, fill
+from ..base.vectors import TINY, fill, flat
 from .block_exact import BlockExact, advance, catch_up, look_ahead
 from .history import History
 

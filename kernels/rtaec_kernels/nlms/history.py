@@ -49,7 +49,11 @@ def read_curve(history: History) -> None:
     for k in range(count if curve.basis == PIECEWISE else 0):
         side = curve.scale if k < SEGMENTS else -curve.scale
         inner, outer = side * KNOTS[k % SEGMENTS], side * KNOTS[k % SEGMENTS + 1]
-        history.inner[k], history.low[k], history.high[k] = inner, min(inner, outer), max(inner, outer)
+        history.inner[k], history.low[k], history.high[k] = (
+            inner,
+            min(inner, outer),
+            max(inner, outer),
+        )
 
 
 @kernel

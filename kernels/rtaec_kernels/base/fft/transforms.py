@@ -66,7 +66,7 @@ def _matrices(size: int) -> Floats2:
     """Between a frame and its bins: the real parts, then the imaginary ones that can be nonzero."""
     bins = np.exp(-2j * np.pi * np.outer(range(size // 2 + 1), range(size)) / max(size, 1))
     matrix = np.vstack([bins.real, bins.imag[1:-1]])[:size]
-    return np.float32([matrix.ravel(), np.linalg.inv(matrix).ravel()])
+    return np.array([matrix.ravel(), np.linalg.inv(matrix).ravel()], np.float32)
 
 
 class Fft(State):
@@ -95,10 +95,10 @@ class Fft(State):
         turns[height] = 0  # that row is left real
         self.twiddles = _table(np.exp(-2j * np.pi * turns) / 2)
         spin = -1j * np.exp(-1j * np.pi / height * np.arange(height // 2 + 1))[:, None]
-        self.spins = np.float32([np.r_[gain, _table(gain * spin)] for gain in (1, 2 / size)])
+        self.spins = np.array([np.r_[g, _table(g * spin)] for g in (1, 2 / size)], np.float32)
         middles = np.exp(-2j * np.pi / ROW * np.outer(range(1, WIDTH, 2), range(WIDTH)))
         middles = np.vstack([middles.real, middles.imag])
-        self.middles = np.float32([middles.T.ravel(), 2 * middles.ravel()])
+        self.middles = np.array([middles.T.ravel(), 2 * middles.ravel()], np.float32)
         self.matrices = _matrices(size if height < WIDTH else 0)
         self.work = zeros((2, size + 2 * ROW))
         angles = 2 * np.pi / size * np.arange(size // 2 + 1)
