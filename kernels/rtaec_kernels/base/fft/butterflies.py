@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .tracing import WIDTH, Memory, Value
+from .tracing import NARROW, Memory, Value
+
+COLUMNS = 16
 
 
 @dataclass
@@ -15,11 +17,11 @@ class Complex:
     @classmethod
     def load(cls, re: Memory, im: Memory | None = None) -> "Complex":
         """Without `im`, the imaginary parts follow the real ones."""
-        return cls(re.load(), (im or re + WIDTH).load())
+        return cls(re.load(), (im or re + COLUMNS).load())
 
     def store(self, re: Memory, im: Memory | None = None) -> None:
         re.store(self.re)
-        (im or re + WIDTH).store(self.im)
+        (im or re + COLUMNS).store(self.im)
 
     def __add__(self, other: "Complex") -> "Complex":
         return Complex(self.re + other.re, self.im + other.im)
@@ -47,23 +49,26 @@ class Complex:
         return Complex(self.re.pick(lanes, other.re), self.im.pick(lanes, other.im))
 
     def reversed(self) -> "Complex":
-        lanes = range(WIDTH)[::-1]
+        lanes = range(self.re.size)[::-1]
         return Complex(self.re.pick(lanes), self.im.pick(lanes))
 
 
-def turn(z: Complex, eighths: int) -> Complex:
-    """z · exp(-2πj · eighths / 8)"""
-    if eighths >= 2:
-        return turn(z.over_j(), eighths - 2)
-    return (z + z.over_j()) * math.sqrt(0.5) if eighths else z
+def turn(z: Complex, sixteenths: int) -> Complex:
+    """z · exp(-2πj · sixteenths / 16)"""
+    if sixteenths >= 4:
+        return turn(z.over_j(), sixteenths - 4)
+    if sixteenths % 2:
+        angle = math.pi / 8 * sixteenths
+        return z * math.cos(angle) + z.over_j() * math.sin(angle)
+    return (z + z.over_j()) * math.sqrt(0.5) if sixteenths else z
 
 
 def butterfly(z: list[Complex]) -> list[Complex]:
-    """The discrete Fourier transform of 2, 4, 8 or an odd number of points, lane by lane."""
+    """The discrete Fourier transform of 2, 4 or an odd number of points, lane by lane."""
     n, half = len(z), len(z) // 2
     if n % 2 == 0:
         even = butterfly(z[::2])
-        odd = [turn(value, 8 * k // n) for k, value in enumerate(butterfly(z[1::2]))]
+        odd = [turn(value, 16 * k // n) for k, value in enumerate(butterfly(z[1::2]))]
         pairs = list(zip(even, odd, strict=True))
         return [a + b for a, b in pairs] + [a - b for a, b in pairs]
     sums = [z[i] + z[n - i] for i in range(1, half + 1)]
@@ -78,18 +83,22 @@ def butterfly(z: list[Complex]) -> list[Complex]:
     return out
 
 
-# Each is one instruction on AVX2, where shuffles that stay within a vector's halves are cheap.
-_EVENS, _ODDS = (0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)
-LOW_HALVES, HIGH_HALVES = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
-
-
-def _transpose(four: list[Value]) -> list[Value]:
-    for _ in range(2):
-        four = [four[i].pick(lanes, four[i + 1]) for lanes in (_EVENS, _ODDS) for i in (0, 2)]
-    return four
+def _deal(four: list[Complex], evens: list[int], odds: list[int]) -> list[Complex]:
+    return [four[i].pick(lanes, four[i + 1]) for lanes in (evens, odds) for i in (0, 2)]
 
 
 def transpose(four: list[Complex]) -> list[Complex]:
-    """In each half, lane l of vector v becomes lane v of vector l."""
-    re, im = _transpose([z.re for z in four]), _transpose([z.im for z in four])
-    return list(map(Complex, re, im))
+    """In each group of four lanes, lane l of vector v becomes lane v of vector l."""
+    size = four[0].re.size
+    evens = [start + n for start in range(0, size, 4) for n in (0, 2, size, size + 2)]
+    odds = [n + 1 for n in evens]
+    return _deal(_deal(four, evens, odds), evens, odds)
+
+
+def transpose_groups(four: list[Complex]) -> list[Complex]:
+    """Group g of vector v becomes group v of vector g; of narrow vectors, in each two."""
+    size = four[0].re.size
+    evens = [start + n for start in range(0, 2 * size, 8) for n in range(4)]
+    odds = [n + 4 for n in evens]
+    dealt = _deal(four, evens, odds)
+    return [dealt[i] for i in (0, 2, 1, 3)] if size == NARROW else _deal(dealt, evens, odds)

@@ -1,6 +1,6 @@
 """Real transforms on spectra that keep real and imaginary parts apart, as loops vectorise best.
 
-The samples are laid out in eight columns, and each two of their rows are taken as one complex row.
+The samples are laid out in 16 columns, and each two of their rows are taken as one complex row.
 Stockham passes transform the columns at once, one in each lane. A mirroring pass makes these the
 real columns' spectra, and a pass across the rows completes the transform (Bailey's four steps).
 
@@ -19,6 +19,7 @@ from ..jit import kernel, outlined_kernel
 from ..runs import run_at
 from ..state import Floats, Floats2, Ints, State, zeros
 from ..vectors import copy, fill
+from .butterflies import COLUMNS
 from .passes import (
     ROW,
     across,
@@ -31,7 +32,7 @@ from .passes import (
     to_middles,
     writing,
 )
-from .tracing import WIDTH
+from .tracing import NARROW
 
 Spectrum = tuple[Floats, Floats]  # real parts, imaginary parts
 
@@ -39,14 +40,14 @@ _PARTS = (4, range(4)), (4, range(2)), (4, range(2, 4)), (1, range(1))
 _read_whole, _read_early, _read_late, _read_plain = (reading(*parts) for parts in _PARTS)
 _write_whole, _write_early, _write_late, _write_plain = (writing(*parts) for parts in _PARTS)
 _radix2, _radix3, _radix4, _radix5 = map(stockham, (2, 3, 4, 5))
-_last_radix8 = stockham(8, twiddled=False)
+_last_radix4 = stockham(4, twiddled=False)
 _mirror, _mirror_back = mirroring(backward=False), mirroring(backward=True)
 
 
 def _radices(height: int) -> list[int]:
     """The first is the reading pass's."""
     first = [4 if height % 4 == 0 else 1]
-    last = [8] if height % 32 == 0 else []
+    last = [4] if height % 16 == 0 else []
     rest = height // np.prod(first + last)
     for radix in (4, 2, 3, 5):
         while rest % radix == 0:
@@ -71,36 +72,38 @@ def _matrices(size: int) -> Floats2:
 
 class Fft(State):
     size: int
-    height: int  # rows
+    height: int  # rows; 0 for a size that has too few, or half a one
     radices: Ints
     counts: Ints  # for each radix, the points that it leaves to the later ones
     down: Floats2  # for each radix, its twiddle factors
     twiddles: Floats  # for each row and lane
     spins: Floats2  # for `mirroring`, forward and backward: a gain, then each f
     middles: Floats2  # the matrices of `to_middles` and `from_middles`
-    matrices: Floats2  # of the whole transform and its inverse, if it has under eight rows
+    matrices: Floats2  # of the whole transform and its inverse, if it has no rows
     work: Floats2  # two frames that the passes alternate between
     turns: Floats2  # cosine and sine of 2πk / size
 
     def __init__(self, size: int) -> None:
-        height, radices = size // ROW, _radices(max(size // ROW, 1))
-        if size != ROW * np.prod(radices):
+        if size != COLUMNS * np.prod(_radices(max(size // COLUMNS, 1))):
             raise ValueError(f"a transform's size must be 16 times 2s, 3s and 5s, not {size}")
-        self.size, self.height, self.radices = size, height, np.array(radices, np.int64)
+        direct = size % ROW > 0 or size < NARROW * ROW
+        height = 1 if direct else size // ROW
+        radices, self.size, self.height = _radices(height), size, 0 if direct else height
+        self.radices = np.array(radices, np.int64)
         self.counts, self.down = height // self.radices.cumprod(), zeros((len(radices), 2 * height))
         for row, radix, count in zip(self.down, radices, self.counts, strict=True):
             turns = np.outer(range(count), range(1, radix)) / (radix * count)
             row[: 2 * turns.size] = _table(np.exp(-2j * np.pi * turns)[..., None])
-        turns = np.outer(range(height + 1), range(WIDTH)) / size
+        turns = np.outer(range(height + 1), range(COLUMNS)) / size
         turns[height] = 0  # that row is left real
         self.twiddles = _table(np.exp(-2j * np.pi * turns) / 2)
         spin = -1j * np.exp(-1j * np.pi / height * np.arange(height // 2 + 1))[:, None]
         self.spins = np.array([np.r_[g, _table(g * spin)] for g in (1, 2 / size)], np.float32)
-        middles = np.exp(-2j * np.pi / ROW * np.outer(range(1, WIDTH, 2), range(WIDTH)))
+        middles = np.exp(-2j * np.pi / ROW * np.outer(range(1, COLUMNS, 2), range(COLUMNS)))
         middles = np.vstack([middles.real, middles.imag])
-        self.middles = np.array([middles.T.ravel(), 2 * middles.ravel()], np.float32)
-        self.matrices = _matrices(size if height < WIDTH else 0)
-        self.work = zeros((2, size + 2 * ROW))
+        self.middles, self.matrices = zeros((2, middles.size)), _matrices(size * direct)
+        self.middles[:] = middles.T.ravel(), 2 * middles.ravel()
+        self.work = zeros((2, size + COLUMNS * ROW))  # for a last strip of rows that is not full
         angles = 2 * np.pi / size * np.arange(size // 2 + 1)
         self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
 
@@ -112,8 +115,8 @@ def _down_columns(fft: Fft) -> int:
     for i in range(1, len(fft.radices)):
         radix = fft.radices[i]
         step = fft.work[side], fft.work[1 - side], fft.down[i], fft.counts[i], stride
-        if radix == 8:
-            _last_radix8(*step)
+        if radix == 4 and fft.counts[i] == 1:
+            _last_radix4(*step)
         elif radix == 4:
             _radix4(*step)
         elif radix == 3:
@@ -138,10 +141,7 @@ def _forward_directly(fft: Fft, frame: Floats, re: Floats, im: Floats) -> None:
 @outlined_kernel
 def forward(fft: Fft, x: Floats, at: int, of_x: Spectrum) -> None:
     size, half, height = fft.size, fft.size >> 1, fft.height
-    quartered, rest = (
-        fft.radices[0] == 4 and height >= WIDTH,
-        (fft.work[0], fft.down[0], fft.counts[0]),
-    )
+    quartered, rest = fft.radices[0] == 4, (fft.work[0], fft.down[0], fft.counts[0])
     frame = x if len(x) == size else fft.work[1]
     if quartered and len(x) == half and at == 0:
         _read_early(x, *rest)
@@ -153,18 +153,17 @@ def forward(fft: Fft, x: Floats, at: int, of_x: Spectrum) -> None:
             copy(x, frame[at : at + len(x)])
         if quartered:
             _read_whole(frame, *rest)
-        else:
+        elif height:
             _read_plain(frame, *rest)
-    side = _down_columns(fft) if height >= WIDTH else 0
+    side = _down_columns(fft)
     rows, spare, cut = fft.work[side], fft.work[1 - side], len(of_x[0]) <= half
     re, im = (spare, spare[half + ROW :]) if cut else of_x
-    if height < WIDTH:
+    if height == 0:
         _forward_directly(fft, frame, re, im)
     else:
         repeat_first(rows, height)
-        _mirror(rows, fft.spins[0], fft.twiddles, height, (height >> 1) + 1)
-        for k in range(0, height, WIDTH):
-            across(rows, re, im, min(k, height - WIDTH), height)
+        _mirror(rows, fft.spins[0], fft.twiddles, height)
+        across(rows, re, im, height)
         to_middles(rows, fft.middles[0], re, im, height)
     if cut:
         copy(re, of_x[0])
@@ -183,13 +182,12 @@ def _inverse_directly(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
 def inverse(fft: Fft, of_x: Spectrum, at: int, x: Floats) -> None:
     """The spectrum must reach size / 2."""
     size, half, height, rows = fft.size, fft.size >> 1, fft.height, fft.work[0]
-    if height < WIDTH:
+    if height == 0:
         _inverse_directly(fft, of_x, at, x)
         return
-    for k in range(0, height, WIDTH):
-        back_across(of_x[0], of_x[1], rows, min(k, height - WIDTH), height)
+    back_across(of_x[0], of_x[1], rows, height)
     from_middles(of_x[0], of_x[1], fft.middles[1], rows, height)
-    _mirror_back(rows, fft.spins[1], fft.twiddles, height, (height >> 1) + 1)
+    _mirror_back(rows, fft.spins[1], fft.twiddles, height)
     side, quartered = _down_columns(fft), fft.radices[0] == 4
     rows, rest = fft.work[side], (fft.down[0], fft.counts[0])
     if quartered and len(x) == half and at == 0:
