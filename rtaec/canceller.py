@@ -34,7 +34,6 @@ from rtaec_kernels.base.jit import INTERPRETED
 # Longer input is worked in pieces, between which other threads and Ctrl-C get their turn.
 PIECE_FRAMES = 4096
 WARM_UP_HOPS = 16  # a round of every stage that does not run in each hop
-COLUMN = np.s_[:, None]
 
 Buffer = TypeVar("Buffer", bytearray, memoryview)
 
@@ -166,14 +165,11 @@ class EchoCanceller:
             and (shape := mic.shape) == ref.shape
             and shape
             and shape[0] <= PIECE_FRAMES
-            and ((flat := len(shape) == 1) or shape[1:] == (1,))
+            and (len(shape) == 1 or shape[1:] == (1,))
             and (out is None or is_plain_out(out, mic, ref))
         ):
             engine, out = self._engine, empty(shape, FLOAT32) if out is None else out
-            if flat:
-                engine.process(engine.pipeline, mic[COLUMN], ref[COLUMN], out[COLUMN])
-            else:
-                engine.process(engine.pipeline, mic, ref, out)
+            engine.process(engine.pipeline, mic, ref, out)
             return out
         options = self._options
         heard = as_columns("mic", mic, options.mic_channels)

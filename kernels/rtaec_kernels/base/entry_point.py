@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from .columns import Columns
 from .compiling.twins import intrinsic
 from .jit import INTERPRETED, kernel
 
@@ -60,8 +61,8 @@ def _(typing: Any, callee: Any, arguments: Any, release: Any) -> Any:
 def entry_point(process: Any, pipeline: Any) -> Callable[..., None]:
     """The kernel `process(pipeline, mic, ref, out)`, compiled now and without Numba's dispatch.
 
-    The result checks nothing: its arrays must be float32 and `(frames, channels)`, of any strides.
-    It releases the GIL for a long block.
+    The result checks nothing: its arrays must be float32, and `(frames, channels)` or
+    `(frames,)`, of any strides. It releases the GIL for a long block.
     """
 
     def process_block(state: Any, mic: Any, ref: Any, out: Any) -> None:
@@ -69,8 +70,6 @@ def entry_point(process: Any, pipeline: Any) -> Callable[..., None]:
             raise RuntimeError("another thread is in process() of this canceller")
 
     if INTERPRETED:
-        return process_block
-    source = types.Array(types.float32, 2, "A", readonly=True, aligned=False)
-    target = types.Array(types.float32, 2, "A", aligned=False)
+        return lambda state, *blocks: process_block(state, *(np.atleast_2d(x.T).T for x in blocks))
     compiled: Any = kernel(process_block)
-    return compiled.compile((pipeline._numba_type_, source, source, target))
+    return compiled.compile((pipeline._numba_type_, Columns(), Columns(), Columns()))

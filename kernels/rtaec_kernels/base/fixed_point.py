@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
@@ -124,22 +125,31 @@ def _(typing: Any) -> Any:
 
 
 @intrinsic
-def add_products(sums: Words, a: Words, b: Words) -> Words:
-    """sums + the first of `a` times the first of `b` + the second times the second."""
-    products = _halves(a).astype(np.int32) * _halves(b)
+def add_products(sums: Words, a: tuple[Words, Words], b: tuple[Words, Words]) -> Words:
+    """sums + the four products, lane by lane, of the numbers in `a` with those in `b`."""
+    products = sum(_halves(x).astype(np.int32) * _halves(y) for x, y in zip(a, b, strict=True))
     return sums + products[::2] + products[1::2]
 
 
 @add_products.compiled
 def _(typing: Any, sums: Any, a: Any, b: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def multiply(builder: Any, pairs: Any) -> Any:
         wide = ir.VectorType(_INDEX, 2 * WIDTH)  # LLVM knows this as one instruction on x86
-        products = builder.mul(*(builder.sext(builder.bitcast(x, _HALVES), wide) for x in args[1:]))
+        products = builder.mul(*(builder.sext(builder.bitcast(x, _HALVES), wide) for x in pairs))
         picks = (_SUMS(list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
-        paired = builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
-        return builder.add(args[0], paired)
+        return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
 
-    return _WORDS(_WORDS, _WORDS, _WORDS), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = zip(*(cgutils.unpack_tuple(builder, x, 2) for x in args[1:]), strict=True)
+        both = builder.add(*(multiply(builder, pairs) for pairs in factors))
+        # Unfenced, LLVM would add them to `sums` in turn, and each would wait for the one before.
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        name = f"llvm.arithmetic.fence.v{WIDTH}f32"
+        fence = cgutils.get_or_insert_function(builder.module, kind, name)
+        fenced = builder.call(fence, [builder.bitcast(both, _VECTOR)])
+        return builder.add(args[0], builder.bitcast(fenced, _SUMS))
+
+    return _WORDS(_WORDS, a, b), generate
 
 
 @intrinsic

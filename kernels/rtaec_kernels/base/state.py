@@ -160,7 +160,16 @@ class _AddressModel(models.PrimitiveModel):
 
 @unbox(_StateType)
 def _unbox(kind: Any, state: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(state, "_address")
+    # The field's name is made once, and kept: making it would be a third of a call's overhead.
+    module, python = c.builder.module, c.pyapi
+    kept = cgutils.add_global_variable(module, python.pyobj, module.get_unique_name("field"))
+    kept.linkage, kept.initializer = "private", python.pyobj(None)
+    with c.builder.if_then(cgutils.is_null(c.builder, c.builder.load(kept)), likely=False):
+        shape = ir.FunctionType(python.pyobj, [python.cstring])
+        intern = cgutils.get_or_insert_function(module, shape, "PyUnicode_InternFromString")
+        name = c.context.insert_const_string(module, "_address")
+        c.builder.store(c.builder.call(intern, [name]), kept)
+    address = python.object_getattr(state, c.builder.load(kept))
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(pointer)

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.lane_math import at_least, largest
-from ..base.lanes import splat
+from ..base.lanes import splat, where_above
 from ..base.runs import runs
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..base.vectors import TINY, energies, flat
@@ -20,16 +20,21 @@ PEAK_MEMORY_S = 10.0  # likewise: a microphone that has been turned down is foll
 CLEAR_RATIO = 10.0  # of the echo's power to the rest, at which a hop counts a quarter
 TOP_LEVELS = 4  # a bend shows in these,
 LOW_LEVELS = 10  # against these
+ENOUGH_RATE = 16000  # Hz; from twice this rate on, samples are skipped
+TURNS = 8  # parts of a hop, which are gone through side by side
 
 
 class OverloadFit(State):
     hop_s: float
     peaks: Doubles  # of the microphone in loud echo: above zero, then below
     sums: Floats2  # [sign · level, (weight, microphone, estimate, padding)], all as sizes
+    stride: int
+    samples: Floats2  # scratch: one hop of levels, the microphone and the estimate
 
     def __init__(self, framing: Framing) -> None:
         self.hop_s, self.peaks = framing.hop_s, zeros(2, np.float64)
-        self.sums = zeros((2 * LEVELS, 4))
+        self.sums, self.samples = zeros((2 * LEVELS, 4)), zeros((3, framing.hop))
+        self.stride = max(framing.samplerate // ENOUGH_RATE, 1)
 
 
 @kernel
@@ -63,13 +68,21 @@ def gather(fit: OverloadFit, mic: Floats, echo: Floats, weight: float) -> None:
     fit.peaks[0], fit.peaks[1] = max(fallen * fit.peaks[0], high), max(fallen * fit.peaks[1], low)
     forget(fit, 1 - weight * fit.hop_s / MEMORY_S)
     up, down = f((LEVELS - 0.01) / fit.peaks[0]), f((LEVELS - 0.01) / fit.peaks[1])
-    for n in range(len(mic)):
-        below = mic[n] < 0
-        level = np.uint64(np.int32(abs(mic[n]) * (down if below else up)) + LEVELS * below)
-        signed = f(-weight) if below else f(weight)
-        sums[level, 0] += f(weight)
-        sums[level, 1] += signed * mic[n]
-        sums[level, 2] += signed * echo[n]
+    levels, heard, estimated = fit.samples[0], fit.samples[1], fit.samples[2]
+    share = f(weight * fit.stride)
+    for k in runs(len(mic)):
+        signed = where_above(0, mic[k], -share, share)
+        levels[k] = where_above(0, mic[k], LEVELS - down * mic[k], up * mic[k])
+        heard[k], estimated[k] = signed * mic[k], signed * echo[k]
+    # Neighbours mostly share a level, and each would wait for the last one's sums.
+    apart = len(mic) // TURNS
+    for start in range(0, apart, fit.stride):
+        for turn in range(TURNS):
+            n = np.uint64(start + turn * apart)
+            level = np.uint64(np.int32(levels[n]))
+            sums[level, 0] += share
+            sums[level, 1] += heard[n]
+            sums[level, 2] += estimated[n]
 
 
 @kernel

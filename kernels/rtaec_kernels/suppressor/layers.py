@@ -12,6 +12,7 @@ from ..base.fixed_point import (
     LARGEST,
     Pairs,
     Pairs2,
+    Words,
     add_products,
     as_floats,
     load_pairs,
@@ -101,10 +102,11 @@ def dense(layer: Dense, x: Floats, pairs: Pairs, out: Floats) -> None:
     for block in range(len(bias) // (2 * WIDTH)):
         first = second = no_sums()
         for i in range(0, count, 2):
-            for j in (i, i + 1):
-                high, low = split_bytes(load_pairs(weights, (block * count + j) * WIDTH))
-                pair = splat_pair(pairs, j)
-                first, second = add_products(first, high, pair), add_products(second, low, pair)
+            at, four = (block * count + i) * WIDTH, (splat_pair(pairs, i), splat_pair(pairs, i + 1))
+            high, low = split_bytes(load_pairs(weights, at))
+            next_high, next_low = split_bytes(load_pairs(weights, at + WIDTH))
+            first = add_products(first, (high, next_high), four)
+            second = add_products(second, (low, next_low), four)
         for at, sums in ((2 * WIDTH * block, first), (2 * WIDTH * block + WIDTH, second)):
             store(out, at, load(bias, at) + as_floats(sums) * (step * load(steps, at)))
 
@@ -127,9 +129,14 @@ def pair_up(x: Floats2, out: Pairs2) -> None:
         out[row, 0], out[row, -1] = out[row, edge], out[row, -1 - edge]
 
 
+@kernel
+def _four_weights(weights: Pairs2, at: int) -> tuple[Words, Words]:
+    return splat_pair(weights, at), splat_pair(weights, at + ROWS)
+
+
 @outlined_kernel
 def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
-    """The same for each band; `x` has `reach` more on each side.
+    """The same for each band; `x` has `reach` more on each side, and an even number of rows.
 
     The result goes to `out`, or if that has no rows, without its negative part to `rectified`.
     """
@@ -146,13 +153,14 @@ def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
             j, steps = own * weights.shape[1], layer.steps[u(ROWS * own) :]
             a = b = c = d = no_sums()
             for side in range(2 * layer.reach + 1):
-                for i in range(inputs):
-                    value = load_pairs(x, i * stride + band + side)
-                    a = add_products(a, splat_pair(weights, j), value)
-                    b = add_products(b, splat_pair(weights, j + 1), value)
-                    c = add_products(c, splat_pair(weights, j + 2), value)
-                    d = add_products(d, splat_pair(weights, j + 3), value)
-                    j += ROWS
+                for i in range(0, inputs, 2):
+                    at = i * stride + band + side
+                    four = load_pairs(x, at), load_pairs(x, at + stride)
+                    a = add_products(a, _four_weights(weights, j), four)
+                    b = add_products(b, _four_weights(weights, j + 1), four)
+                    c = add_products(c, _four_weights(weights, j + 2), four)
+                    d = add_products(d, _four_weights(weights, j + 3), four)
+                    j += 2 * ROWS
             at = ROWS * block * pitch + band
             p = load(bias, at) + steps[0] * as_floats(a)
             q = load(bias, at + pitch) + steps[1] * as_floats(b)

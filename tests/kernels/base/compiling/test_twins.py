@@ -109,9 +109,9 @@ def whole_numbers(own, x, out):
     store_pairs(own.pairs, 1, 9000 * load(x, 0), 900 * load(x, WIDTH))
     pairs, one = load_pairs(own.pairs, 1), splat_pair(own.pairs, 4)
     high, low = split_bytes(pairs)
-    sums = add_products(no_sums(), high, one)
+    sums = add_products(no_sums(), (high, low), (one, one))
     store(out[0], 0, as_floats(sums))
-    store(out[1], 0, as_floats(add_products(sums, low, one)))
+    store(out[1], 0, as_floats(add_products(sums, (low, one), (one, low))))
 
 
 @kernel
