@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from .compiling.cache import KernelCache
 from .compiling.compiler import CalleeCompiler, DisjointCompiler, EntryCompiler, OutlinedCompiler
-from .compiling.inference import hurried
+from .compiling.inference import hurried, with_roomy_stack
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +39,7 @@ class Kernel(registry.CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, hurried(self.typingctx):
-            return super().compile(sig)
+            return with_roomy_stack(super().compile, sig)
 
 
 def _compile(function: Function, callee_compiler: type) -> Function:

@@ -208,8 +208,9 @@ def _(typing: Any, array: Any, start: Any, four: Any) -> Any:
             return builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
 
         a, b, c, d = (add(x, x, [*range(8)], 8) for x in cgutils.unpack_tuple(builder, args[2]))
-        evens = [0, 2, 8, 10, 4, 6, 12, 14]  # within halves, as AVX2 shuffles cheaply
-        halves = add(add(a, b, evens, 1), add(c, d, evens, 1), evens, 1)
+        # Within halves, as AVX2 shuffles cheaply; and no neighbours, which x86 adds slowly.
+        singly, in_twos = [0, 8, 1, 9, 4, 12, 5, 13], [0, 1, 8, 9, 4, 5, 12, 13]
+        halves = add(add(a, b, singly, 2), add(c, d, singly, 2), in_twos, 2)
         totals = add(halves, halves, [*range(4)], 4)
         place = builder.bitcast(
             _address(context, builder, signature, args), totals.type.as_pointer()

@@ -125,7 +125,7 @@ def _keep_best(search: Search, evidence: Floats, capped: Floats, longest: int) -
             # A peak between two lags is a third lower in each, and must not lose to its own repeat.
             beside = max(evidence[max(i - 1, 0)], evidence[min(i + 1, GROUP - 1)])
             if evidence[i] >= beside and evidence[i] ** 2 + beside**2 > search.inside**2:
-                search.inside, search.inside_delay = np.hypot(evidence[i], beside), delay
+                search.inside, search.inside_delay = np.sqrt(evidence[i] ** 2 + beside**2), delay
         elif evidence[i] > search.outside and abs(capped[i]) > LASTING:
             doubt = min(1 + DOUBT_PER_S * abs(delay - search.good_delay) / RATE_HZ, 2.0)
             if evidence[i] > doubt * search.outside:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
+from ..base.lanes import WIDTH
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import peak
 
@@ -62,13 +63,13 @@ def detect(detector: LevelDetector, ref: Floats) -> None:
 @kernel
 def read_levels(detector: LevelDetector, ago: int, levels: Floats2) -> None:
     """Fill `levels[step, band · window]` for the steps that begin `ago` steps back."""
-    out = levels.view(np.int32)  # without a sign, floats sort as their bits do
     for band in range(2):
-        peaks = detector.peaks[band].view(np.int32)
+        peaks = detector.peaks[band]
         for step in range(len(levels)):
             now = len(peaks) - ago + step
             top = peaks[np.uint64(now)]
             for k in range(WINDOWS):
-                for back in range(1 << k >> 1, 1 << k):
-                    top = max(top, peaks[np.uint64(now - back)])
-                out[step, band * WINDOWS + k] = top
+                window = peaks[now + 1 - (1 << k) :][: 1 << k]
+                for n in range(len(window) // 2 if len(window) < WIDTH else 0):
+                    top = max(top, window[np.uint64(n)])
+                levels[step, band * WINDOWS + k] = top if len(window) < WIDTH else peak(window)

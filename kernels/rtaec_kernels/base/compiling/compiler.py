@@ -1,53 +1,25 @@
 """Numba's compiler, less the work that a kernel does not need: the first start waits for it."""
 
 from collections.abc import Callable
-from types import CodeType
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba import version_info
-from numba.core import cgutils, codegen, compiler, config, typed_passes, untyped_passes
-from numba.core.compiler_machinery import register_pass
+from numba.core import cgutils, codegen, compiler, config
 
-from .lowering import Lower
+from .passes import lean_passes
+from .pruning import can_fail, prune
 
 # A longer kernel is called, not copied: LLVM's time grows faster than a function's length.
-INLINED_BLOCKS = 25
+INLINED_BLOCKS = 12
 # LLVM may change the arguments of a module's own function, so no other module must find it by name.
 _OWN = "private"
-# Kernels have no `with`, array expression, literal dispatch or reference count to be freed.
-_IDLE_PASSES = (
-    untyped_passes.IRProcessing,
-    untyped_passes.WithLifting,
-    untyped_passes.RewriteSemanticConstants,
-    untyped_passes.DeadBranchPrune,
-    untyped_passes.InlineInlinables,
-    untyped_passes.FindLiterallyCalls,
-    untyped_passes.LiteralUnroll,
-    untyped_passes.LiteralPropagationSubPipelinePass,
-    typed_passes.InlineOverloads,
-    typed_passes.NopythonRewrites,
-    typed_passes.IRLegalization,
-)
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name = f"{__name__}.lowering"
-    lowering_class = Lower
 
 
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        idle = set(_IDLE_PASSES)
-        if not any(isinstance(item, CodeType) for item in self.state.func_id.code.co_consts):
-            idle.add(untyped_passes.InlineClosureLikes)
-        pipeline.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, description)
-            for step, description in pipeline.passes
-            if step not in idle
-        ]
+        pipeline.passes = lean_passes(pipeline.passes, self.state.func_id.code)
         pipeline.finalize()
         return [pipeline]
 
@@ -83,10 +55,13 @@ class EntryCompiler(_Compiler):
 class _UnbuiltLibrary(codegen.JITCodeLibrary):
     """Holds one function, and links its callees in only for the caller that is built."""
 
-    outlined = unrolling = False  # the second is set for a loop of a constant length
+    outlined = fallible = False
+    unrolling = False  # it has a loop of a constant length
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
+            prune(function)
+            self.fallible |= can_fail(function)
             if len(function.blocks) > (0 if self.outlined else INLINED_BLOCKS):
                 function.attributes.add("noinline")
         self._final_module = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))

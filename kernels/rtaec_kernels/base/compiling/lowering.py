@@ -67,6 +67,12 @@ class Lower(lowering.Lower):
             if not again and all(first < at and first in above.get(at, ()) for at in used[name])
         }
 
+    def lower_assign(self, kind: Any, statement: Any) -> Any:
+        named = isinstance(statement.value, numba_ir.Global | numba_ir.FreeVar)
+        if named and isinstance(kind, types.Dispatcher):  # its type says all: it needs no address
+            return self.context.get_dummy_value()
+        return super().lower_assign(kind, statement)
+
     def _as(self, variable: Any, kind: Any) -> Any:
         value = self.loadvar(variable.name)
         return self.context.cast(self.builder, value, self.typeof(variable.name), kind)
@@ -121,6 +127,9 @@ class Lower(lowering.Lower):
         kinds, result = signature.args, signature.return_type
         if function is operator.pow and expr.static_rhs == 2 and isinstance(kinds[0], NUMBER):
             value = self._operate(operator.mul, (result, result), [self._as(expr.lhs, result)] * 2)
+        elif function is operator.pow and isinstance(result, types.Float):
+            operands = [self._as(expr.lhs, result), self._as(expr.rhs, result)]
+            value = self._operate(function, (result, result), operands)
         elif function is operator.pow:
             return super().lower_binop(resty, expr, function)
         else:
@@ -136,8 +145,9 @@ class Lower(lowering.Lower):
         result = cgutils.alloca_once(builder, function.args[0].type.pointee)
         packed = context.get_arg_packer(callee.argtypes).as_arguments(builder, arguments)
         status = builder.call(function, [result, self.function.args[1], *packed])
-        with builder.if_then(builder.icmp_signed("!=", status, status.type(0))):
-            builder.ret(status)
+        if getattr(compiled.library, "fallible", True):
+            with builder.if_then(builder.icmp_signed("!=", status, status.type(0))):
+                builder.ret(status)
         return context.get_returned_value(builder, callee.restype, builder.load(result))
 
     def _call_builtin(self, function: Any, signature: Any, given: list[Any]) -> Any:
@@ -152,7 +162,9 @@ class Lower(lowering.Lower):
                 wins = self._operate(beats, (result, result), [other, best])
                 best = builder.select(wins, other, best)
             return best
-        if function is int and isinstance(kinds[0], types.Float):
+        if function is bool and kinds == (types.boolean,):
+            return self._as(given[0], result)
+        if function is int and isinstance(kinds[0], NUMBER):
             return self._as(given[0], result)
         if function is range and result == _RANGE_TYPES[0]:
             values = [self._as(variable, types.int64) for variable in given]
@@ -198,6 +210,11 @@ class Lower(lowering.Lower):
     def lower_expr(self, resty: Any, expr: Any) -> Any:
         if expr.op in ("getiter", "iternext") and self.typeof(expr.value.name) in _RANGE_TYPES:
             return self._count(expr, resty)
+        if expr.op in ("pair_first", "pair_second") and isinstance(resty, NUMBER):
+            pair, side = self.typeof(expr.value.name), int(expr.op == "pair_second")
+            value = self.builder.extract_value(self.loadvar(expr.value.name), side)
+            kind = pair.second_type if side else pair.first_type
+            return self.context.cast(self.builder, value, kind, resty)
         if expr.op == "getiter" and isinstance(self.typeof(expr.value.name), _OVER_TUPLES):
             self.library.unrolling = True
         return super().lower_expr(resty, expr)
