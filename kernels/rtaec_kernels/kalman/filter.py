@@ -47,6 +47,7 @@ class Kalman(State):
     wary: bool  # U is still large, so a talker must shrink the step from the first hop on
     thrifty: bool  # the late partitions learn by turns
     odd: bool
+    span: int  # hops from one correction to the next, 1 or 2
     re: Floats2  # W: [loudspeaker · partition, bin]
     im: Floats2
     uncertainty: Floats2  # U
@@ -67,7 +68,7 @@ class Kalman(State):
         self.hop_s, partitions = framing.hop_s, speakers * each
         edges = (padded(framing.bin_at(hertz) + 1) for hertz in (TREBLE_HZ, TOP_HZ))
         self.each, self.edges = each, np.array([0, *edges, framing.bins], np.int64)
-        self.used = used or each
+        self.used, self.span = used or each, 1
         self.depths = np.array([plain(_depth)(self.used, zone) for zone in range(ZONES)], np.int64)
         self.re, self.im, self.uncertainty = (zeros((partitions, framing.bins)) for _ in range(3))
         self.echo_re, self.echo_im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
@@ -127,18 +128,16 @@ def convolve(
 
 
 @kernel
-def predict(one: Kalman, other: Kalman, history: ReferenceSpectra) -> None:
-    """Compute Y and R of two filters."""
-    for kalman in (one, other):
-        convolve(
-            kalman, history, history.rows, (kalman.echo_re, kalman.echo_im, kalman.misadjustment)
-        )
+def predict(kalman: Kalman, history: ReferenceSpectra) -> None:
+    """Compute Y and R."""
+    convolve(kalman, history, history.rows, (kalman.echo_re, kalman.echo_im, kalman.misadjustment))
 
 
 @kernel
 def _weigh_error(kalman: Kalman) -> None:
     re, im, noise, weight = kalman.error_re, kalman.error_im, kalman.noise, kalman.weight
-    rate, misadjustment, last = kalman.hop_s / NOISE_MEMORY_S, kalman.misadjustment, len(noise) - 1
+    rate = kalman.span * kalman.hop_s / NOISE_MEMORY_S
+    misadjustment, last = kalman.misadjustment, len(noise) - 1
     weight[0] = weight[last] = 0
     for start in range(1, last, WIDTH):
         k = run_at(min(start, last - WIDTH))
@@ -152,12 +151,12 @@ def _weigh_error(kalman: Kalman) -> None:
 
 
 @kernel
-def restrain(kalman: Kalman, mic: Spectrum, most: float) -> None:
+def restrain(kalman: Kalman, mic: Spectrum, most: float, hops: int) -> None:
     """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be.
 
-    Call it every other hop.
+    Call it once in so many `hops`.
     """
-    excess, (mic_re, mic_im), rate = kalman.excess, mic, 2 * kalman.hop_s / NOISE_MEMORY_S
+    excess, (mic_re, mic_im), rate = kalman.excess, mic, hops * kalman.hop_s / NOISE_MEMORY_S
     for k in runs(len(excess)):
         re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
         echo, heard = (
@@ -222,7 +221,7 @@ def correct(
         early = math.ceil(EAGER_SHARE * depth) if kalman.thrifty else depth
         for first in range(0, len(kalman.re), kalman.each):
             for p in range(first, first + early):
-                _correct_bins(kalman, history, p, zone, 1, q)
+                _correct_bins(kalman, history, p, zone, kalman.span, q)
             for p in range(first + early + kalman.odd, first + depth, 2):
                 _correct_bins(kalman, history, p, zone, 2, q)
 

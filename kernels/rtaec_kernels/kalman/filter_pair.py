@@ -1,6 +1,7 @@
 """The room filter: a steady Kalman filter that sits out double talk, and a quick one beside it.
 
 While the quick one is the better, the steady one is drawn toward it; otherwise the other way round.
+While the room holds still, the quick one rests in every other hop.
 """
 
 from ..base.fft import Fft, forward, inverse
@@ -8,7 +9,7 @@ from ..base.framing import Framing
 from ..base.jit import kernel
 from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
-from ..base.vectors import fill, ramp, slide
+from ..base.vectors import copy_runs, fill, ramp, slide
 from .convex_combination import ConvexCombination, mix
 from .filter import Kalman, correct, predict, pull, resize, restrain
 from .prior import Prior, advance_prior, share_out
@@ -34,6 +35,7 @@ RETURN_PER_S = 3.0  # undoes what a talker has taught it about as fast as it wan
 # On a held note of the reference, the quick filter can cancel a singer's note too. So a certain
 # talker takes these shares of its wandering, and of its claim to be followed.
 TALK_CALMING, TALK_DOUBT = 0.9, 0.6
+CALM_BELOW = 0.25  # the share below which the room holds still
 PULL_HOPS = 4  # a pull costs half a correction, and is in no hurry
 EARLY_PARTITIONS = 3  # hold most of the energy, and get every other turn to be constrained
 
@@ -55,6 +57,10 @@ class KalmanPair(State):
     extra: Floats
     taps: Floats  # scratch
     hops: int
+    turns: int  # those in which the quick filter has learned
+    may_rest: bool  # the quick filter: in the next hop,
+    resting: bool  # in this one,
+    rested: bool  # and in the last
     trend: float  # the quick filter's share, smoothed
 
     def __init__(self, framing: Framing, speakers: int, tail: Tail) -> None:
@@ -79,11 +85,16 @@ def predict_echo(pair: KalmanPair, ref: Floats2) -> None:
     Those of the hop before are computed anew, so that each hop is learned from twice.
     """
     append(pair.history, ref)
+    pair.rested, pair.resting, pair.may_rest = pair.resting, pair.may_rest, False
     if is_silent(pair.history):
+        pair.resting = pair.rested = False
         return
-    predict(pair.steady, pair.quick, pair.history)
-    for kalman, window in ((pair.steady, pair.windows[0]), (pair.quick, pair.windows[1])):
+    for row in range(1 if pair.resting else 2):
+        kalman, window = pair.quick if row else pair.steady, pair.windows[row]
+        predict(kalman, pair.history)
         inverse(pair.fft, (kalman.echo_re, kalman.echo_im), len(window), window)
+    if pair.resting:
+        copy_runs(pair.windows[0], pair.windows[1])
 
 
 @kernel
@@ -113,6 +124,19 @@ def estimate_echo(pair: KalmanPair, mic: Floats, echo: Floats) -> None:
 
 
 @kernel
+def read_gap(pair: KalmanPair, out: Floats) -> int:
+    """After `estimate_echo`: the quick estimate less the steady one, since it was last known.
+
+    Returns how many samples of `out` that fills: none, one hop or two.
+    """
+    steady_error, quick_error, hop = pair.windows[0], pair.windows[1], len(pair.blend.gap)
+    for n in runs(hop * pair.rested):
+        out[n] = steady_error[n] - quick_error[n]
+    copy_runs(pair.blend.gap, out[hop * pair.rested :][:hop])
+    return 0 if pair.resting else hop + hop * pair.rested
+
+
+@kernel
 def restore_clipped(pair: KalmanPair, lost: Floats) -> None:
     """Learn from this hop as if the microphone had not lost these samples to clipping."""
     for row in range(len(pair.windows)):
@@ -122,17 +146,17 @@ def restore_clipped(pair: KalmanPair, lost: Floats) -> None:
 
 
 @kernel
-def _follow_levels(pair: KalmanPair) -> None:
+def _follow_levels(pair: KalmanPair, hops: int) -> None:
     mic, history, ref_power = (pair.mic_re, pair.mic_im), pair.history, pair.extra
     forward(pair.fft, pair.windows[2], pair.fft.size // 2, mic)
-    restrain(pair.steady, mic, STEADY_SHRINK)
-    restrain(pair.quick, mic, QUICK_SHRINK)
+    restrain(pair.steady, mic, STEADY_SHRINK, hops)
+    restrain(pair.quick, mic, QUICK_SHRINK, hops)
     fill(ref_power, 0.0)
     for first in range(0, len(history.rows), pair.partitions):
         re, im = history.re[history.rows[first]], history.im[history.rows[first]]
         for k in runs(len(re)):
             ref_power[k] += re[k] * re[k] + im[k] * im[k]
-    advance_prior(pair.prior, mic, ref_power)
+    advance_prior(pair.prior, mic, ref_power, hops)
 
 
 @kernel
@@ -161,10 +185,14 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
     """
     steady, quick, prior, history = pair.steady, pair.quick, pair.prior, pair.history
     forward(pair.fft, pair.windows[0], pair.fft.size // 2, (steady.error_re, steady.error_im))
-    forward(pair.fft, pair.windows[1], pair.fft.size // 2, (quick.error_re, quick.error_im))
     pair.hops += 1
-    if pair.hops % 2:
-        _follow_levels(pair)
+    if not pair.resting:
+        begun = prior.fresh_s <= 0 and pair.replay.left_s <= 0
+        pair.may_rest = begun and pair.trend < CALM_BELOW and pair.blend.share == 0
+        quick.span, pair.turns = 1 + pair.may_rest, pair.turns + 1
+        forward(pair.fft, pair.windows[1], pair.fft.size // 2, (quick.error_re, quick.error_im))
+        if pair.turns % 2:
+            _follow_levels(pair, 2 * quick.span)
     wanted, tail = steady.used, pair.tail
     if found and prior.fresh_s <= 0 and tail.shortest < tail.longest and pair.hops % 2 == 0:
         wanted = try_tail(tail, steady, history, 2)
@@ -177,13 +205,12 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
     steady.thrifty = quick.thrifty = prior.fresh_s <= 0 or busy
     correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
     wander = QUICK_WANDER_PER_S * step_s * (1 - TALK_CALMING * talk)
-    correct(quick, history, wander, prior.decay, extra, prior.ceiling)
-
     _constrain(pair, steady, pair.hops)
-    if prior.fresh_s > 0:
-        _constrain(pair, quick, pair.hops)
-    elif pair.hops % 2 == 0:  # it is drawn toward the steady one anyway
-        _constrain(pair, quick, pair.hops // 2)
+    if not pair.resting:
+        correct(quick, history, wander, prior.decay, extra, prior.ceiling)
+        every = 1 if prior.fresh_s > 0 else 2  # it is drawn toward the steady one anyway
+        if pair.turns % every == 0:
+            _constrain(pair, quick, pair.turns // every)
     pair.trend += (
         step_s / TREND_MEMORY_S * (pair.blend.share * (1 - TALK_DOUBT * talk) - pair.trend)
     )

@@ -77,11 +77,12 @@ def expect_coupling(prior: Prior, coupling: Floats) -> None:
 
 
 @kernel
-def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
-    """Call every other hop, with the microphone's last two hops and the reference's last four."""
+def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats, hops: int) -> None:
+    """Call once in 2 or 4 `hops`, with the microphone's last two hops and the reference's last four."""
     (re, im), mic, ref, coupling = heard, prior.mic_power, prior.ref_power, prior.coupling
     prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
-    rate = prior.activity * prior.step_s / MEMORY_S
+    step_s = prior.activity * prior.step_s * hops / 2
+    rate = step_s / MEMORY_S
     for k in runs(len(mic)):
         mic[k] += rate * (2 * (re[k] * re[k] + im[k] * im[k]) - mic[k])
         ref[k] += rate * (ref_power[k] - ref[k])
@@ -92,7 +93,7 @@ def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
         prior.scratch[k] = at_most(ratio, strongest)
     blur(prior.scratch, coupling, 0.3)
     boldness = BOLDNESS if prior.fresh_s > 0 else 0.0
-    prior.fresh_s -= prior.activity * prior.step_s
+    prior.fresh_s -= step_s
     for k in runs(len(mic)):
         prior.grant[k] = 0.5 * at_least(boldness * coupling[k] - prior.granted[k], 0)
         prior.granted[k] += 2 * prior.grant[k]

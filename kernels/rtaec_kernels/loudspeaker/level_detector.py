@@ -48,10 +48,13 @@ def detect(detector: LevelDetector, ref: Floats) -> None:
     """Append the peaks of one hop."""
     b0, a1, a2 = detector.coefficients[0], detector.coefficients[1], detector.coefficients[2]
     last, earlier, size = detector.memory[0], detector.memory[1], len(ref) // STEPS_PER_HOP
-    for n in range(len(ref)):
-        inner = ref[n] - a2 * earlier - a1 * last
-        detector.treble[n] = b0 * (inner - last - last + earlier)
-        last, earlier = inner, last
+    for pair in range(len(ref) // 2):  # the second sample does not wait for the first
+        n, m = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+        first = ref[n] - a2 * earlier - a1 * last
+        second = ref[m] - a1 * ref[n] + a1 * a2 * earlier + (a1 * a1 - a2) * last
+        detector.treble[n] = b0 * (first - last - last + earlier)
+        detector.treble[m] = b0 * (second - first - first + last)
+        last, earlier = second, first
     detector.memory[0], detector.memory[1] = last, earlier
     for band in range(2):
         peaks, signal = detector.peaks[band], detector.treble if band else ref

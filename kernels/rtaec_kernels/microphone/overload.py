@@ -27,6 +27,9 @@ LEAST_TRIAL_S = 0.05  # of loud, clear echo, before a verdict
 # a rougher one than this waits for that much loud echo, in which the loudspeaker's model may win.
 PLAIN_ROUGHNESS = 0.02
 PATIENCE_S = 1.0
+PROMISING_WORTH = 0.03  # of the misfit: more than a curve saves by chance
+BARREN_S = 1.5  # of loud echo without that, after which only a new peak is looked at,
+DOZING_HOPS = 4  # and one hop in so many
 FOLLOW = 0.2  # of the way a generation: averages the swarm's own jitter
 ROUGHNESS_RANGE = (0.005, 0.1)  # from the model's own error to a converter's droop
 TOP_SHARE = 0.9  # of the knee, from which a sample is on the top
@@ -40,6 +43,8 @@ class Overload(State):
     search: OverloadEpfes
     searching: bool
     resting: bool  # in this hop of the search
+    barren_s: float  # of loud echo since a curve last showed promise
+    hops: int
     droop: Droop
     mic: Floats  # one hop of the microphone and the estimate, ahead of the converter's high-pass
     echo: Floats
@@ -67,7 +72,7 @@ def release(overload: Overload) -> None:
     """The curve is not this microphone's, or no longer: start over."""
     overload.engaged = overload.searching = False
     overload.saved = overload.left = overload.tried_s = overload.misses = overload.on_top = 0.0
-    overload.heard_s = 0.0
+    overload.heard_s = overload.barren_s = 0.0
     assume_droop(overload.droop, 0.0)
     forget(overload.fit, 0.0)
 
@@ -166,7 +171,9 @@ def learn_overload(overload: Overload, mic: Floats, echo: Floats) -> None:
         level(overload.droop, ESTIMATED, echo, overload.echo)
         level(overload.droop, HEARD, mic, overload.mic)
         mic, echo = overload.mic, overload.echo
-    if peak(mic) < LOUD_SHARE * min(fit.peaks[0], fit.peaks[1]):
+    overload.hops += 1
+    dozing = overload.barren_s > BARREN_S and overload.hops % DOZING_HOPS > 0
+    if peak(mic) < (1.0 if dozing else LOUD_SHARE) * min(fit.peaks[0], fit.peaks[1]):
         return
     straight = misfit(mic, echo)
     if overload.searching:
@@ -176,11 +183,13 @@ def learn_overload(overload: Overload, mic: Floats, echo: Floats) -> None:
     if weight < LEAST_CLARITY:
         return
     gather(fit, mic, echo, weight)
+    promising = overload.engaged or overload.saved > PROMISING_WORTH * overload.left
+    overload.barren_s = 0.0 if promising else overload.barren_s + overload.hop_s
     if not (overload.engaged or droop(fit) < BENT_DROOP):
         return
     if not overload.searching:
         begin_search(overload.search, fit)
-        overload.searching = True
+        overload.searching, overload.barren_s = True, 0.0
     # A curve that has not paid so far is mostly a loudspeaker's: it gets every other hop.
     overload.resting = overload.saved < 0 and not overload.resting
     if not overload.resting:

@@ -49,7 +49,8 @@ class Channel(State):
     heard: Floats  # the microphone, less its offset
     mic: Floats  # the same, with any overload undone
     echo: Floats
-    gap: Floats  # a quick filter's estimate less a steady one's, where there are two
+    gap: Floats  # a quick filter's estimate less a steady one's, where there are two;
+    gap_length: int  # of this many new samples
     error: Floats
     clean: Floats  # the error without rumble
     out: Floats
@@ -74,7 +75,8 @@ class Channel(State):
         self.watch, self.cover = suppressor.watch, JumpCover(framing.hop_s)
         self.ref, self.aligned = (zeros((len(path.delay_line.ring), framing.hop)) for _ in range(2))
         self.mixed, self.heard, self.mic, self.echo = (zeros(framing.hop) for _ in range(4))
-        self.gap, self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(4))
+        self.error, self.clean, self.out = (zeros(framing.hop) for _ in range(3))
+        self.gap = zeros(2 * framing.hop)
 
 
 @kernel

@@ -153,7 +153,7 @@ def finish_hop(channel: Channel, misadjustment: Floats, adapting: bool) -> int:
     lap(channel.watch, DELAY)
 
     describe(suppressor.features.situation, state, channel.path, channel.guard, channel.activity)
-    hops = channel.clean, channel.echo, channel.mixed, channel.gap
+    hops = channel.clean, channel.echo, channel.mixed, channel.gap[: channel.gap_length]
     if channel.undoing:
         add_doubt(channel.heard, channel.mic, misadjustment)
     filtered = misadjustment, channel.guard.share, echo_delay(channel.path)

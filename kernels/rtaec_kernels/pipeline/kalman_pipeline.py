@@ -6,7 +6,7 @@ from ..base.pre_emphasis import emphasise, restore
 from ..base.runs import runs
 from ..base.state import Floats2, State
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
-from ..base.vectors import copy_column, copy_runs
+from ..base.vectors import copy_column
 from ..delay.clock_drift import aim_head, measure
 from ..delay.delay_estimator import JUMP, STAY
 from ..delay.delay_line import read
@@ -15,6 +15,7 @@ from ..kalman.filter_pair import (
     expect_echo,
     learn_room,
     predict_echo,
+    read_gap,
     restore_clipped,
 )
 from ..kalman.gain_tracker import apply_gain, track_gain
@@ -86,7 +87,7 @@ def _cancel(own: KalmanChannel, adapting: bool) -> None:
     follow_overload(channel, adapting)
     if clip(own.clipping, channel.mic, channel.echo):
         restore_clipped(pair, own.clipping.tilted)
-    copy_runs(pair.blend.gap, channel.gap)
+    channel.gap_length = read_gap(pair, channel.gap)
     check_estimate(channel, pair.blend.steady_echo)
     remove_echo(channel, 0, len(channel.mic))
 

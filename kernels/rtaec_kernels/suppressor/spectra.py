@@ -20,7 +20,8 @@ RISE_HOPS = 2.75  # the window's rise: all the room there is, for the finest res
 class Spectra(State):
     window: Floats
     fade_in: Floats
-    recent: Floats2  # [signal, sample]: the three hops before
+    recent: Floats2  # [signal, sample]: a ring of the three hops before
+    oldest: int  # where the first of them begins
     powers: Floats2  # [signal, bin]
     frame: Floats  # scratch
     re: Floats2  # [ERROR or ECHO, bin]
@@ -43,13 +44,20 @@ class Spectra(State):
 
 @kernel
 def analyse(spectra: Spectra, hops: tuple[Floats, Floats, Floats, Floats]) -> None:
-    """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP."""
+    """Take one hop of each signal, in the order ERROR, ECHO, REF, GAP.
+
+    The last may be empty, which leaves its power as it was, and then have two hops the next time.
+    """
     frame, window, hop = spectra.frame, spectra.window, len(hops[0])
-    for row in (GAP, REF, ECHO, ERROR):  # the first two leave only their power
-        recent, new, kept = spectra.recent[row], hops[row], min(row, ECHO)
+    oldest = spectra.oldest
+    spectra.oldest, c = (oldest + hop) % (3 * hop), (oldest + 2 * hop) % (3 * hop)
+    b = spectra.oldest
+    copy_runs(hops[GAP], spectra.recent[GAP][c:][: hop * (len(hops[GAP]) > hop)])
+    for row in range(GAP if len(hops[GAP]) else REF, -1, -1):  # the first two leave only a power
+        recent, new, kept = spectra.recent[row], hops[row][-hop:], min(row, ECHO)
         for k in runs(hop):
-            first, second, third, last = recent[k], recent[k + hop], recent[k + 2 * hop], new[k]
-            recent[k], recent[k + hop], recent[k + 2 * hop] = second, third, last
+            first, second, third, last = recent[k + oldest], recent[k + b], recent[k + c], new[k]
+            recent[k + oldest] = last
             frame[k], frame[k + hop] = first * window[k], second * window[k + hop]
             frame[k + 2 * hop] = third * window[k + 2 * hop]
             frame[k + 3 * hop] = last * window[k + 3 * hop]

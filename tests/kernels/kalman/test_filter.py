@@ -30,7 +30,7 @@ def room():
 
 def test_the_prediction_is_a_convolution(room):
     state, history, taps, ref = room
-    kalman.predict(state, state, history)
+    kalman.predict(state, history)
     echo = np.fft.irfft((state.echo_re + 1j * state.echo_im)[:BINS])[2 * HOP :]
     np.testing.assert_allclose(echo, np.convolve(ref, taps)[: len(ref)][-2 * HOP :], atol=1e-3)
 
@@ -63,7 +63,7 @@ def test_the_correction_follows_the_formulas(room):
     grown = hops * (1e-3 * abs(w) ** 2 + np.outer(decay, extra))
     u = (1 - kalman.CERTAINTY * gain * abs(x) ** 2) * u + grown
 
-    kalman.predict(state, state, history)
+    kalman.predict(state, history)
     kalman.correct(state, history, 1e-3, decay, extra, np.full(FRAMING.bins, 2, np.float32))
     np.testing.assert_allclose(state.re + 1j * state.im, w, atol=1e-3)
     np.testing.assert_allclose(state.uncertainty, np.minimum(u, 2), atol=1e-4)

@@ -64,8 +64,12 @@ def turn(z: Complex, sixteenths: int) -> Complex:
 
 
 def butterfly(z: list[Complex]) -> list[Complex]:
-    """The discrete Fourier transform of 2, 4 or an odd number of points, lane by lane."""
+    """The discrete Fourier transform of 2, 4, 12 or an odd number of points, lane by lane."""
     n, half = len(z), len(z) // 2
+    if n == 12:  # three times four, which as coprime factors need no twiddles (Good and Thomas)
+        fours = [butterfly([z[(4 * a + 3 * b) % n] for b in range(4)]) for a in range(3)]
+        threes = [butterfly([four[k] for four in fours]) for k in range(4)]
+        return [threes[k % 4][k % 3] for k in range(n)]
     if n % 2 == 0:
         even = butterfly(z[::2])
         odd = [turn(value, 16 * k // n) for k, value in enumerate(butterfly(z[1::2]))]

@@ -40,14 +40,14 @@ _PARTS = (4, range(4)), (4, range(2)), (4, range(2, 4)), (1, range(1))
 _read_whole, _read_early, _read_late, _read_plain = (reading(*parts) for parts in _PARTS)
 _write_whole, _write_early, _write_late, _write_plain = (writing(*parts) for parts in _PARTS)
 _radix2, _radix3, _radix4, _radix5 = map(stockham, (2, 3, 4, 5))
-_last_radix4 = stockham(4, twiddled=False)
+_last_radix4, _last_radix12 = (stockham(radix, twiddled=False) for radix in (4, 12))
 _mirror, _mirror_back = mirroring(backward=False), mirroring(backward=True)
 
 
 def _radices(height: int) -> list[int]:
     """The first is the reading pass's."""
     first = [4 if height % 4 == 0 else 1]
-    last = [4] if height % 16 == 0 else []
+    last = [12] if height % 48 == 0 else [4] if height % 16 == 0 else []
     rest = height // np.prod(first + last)
     for radix in (4, 2, 3, 5):
         while rest % radix == 0:
@@ -117,6 +117,8 @@ def _down_columns(fft: Fft) -> int:
         step = fft.work[side], fft.work[1 - side], fft.down[i], fft.counts[i], stride
         if radix == 4 and fft.counts[i] == 1:
             _last_radix4(*step)
+        elif radix == 12:
+            _last_radix12(*step)
         elif radix == 4:
             _radix4(*step)
         elif radix == 3:
