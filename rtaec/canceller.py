@@ -163,9 +163,8 @@ class EchoCanceller:
             and type(mic) is type(ref) is ndarray
             and mic.dtype is ref.dtype is FLOAT32
             and (shape := mic.shape) == ref.shape
-            and shape
-            and shape[0] <= PIECE_FRAMES
             and (len(shape) == 1 or shape[1:] == (1,))
+            and shape[0] <= PIECE_FRAMES
             and (out is None or is_plain_out(out, mic, ref))
         ):
             engine, out = self._engine, empty(shape, FLOAT32) if out is None else out

@@ -18,6 +18,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from .compiling.indexing import start_of
 from .compiling.inference import NUMBER
+from .compiling.processors import has_wide_vectors
 from .compiling.twins import intrinsic
 from .jit import FASTMATH
 from .state import Floats
@@ -119,6 +120,20 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _is_floats(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def registers_are_wide() -> bool:
+    """Whether `Lanes` fit into one. It is known when compiling, so asking costs nothing."""
+    return False
+
+
+@registers_are_wide.compiled
+def _(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.IntType(1)(has_wide_vectors(*context.codegen().magic_tuple()[1:]))
+
+    return types.boolean(), generate
 
 
 @intrinsic

@@ -142,10 +142,12 @@ def predict(matcher: RoomMatcher, ref: Floats2) -> None:
 
 @kernel
 def _score(keep: float, weight: float, new: Floats, sums: tuple[Floats, Floats, Floats]) -> None:
+    """`scores` may be empty."""
     cross, power, scores = sums
-    for j in runs(len(scores)):
+    for j in runs(len(cross)):
         power[j] = energy = keep * power[j] + weight * new[j]
-        scores[j] = at_least(cross[j], 0) * cross[j] / (energy + TINY)
+        if len(scores):
+            scores[j] = at_least(cross[j], 0) * cross[j] / (energy + TINY)
         cross[j] *= KEEP
 
 
@@ -155,7 +157,8 @@ def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest:
     mic, every = matcher.heard[MIC][WINDOW - SEARCH_HOP : WINDOW], len(matcher.cross)
     lags = SEARCH_HOP * int(min(latest / (SEARCH_HOP * matcher.factor) + 3, every // SEARCH_HOP))
     cross, power = matcher.cross[every - lags :], matcher.power[every - lags :]
-    weight, scores = np.float64(matcher.fit.weights[WINDOW_HOPS - 1]), matcher.scores[:lags]
+    weight = np.float64(matcher.fit.weights[WINDOW_HOPS - 1])
+    scores = matcher.scores[: 0 if matcher.hops % 2 else lags]  # every other hop is soon enough
     if lags != matcher.lags:
         matcher.keep, matcher.lags = 0.0, lags
     if matcher.keep < KEEP:  # hops have gone by unsearched
@@ -166,7 +169,7 @@ def _best_lag(matcher: RoomMatcher, predicted: Floats, energies: Floats, latest:
     _score(matcher.keep, weight, energies[first + SEARCH_HOP - 1 :], (cross, power, scores))
     matcher.mic_power = matcher.keep * matcher.mic_power + weight * dot(mic, mic)
     matcher.keep, top = 1.0, peak(scores)
-    if not top > PROMISING * matcher.mic_power or matcher.hops % 2:
+    if not top > PROMISING * matcher.mic_power:
         return -1
     at = first_reaching(scores, top)
     rival = max(peak(scores[: max(at - REACH, 0)]), peak(scores[min(at + REACH, lags) :]))

@@ -203,19 +203,18 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
         extra[k] = prior.grant[k] + novelty * prior.coupling[k]
     steady.wary = quick.wary = is_wary(pair.replay)
     steady.thrifty = quick.thrifty = prior.fresh_s <= 0 or busy
-    correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
     wander = QUICK_WANDER_PER_S * step_s * (1 - TALK_CALMING * talk)
-    _constrain(pair, steady, pair.hops)
     if not pair.resting:
         correct(quick, history, wander, prior.decay, extra, prior.ceiling)
         every = 1 if prior.fresh_s > 0 else 2  # it is drawn toward the steady one anyway
         if pair.turns % every == 0:
             _constrain(pair, quick, pair.turns // every)
-    pair.trend += (
-        step_s / TREND_MEMORY_S * (pair.blend.share * (1 - TALK_DOUBT * talk) - pair.trend)
-    )
-    if pair.hops % PULL_HOPS == 0:
-        _exchange(pair, PULL_HOPS * step_s)
+    correct(steady, history, STEADY_WANDER_PER_S * step_s, prior.decay, prior.grant, prior.ceiling)
+    _constrain(pair, steady, pair.hops)
+    claim = pair.blend.share * (1 - TALK_DOUBT * talk)
+    pair.trend += step_s / TREND_MEMORY_S * (claim - pair.trend)
+    if pair.hops % (PULL_HOPS * quick.span) == 0:
+        _exchange(pair, PULL_HOPS * quick.span * step_s)
     if wanted != steady.used and 2 * wanted <= history.valid:
         resize_tail(pair, wanted)
 

@@ -12,7 +12,6 @@ from ..base.fixed_point import (
     LARGEST,
     Pairs,
     Pairs2,
-    Words,
     add_products,
     as_floats,
     load_pairs,
@@ -23,7 +22,7 @@ from ..base.fixed_point import (
 )
 from ..base.jit import kernel, outlined_kernel
 from ..base.lane_math import at_least, at_most, magnitude
-from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.lanes import WIDTH, load, registers_are_wide, splat, store, total
 from ..base.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY
@@ -130,8 +129,35 @@ def pair_up(x: Floats2, out: Pairs2) -> None:
 
 
 @kernel
-def _four_weights(weights: Pairs2, at: int) -> tuple[Words, Words]:
-    return splat_pair(weights, at), splat_pair(weights, at + ROWS)
+def _add_inputs(sums: Any, weights: Pairs2, j: int, x: Pairs2, at: int) -> Any:
+    """To ROWS outputs of WIDTH bands: four inputs, from two rows of `x`."""
+    (a, b, c, d), four = sums, (load_pairs(x, at), load_pairs(x, at + x.shape[1]))
+    return (
+        add_products(a, (splat_pair(weights, j), splat_pair(weights, j + ROWS)), four),
+        add_products(b, (splat_pair(weights, j + 1), splat_pair(weights, j + ROWS + 1)), four),
+        add_products(c, (splat_pair(weights, j + 2), splat_pair(weights, j + ROWS + 2)), four),
+        add_products(d, (splat_pair(weights, j + 3), splat_pair(weights, j + ROWS + 3)), four),
+    )
+
+
+@kernel
+def _put(layer: Shared, sums: Any, place: tuple[int, int, int], out: Floats2, rest: Pairs2) -> None:
+    (block, own, band), bias, pitch, bands = place, layer.bias, layer.bias.shape[1], out.shape[1]
+    at, steps = ROWS * block * pitch + band, layer.steps[np.uint64(ROWS * own) :]
+    p = load(bias, at) + steps[0] * as_floats(sums[0])
+    q = load(bias, at + pitch) + steps[1] * as_floats(sums[1])
+    r = load(bias, at + 2 * pitch) + steps[2] * as_floats(sums[2])
+    s = load(bias, at + 3 * pitch) + steps[3] * as_floats(sums[3])
+    if len(out):
+        at = ROWS * block * bands + band
+        store(out, at, p)
+        store(out, at + bands, q)
+        store(out, at + 2 * bands, r)
+        store(out, at + 3 * bands, s)
+    else:
+        at = ROWS // 2 * block * bands + band
+        store_pairs(rest, at, _in_units(p, 0.0), _in_units(q, 0.0))
+        store_pairs(rest, at + bands, _in_units(r, 0.0), _in_units(s, 0.0))
 
 
 @outlined_kernel
@@ -140,42 +166,35 @@ def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
 
     The result goes to `out`, or if that has no rows, without its negative part to `rectified`.
     """
-    bands, stride, inputs, u = out.shape[1], x.shape[1], len(x), np.uint64
-    weights, bias, pitch, blocks = (
-        layer.weights,
-        layer.bias,
-        layer.bias.shape[1],
-        len(layer.bias) // ROWS,
+    weights, blocks, stride = layer.weights, len(layer.bias) // ROWS, x.shape[1]
+    none = no_sums(), no_sums(), no_sums(), no_sums()
+    # With registers enough, each weight is fetched once for three lanes of bands.
+    together = (
+        3
+        * WIDTH
+        * (registers_are_wide() and min(layer.bias.shape[1] - WIDTH, out.shape[1]) >= 3 * WIDTH)
     )
-    for block in range(blocks):
-        for band in range(0, bands, WIDTH):
-            own = block + blocks * (band + WIDTH == pitch)
-            j, steps = own * weights.shape[1], layer.steps[u(ROWS * own) :]
-            a = b = c = d = no_sums()
+    for block in range(blocks if together else 0):
+        low = middle = high = none
+        j = block * weights.shape[1]
+        for side in range(2 * layer.reach + 1):
+            for i in range(0, len(x), 2):
+                low = _add_inputs(low, weights, j, x, i * stride + side)
+                middle = _add_inputs(middle, weights, j, x, i * stride + side + WIDTH)
+                high = _add_inputs(high, weights, j, x, i * stride + side + 2 * WIDTH)
+                j += 2 * ROWS
+        _put(layer, low, (block, block, 0), out, rectified)
+        _put(layer, middle, (block, block, WIDTH), out, rectified)
+        _put(layer, high, (block, block, 2 * WIDTH), out, rectified)
+    for band in range(together, out.shape[1], WIDTH):
+        for block in range(blocks):
+            own, sums = block + blocks * (band + WIDTH == layer.bias.shape[1]), none
+            j = own * weights.shape[1]
             for side in range(2 * layer.reach + 1):
-                for i in range(0, inputs, 2):
-                    at = i * stride + band + side
-                    four = load_pairs(x, at), load_pairs(x, at + stride)
-                    a = add_products(a, _four_weights(weights, j), four)
-                    b = add_products(b, _four_weights(weights, j + 1), four)
-                    c = add_products(c, _four_weights(weights, j + 2), four)
-                    d = add_products(d, _four_weights(weights, j + 3), four)
+                for i in range(0, len(x), 2):
+                    sums = _add_inputs(sums, weights, j, x, i * stride + band + side)
                     j += 2 * ROWS
-            at = ROWS * block * pitch + band
-            p = load(bias, at) + steps[0] * as_floats(a)
-            q = load(bias, at + pitch) + steps[1] * as_floats(b)
-            r = load(bias, at + 2 * pitch) + steps[2] * as_floats(c)
-            s = load(bias, at + 3 * pitch) + steps[3] * as_floats(d)
-            if len(out):
-                at = ROWS * block * bands + band
-                store(out, at, p)
-                store(out, at + bands, q)
-                store(out, at + 2 * bands, r)
-                store(out, at + 3 * bands, s)
-            else:
-                at = ROWS // 2 * block * bands + band
-                store_pairs(rectified, at, _in_units(p, 0.0), _in_units(q, 0.0))
-                store_pairs(rectified, at + bands, _in_units(r, 0.0), _in_units(s, 0.0))
+            _put(layer, sums, (block, own, band), out, rectified)
 
 
 @kernel

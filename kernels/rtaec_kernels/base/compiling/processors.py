@@ -11,3 +11,8 @@ def families_of(features: str) -> list[str]:
     """Those whose code runs on a processor with LLVM's `features`, such as "+avx,-fma"."""
     present = {name[1:] for name in features.split(",") if name.startswith("+")}
     return [family for family, needed in FAMILIES.items() if needed <= present]
+
+
+def has_wide_vectors(processor: str, features: str) -> bool:
+    """Whether it has AVX-512's 32 registers of sixteen floats."""
+    return processor == "x86-64-v4" or "+avx512f" in features.split(",")

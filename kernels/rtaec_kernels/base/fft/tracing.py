@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from ..compiling.indexing import start_of
+from ..compiling.processors import has_wide_vectors
 from ..compiling.twins import intrinsic
 
 NARROW, WIDE = 8, 16  # float32 a vector: the second under AVX-512
@@ -198,8 +199,7 @@ def traced(function: Callable[..., None]) -> Any:
             return None
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            _, processor, features = context.codegen().magic_tuple()
-            wide = processor == "x86-64-v4" or "+avx512f" in features.split(",")
+            wide = has_wide_vectors(*context.codegen().magic_tuple()[1:])
 
             def wrap(kind: Any, code: Any) -> Value | Memory:
                 if kind == types.int64:
