@@ -87,11 +87,11 @@ def test_any_hop_of_a_call_leaves_the_same_state(filter, monkeypatch):
         before = {path: array.copy() for path, array in memory.items()}
         with interpreted(), monkeypatch.context() as patch:
             patch.setattr(engine, "process", process)
-            aec.process(mic[-hop:], ref[-hop:])
+            aec.process(mic[-hop:, None], ref[-hop:, None])
         plain = {path: array.copy() for path, array in memory.items()}
         for path, array in memory.items():
             array[...] = before[path]
-        aec.process(mic[-hop:], ref[-hop:])
+        aec.process(mic[-hop:, None], ref[-hop:, None])
         differences.append([path for path in memory if not is_close(plain[path], memory[path])])
     # A particle within rounding of the elite's threshold may fall on either side of it.
     assert sum(map(bool, differences)) <= 2, differences

@@ -35,7 +35,7 @@ RETURN_PER_S = 3.0  # undoes what a talker has taught it about as fast as it wan
 # On a held note of the reference, the quick filter can cancel a singer's note too. So a certain
 # talker takes these shares of its wandering, and of its claim to be followed.
 TALK_CALMING, TALK_DOUBT = 0.9, 0.6
-CALM_BELOW = 0.25  # the share below which the room holds still
+CALM_BELOW = 0.02  # the share below which the room holds still; more costs moving devices
 PULL_HOPS = 4  # a pull costs half a correction, and is in no hurry
 EARLY_PARTITIONS = 3  # hold most of the energy, and get every other turn to be constrained
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..base.jit import kernel
+from ..base.jit import kernel, outlined_kernel
 from ..base.lanes import WIDTH
 from ..base.state import Floats, Ints, State, zeros
-from ..base.vectors import fill, total
+from ..base.vectors import fill, first_reaching, peak, total
 
-EDGES = 8  # both ends included: steps enough for the lead-in, the peak and the decay
+# Both ends included. With 16, a talker costs the filter 1 dB more than with exact shares; with 8, 9.
+EDGES = 24
 
 
 class Staircase(State):
@@ -15,27 +16,27 @@ class Staircase(State):
     rises: Floats  # Δ, by how much; 0 for an edge that is not needed
     sums: Floats  # of √g, before each group of WIDTH taps
     ends: Ints  # for a group that begins a step, the one that begins the next
+    # For each step, in the order in which they were made
+    starts: Ints
+    cuts: Ints  # where it is best cut in two,
+    gains: Floats  # and what that takes off the squared error in √g
 
     def __init__(self, taps: int) -> None:
-        self.edges, self.rises = zeros(EDGES, np.int64), zeros(EDGES)
+        self.edges, self.starts, self.cuts = (zeros(EDGES, np.int64) for _ in range(3))
+        self.rises, self.gains = zeros(EDGES), zeros(EDGES)
         self.sums, self.ends = zeros(taps // WIDTH + 1), zeros(taps // WIDTH, np.int64)
 
 
-@kernel
-def _split(stairs: Staircase) -> None:
-    """Cut one step in two, where that takes most off the squared error in √g."""
-    f, sums, ends = np.float32, stairs.sums, stairs.ends
-    start, best, split, cut = 0, f(0), 0, 0
-    while start < len(ends):
-        count, part = ends[start] - start, sums[start:]
-        mean, bar = (part[count] - part[0]) / f(count), best / f(count)
-        for j in range(1, count):
-            excess, weight = part[j] - part[0] - f(j) * mean, f(j * (count - j))
-            if excess * excess > bar * weight:
-                bar, split, cut = excess * excess / weight, start, start + j
-        start, best = start + count, bar * f(count)
-    if cut > 0:
-        ends[cut], ends[split] = ends[split], cut
+@outlined_kernel
+def _make_step(stairs: Staircase, step: int, start: int, end: int) -> None:
+    f, count, sums = np.float32, end - start, stairs.sums[start:]
+    mean, best, cut = (sums[count] - sums[0]) / f(count), f(0), 0
+    for j in range(1, count):
+        excess = sums[np.uint64(j)] - sums[0] - f(j) * mean
+        gain = excess * excess / f(j * (count - j))
+        best, cut = max(best, gain), j if gain > best else cut
+    stairs.starts[step], stairs.ends[start] = start, end
+    stairs.cuts[step], stairs.gains[step] = start + cut, best * f(count)
 
 
 @kernel
@@ -44,13 +45,19 @@ def coarsen(stairs: Staircase, shares: Floats) -> None:
     f, groups = np.float32, len(shares)
     for j in range(groups):
         stairs.sums[j + 1] = stairs.sums[j] + np.sqrt(shares[j])
-    stairs.ends[0] = groups
-    for _ in range(EDGES - 2):
-        _split(stairs)
+    _make_step(stairs, 0, 0, groups)
+    for made in range(1, EDGES - 1):
+        most = peak(stairs.gains[:made])
+        if not most > 0:
+            break
+        step = first_reaching(stairs.gains[:made], most)
+        start, cut = stairs.starts[step], stairs.cuts[step]
+        _make_step(stairs, made, cut, stairs.ends[start])
+        _make_step(stairs, step, start, cut)
     start, last = 0, f(0)
     for r in range(EDGES):
-        step = shares[start : stairs.ends[start] if start < groups else start]
-        level = f(total(step) / max(len(step), 1))
-        fill(step, np.float64(level))
+        alike = shares[start : stairs.ends[start] if start < groups else start]
+        level = f(total(alike) / max(len(alike), 1))
+        fill(alike, np.float64(level))
         stairs.edges[r], stairs.rises[r] = start * WIDTH, level - last
-        start, last = start + len(step), level
+        start, last = start + len(alike), level

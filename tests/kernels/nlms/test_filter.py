@@ -8,7 +8,8 @@ from rtaec import Nlms, scene
 from rtaec_kernels.base.linear_prediction import ORDER
 from rtaec_kernels.loudspeaker.curve import evaluate
 from rtaec_kernels.nlms import step_control as nlms_control
-from rtaec_kernels.nlms.filter import ERROR_MEMORY_S, SHADOW_FLOOR, SHADOW_STEP
+from rtaec_kernels.nlms.filter import ERROR_MEMORY_S, SHADOW_FLOOR, SHADOW_STEP, end_frame
+from rtaec_kernels.nlms.staircase import EDGES, Staircase, coarsen
 
 TAPS, FRAME = 256, RATE // 100
 CALL = scene.call(RATE, 1, delay_ms=2, rt60_ms=12, noise_db=-50)
@@ -27,7 +28,7 @@ def test_a_frame_of_samples_follows_the_formula():
     assert np.abs(y - CALL.ref).max() > 0.01
     w, white_mic = (np.convolve(s, nlms.whitener.filter) for s in (y, CALL.mic.astype(float)))
     h, shadow = nlms.response[0].astype(float), nlms.shadow[0].astype(float)
-    g, gain, shadow_gain = np.repeat(nlms.shares[0], 16), nlms.gain, nlms.shadow_gain
+    g, (gain, shadow_gain) = np.repeat(nlms.shares[0], 16), nlms.gains[:, engine.at]
     error_power, expected, steps = nlms.error_power, [], []
     for n in range(START, START + FRAME - 1):
         direction = g * w[n - 1 :: -1][:TAPS]
@@ -42,6 +43,8 @@ def test_a_frame_of_samples_follows_the_formula():
     assert min(steps) > 0.01
     part = slice(START, START + FRAME - 1)
     np.testing.assert_allclose(run(engine, CALL.mic[part], CALL.ref[part]), expected, atol=1e-5)
+    end_frame(nlms)  # which takes the last sample's step too
+    h, shadow = h + gain * g * now, shadow + shadow_gain * g * now
     np.testing.assert_allclose(nlms.response[0], h, atol=1e-5)
     np.testing.assert_allclose(nlms.shadow[0], shadow, atol=1e-4)
 
@@ -60,6 +63,21 @@ def test_shares_mix_the_envelope_with_a_decaying_prior():
     part = nlms_control.PROPORTIONATE
     expected = part * envelope / envelope.sum() + (1 - part) * prior / prior.sum()
     np.testing.assert_allclose(16 * nlms.shares[0], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("groups", [1, 5, EDGES - 1, 128, 2000])
+def test_the_staircase_keeps_the_shares_sum_and_their_peak(groups):
+    given = np.float32(
+        np.exp(-np.arange(groups) / 40) * np.random.default_rng(0).uniform(1, 2, groups)
+    )
+    given[groups // 3] = 30
+    stairs, shares = Staircase(16 * groups), given.copy()
+    coarsen(stairs, shares)
+    rebuilt = (np.arange(groups)[:, None] * 16 >= stairs.edges) @ stairs.rises
+    np.testing.assert_allclose(rebuilt, shares, atol=1e-5)
+    assert shares.sum() == pytest.approx(given.sum(), rel=1e-4) and shares[groups // 3] == 30
+    assert stairs.edges[-1] == 16 * groups and abs(stairs.rises.sum()) < 1e-5
+    assert groups >= EDGES or np.array_equal(shares, given)
 
 
 def judged(shadow_error, cross):
