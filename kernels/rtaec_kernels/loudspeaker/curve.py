@@ -102,7 +102,7 @@ def _shape_piecewise(curve: Curve, x: Floats, out: Floats) -> None:
     for i in runs(len(x)):
         y = plain = x[i]
         for k in range(SEGMENTS):
-            low, high = s * KNOTS[k], s * KNOTS[k + 1]
+            low, high = np.float32(s * KNOTS[k]), np.float32(s * KNOTS[k + 1])
             y += a[k] * (at_most(at_least(plain, low), high) - low)
             y += a[SEGMENTS + k] * (at_least(at_most(plain, -low), -high) + low)
         out[i] = y
