@@ -27,7 +27,7 @@ class Stats:
         converged: The filter has removed at least 6 dB, and its estimate still fits.
         distortion_db: The loudspeaker's distortion relative to its echo; None if none was found.
         near_end_active: Someone is talking into a microphone, as opposed to echo or noise.
-            It waits for about 40 ms of certainty, so an agent can act on it as it is.
+            It waits for about 20 ms of certainty, so an agent can act on it as it is.
         nonfinite_samples: NaN and infinite input samples so far, each taken as silence.
         compression_db: How far the loudspeaker's limiter has turned the loudest sound of the last
             half second down; None if no limiter was found. Only the Kalman filter looks for one.

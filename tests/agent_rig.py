@@ -67,8 +67,7 @@ def simulate(coroutine, most_s=300):
 
 async def run_example(heading, **names):
     """Run the code under that heading of the manual as printed, and return its variables."""
-    page = manual.text("docs/voice-agents.md")
-    code = re.search(rf"# {heading}\n.*?```python\n(.*?)```", page, re.DOTALL)[1]
+    code = manual.example(heading).code
     if awaitable := eval(compile(code, heading, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names):
         await awaitable
     return names

@@ -1,6 +1,8 @@
 """The manual's live examples as printed, and the examples in scripts/."""
 
 import re
+import shlex
+import subprocess
 import sys
 import textwrap
 
@@ -8,8 +10,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from live_rig import RATE, ROOT, assert_cancels_and_keeps_the_talker, beside, run
-from manual import blocks
+from live_rig import RATE, ROOT, RTAEC, assert_cancels_and_keeps_the_talker, beside, run
+from manual import ON_A_DEVICE, example
 from rtaec import scene
 from rtaec_kernels.live.rate_converter import SPAN
 
@@ -20,10 +22,38 @@ def succeed(server, *arguments):
     return done.stdout
 
 
+def script(key):
+    """What follows `python` in the manual's command."""
+    _, path, *arguments = shlex.split(example(key).code)
+    return ROOT / path, *arguments
+
+
+STAND_INS = {"BlackHole": "monitor", "USB": "room", "HDMI": "room"}
+
+
+@pytest.mark.parametrize("one", ON_A_DEVICE, ids=lambda one: one.id)
+def test_the_commands_that_need_a_device(jack, desktop, one):
+    flags = [STAND_INS.get(word, word) for word in shlex.split(one.code)[1:]]
+    if "--virtual-mic" in flags:
+        server = desktop("pulseaudio")
+        env, flags = None, [*flags, "--duration", "0.2"]
+    else:
+        listens = "--ref-" in one.code
+        server = jack(meeting=listens, loopback="--ref-channel" in flags)
+        env, flags = server.env, flags + listens * ["--duration", "3"]
+    (server.folder / "rtaec-demo").mkdir()
+    soundfile.write(server.folder / "rtaec-demo/reference.wav", scene.voice("far", RATE, 3), RATE)
+    pipes = {"capture_output": False, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = run([*RTAEC, *flags], env, server.folder, **pipes)
+    assert done.returncode == 0 and "warning" not in done.stdout, done.stdout
+    assert "-o" not in flags or "echo: tracking" in done.stdout.splitlines()[-1], done.stdout
+    one.check_output(done.stdout)
+
+
 def test_the_readme_example_cancels_and_keeps_a_talker(jack):
     server = jack(talker_s=(7, 9))
     soundfile.write(server.folder / "speech.wav", scene.voice("far", 22050, 10), 22050)
-    succeed(server, "-c", next(b for b in blocks("README.md", "python") if "sounddevice" in b))
+    succeed(server, "-c", example("sd.Stream(").code)
     assert_cancels_and_keeps_the_talker(server, soundfile.read(server.folder / "clean.wav")[0])
 
 
@@ -39,7 +69,7 @@ async def feed(block):
 
 
 def test_the_duplex_example_stops_for_a_talker(jack):
-    server, code = jack(talker_s=(4, 6), speed=2), blocks("docs/live.md", "python")[1]
+    server, code = jack(talker_s=(4, 6), speed=2), example("while call.queued").code
     code = f"recogniser = types.SimpleNamespace(feed=heard.append)\n{code}print(len(heard) / 50)"
     code += "\nnp.save('clean', np.concatenate([*heard, call.read()]))"
     assert 4 < float(succeed(server, "-c", AROUND + code)) < 5.5
@@ -49,7 +79,7 @@ def test_the_duplex_example_stops_for_a_talker(jack):
 
 def test_the_asyncio_example_hears_no_echo(jack):
     server = jack(talker_s=(6.5, 8), speed=2)
-    code = textwrap.indent(blocks("docs/live.md", "python")[2], "    ")
+    code = textwrap.indent(example("call.ablocks(").code, "    ")
     code = f"async def main():\n    global call\n{code}asyncio.run(main())\n"
     code = f"recogniser = types.SimpleNamespace(feed=feed)\n{code}np.save('clean', heard[:425])"
     succeed(server, "-c", AROUND + code)
@@ -61,13 +91,13 @@ def test_the_asyncio_example_hears_no_echo(jack):
 def test_the_callback_script_cancels_and_keeps_a_talker(jack):
     server = jack(talker_s=(7, 9))
     soundfile.write(server.folder / "far.wav", scene.voice("far", RATE, 10), RATE)
-    succeed(server, ROOT / "scripts/examples/live_callback.py", "far.wav", "clean.wav")
+    succeed(server, *script("examples/live_callback.py"))
     assert_cancels_and_keeps_the_talker(server, soundfile.read(server.folder / "clean.wav")[0])
 
 
 def test_the_agent_stops_for_a_talker_and_not_for_its_own_echo(jack):
     server = jack(talker_s=(6, 8), speed=2)
-    said = succeed(server, ROOT / "scripts/examples/voice_agent.py", "--turns", "1")
+    said = succeed(server, *script("examples/voice_agent.py"), "--turns", "1")
     found = re.fullmatch(r"interrupted after (.+) s\nheard (.+) s\n", said)
     assert found, said
     assert 6 < float(found[1]) < 7.5 and 1.5 < float(found[2]) < 4
@@ -76,7 +106,7 @@ def test_the_agent_stops_for_a_talker_and_not_for_its_own_echo(jack):
 
 def test_the_speech_client_tells_its_service_how_much_left_the_loudspeaker(jack):
     server = jack(samplerate=48000, talker_s=(9, 10), output_latency_ms=100, speed=3)
-    said = succeed(server, ROOT / "scripts/examples/speech_client.py", "--answers", "2")
+    said = succeed(server, *script("examples/speech_client.py"), "--answers", "2")
     found = re.fullmatch(r"heard all 6000 ms\ninterrupted after (\d+) ms\n", said)
     assert found, said
     played, answer = np.trim_zeros(server.recorded("played")), scene.voice("far", 48000, 6)
