@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 import rtaec
 from manual import ELSEWHERE, EXAMPLES, ON_A_DEVICE, PAGES, ROOT, example, prose, text
 from media_files import record
-from recordings import RATE, erle_db, pair, read, write, write_pair
+from recordings import RATE, erle_db, pair, read, run, write, write_pair
 from rtaec import scene
 
 SHORTER = {"rtaec bench": " --seconds 1", "paper_echo": " --configurations C3"}
@@ -69,6 +70,11 @@ def check_outputs(folder):
 
 
 def run_command(one):
+    if re.fullmatch(r"rtaec (demo|cancel|batch)[^|<>]*", one.code):  # spare it Numba's start-up
+        done = run(*shlex.split(one.code)[1:])
+        assert done.exit_code == 0, done.output
+        one.check_output(done.output)
+        return
     line = one.code + "".join(more for key, more in SHORTER.items() if key in one.code)
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
