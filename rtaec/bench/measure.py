@@ -12,8 +12,9 @@ from rtaec.bench.engines import ENGINES
 from rtaec.bench.timing import measure_latency, time_calls
 from rtaec.canceller import EchoCanceller
 
-# Streams per core is measured with this many at most taking turns: enough to empty the caches.
-MOST_STREAMS = 32
+# Streams per core is measured with so many taking turns, which empties the caches; or with as many
+# as one core could hold, if those are fewer.
+MOST_STREAMS = 100
 CROWD_S = 1.0  # of audio for each of them, after as much again in which they find the echo
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.lib.stride_tricks import as_strided
 
@@ -125,7 +126,7 @@ def _is_floats(array: Any) -> bool:
 @intrinsic
 def registers_are_wide() -> bool:
     """Whether `Lanes` fit into one. It is known when compiling, so asking costs nothing."""
-    return False
+    return has_wide_vectors(*cpu_target.target_context.codegen().magic_tuple()[1:])
 
 
 @registers_are_wide.compiled

@@ -214,7 +214,8 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
     claim = pair.blend.share * (1 - TALK_DOUBT * talk)
     pair.trend += step_s / TREND_MEMORY_S * (claim - pair.trend)
     if pair.hops % (PULL_HOPS * quick.span) == 0:
-        _exchange(pair, PULL_HOPS * quick.span * step_s)
+        # In longer steps the quick one strays further, so it is drawn back harder.
+        _exchange(pair, PULL_HOPS * quick.span**2 * step_s)
     if wanted != steady.used and 2 * wanted <= history.valid:
         resize_tail(pair, wanted)
 

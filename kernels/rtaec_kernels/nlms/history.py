@@ -38,7 +38,8 @@ class History(State):
         self.raw, self.shaped, self.whitened = zeros(size), zeros(size), zeros(size)
         self.low, self.high, self.inner, self.polynomials, self.weights = zeros((5, WIDTH))
         linear = len(curve.coefficients)
-        self.low[linear], self.high[linear], self.weights[linear] = -np.inf, np.inf, 1
+        most = np.finfo(np.float32).max
+        self.low[linear], self.high[linear], self.weights[linear] = -most, most, 1
 
 
 @kernel

@@ -1,5 +1,9 @@
 """The real transforms against NumPy's."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -68,3 +72,11 @@ def test_nothing_of_a_loud_signal_leaks_into_its_pair():
 def test_other_sizes_are_refused(size):
     with pytest.raises(ValueError, match=f"not {size}"):
         fft.Fft(size)
+
+
+def test_narrow_vectors_pass_the_same_tests():
+    """The passes have another form where a processor lacks AVX-512."""
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "forward or inverse"]
+    env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 0 and f"{2 * len(SIZES)} passed" in done.stdout, done.stdout

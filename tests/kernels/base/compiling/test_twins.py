@@ -41,6 +41,7 @@ from rtaec_kernels.base.lanes import (
     first,
     load,
     pair_sums,
+    registers_are_wide,
     splat,
     store,
     store_totals,
@@ -55,8 +56,8 @@ from rtaec_kernels.live.ring import fence
 
 pytestmark = needs_compiler
 
-LENGTH = 1024
-FFT_SIZES = 48, 128, 240, 256, 320, 512  # between them, every radix and every first pass
+LENGTH = 2048
+FFT_SIZES = 48, 128, 240, 256, 320, 384, 512, 1536  # between them, every kind of pass
 
 
 class Transforms(State):
@@ -111,6 +112,7 @@ def whole_numbers(own, x, out):
     high, low = split_bytes(pairs)
     sums = add_products(no_sums(), (high, low), (one, one))
     store(out[0], 0, as_floats(sums))
+    out[2, 0] = 1 + registers_are_wide()
     store(out[1], 0, as_floats(add_products(sums, (low, one), (one, low))))
 
 
