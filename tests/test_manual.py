@@ -18,7 +18,10 @@ from media_files import record
 from recordings import RATE, erle_db, pair, read, run, write, write_pair
 from rtaec import scene
 
-SHORTER = {"rtaec bench": " --seconds 1", "paper_echo": " --configurations C3"}
+SHORTER = {
+    "rtaec bench": " --seconds 1 --rates 8000 --engines kalman,C3",
+    "paper_echo": " --configurations C3",
+}
 NOT_RUN = {  # of the benchmarks' page alone
     "bench_scaling.py": "it judges times, as no test may",
     "bench_live.py": "it takes a minute at least",

@@ -15,7 +15,7 @@ from rtaec.canceller import EchoCanceller
 # Streams per core is measured with so many taking turns, which empties the caches; or with as many
 # as one core could hold, if those are fewer.
 MOST_STREAMS = 100
-CROWD_S = 1.0  # of audio for each of them, after as much again in which they find the echo
+SETTLING_S, CROWD_S = 3.0, 1.0  # of audio for each of them: to learn the room, and then timed
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,11 @@ def measure(engine: str, samplerate: int, frames: int, seconds: float) -> Result
 
     streams = min(max(int(deadline_s / times.mean()), 1), MOST_STREAMS)
     crowd = [build().process for _ in range(streams)]
-    call, settled = workload(samplerate, 2 * CROWD_S), round(CROWD_S * samplerate)
+    length_s = min(SETTLING_S + CROWD_S, seconds)
+    call = scene.call(samplerate, length_s)
+    settled = min(
+        round(length_s * SETTLING_S / (SETTLING_S + CROWD_S) * samplerate), len(call.mic) - frames
+    )
     for step in crowd:
         step(call.mic[:settled], call.ref[:settled])
     crowded_s = time_calls(crowd, call.mic[settled:], call.ref[settled:], frames).mean()

@@ -117,7 +117,8 @@ class LeadKeeper:
         if steady is not None and (fits or self._unsettled <= 0 or self._engine.is_quiet):
             surplus = steady - self._wanted_backlog(delay + steady)  # to go back, if negative
             too_long = delay > LONGEST_SHARE * self._longest and self._engine.is_quiet
-            if surplus > LEAST_SKIP_S * self._rate or too_long:
+            # Going back from a delay that was a false match would put the echo out of reach.
+            if surplus > LEAST_SKIP_S * self._rate or (too_long and self._proven):
                 self._skip(surplus, 0)
 
     def _wanted_backlog(self, latency: float) -> float:

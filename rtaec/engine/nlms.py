@@ -11,7 +11,7 @@ from rtaec.engine.loudspeaker import LoudspeakerSettings
 from rtaec.engine.options import Options
 from rtaec.parameters import Epfes, Nlms
 from rtaec_kernels.base.entry_point import entry_point
-from rtaec_kernels.base.lanes import padded
+from rtaec_kernels.base.simd.lanes import padded
 from rtaec_kernels.epfes.swarm import Swarm
 from rtaec_kernels.loudspeaker.curve import FLAT_LEGENDRE, LEGENDRE, PIECEWISE, Curve, evaluate
 from rtaec_kernels.nlms.direct_path import DirectPath

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from rtaec_kernels.base.jit import disjoint_kernel, kernel
-from rtaec_kernels.base.lanes import WIDTH, load, splat, store
+from rtaec_kernels.base.simd.lanes import WIDTH, load, splat, store
 from rtaec_kernels.base.vectors import flat
 from rtaec_kernels.suppressor.layers import TANH_LIMIT, lambert
 

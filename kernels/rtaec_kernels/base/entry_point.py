@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .columns import Columns
+from .compiling.columns import Columns
 from .compiling.twins import intrinsic
 from .jit import INTERPRETED, kernel
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import outlined_kernel
-from .lanes import WIDTH, load, splat, store, store_totals
+from .simd.lanes import WIDTH, load, splat, store, store_totals
 from .state import Floats
 from .vectors import dot
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import kernel
-from .lanes import WIDTH, load, splat, store, total
+from .simd.lanes import WIDTH, load, splat, store, total
 from .state import Doubles, Floats, State, zeros
 from .vectors import dot
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from .jit import kernel, outlined_kernel
-from .lanes import WIDTH
-from .runs import run_at
+from .simd.lanes import WIDTH
+from .simd.runs import run_at
 from .state import Floats, State
 
 CORNER_HZ = 400.0  # flattens speech; much higher, and undoing it inflates errors in the bass

@@ -7,13 +7,13 @@ from numba import types
 from numba.core import cgutils
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from . import lanes
 from .compiling.indexing import contiguous_array, size_of, start_of
 from .compiling.twins import intrinsic
 from .jit import kernel, outlined_kernel
-from .lane_math import larger, largest, magnitude
-from .lanes import WIDTH, _is_floats, splat
-from .runs import run_at, runs
+from .simd import lanes
+from .simd.lane_math import larger, largest, magnitude
+from .simd.lanes import WIDTH, _is_floats, splat
+from .simd.runs import run_at, runs
 from .state import Floats
 
 TINY = 1e-20  # a power far below any signal's, to keep divisions finite

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.fft import Fft, forward, power
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, slide
 

@@ -12,9 +12,9 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import LANES, SEARCH_HOP, Framing
 from ..base.jit import kernel, outlined_kernel
-from ..base.lane_math import at_least
-from ..base.lanes import splat, total
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least
+from ..base.simd.lanes import splat, total
+from ..base.simd.runs import runs
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..base.vectors import TINY, dot, first_reaching, peak
 from .decimator import BLOCK, BLOCK_HOPS, Decimator, decimate, whiten

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..base import lanes
 from ..base.fft import Spectrum, power
 from ..base.fir import filter_every
 from ..base.framing import LANES, SEARCH_HOP, Framing
 from ..base.jit import kernel
-from ..base.lane_math import root
-from ..base.lanes import splat
-from ..base.runs import runs
+from ..base.simd import lanes
+from ..base.simd.lane_math import root
+from ..base.simd.lanes import splat
+from ..base.simd.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, copy, slide, total
 

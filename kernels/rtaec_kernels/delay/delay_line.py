@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.fir import correlate
 from ..base.jit import kernel
-from ..base.lanes import WIDTH
+from ..base.simd.lanes import WIDTH
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import copy, fill
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import LANES, Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_least, at_most, root
 from ..base.pre_emphasis import Emphasis, emphasise
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most, root
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy, dot, first_reaching, flat, peak, total
 from .correlator import accumulate

@@ -9,8 +9,8 @@ import numpy as np
 from ..base.fir import correlate
 from ..base.framing import SEARCH_HOP
 from ..base.jit import kernel
-from ..base.lanes import WIDTH
-from ..base.runs import runs
+from ..base.simd.lanes import WIDTH
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, dot, fill
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..base.fir import correlate, filter_every
 from ..base.framing import SEARCH_HOP, Framing
 from ..base.jit import kernel, outlined_kernel
-from ..base.lane_math import at_least
-from ..base.lanes import padded
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least
+from ..base.simd.lanes import padded
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, copy, copy_runs, dot, fill, first_reaching, peak, slide
 from .decimator import tilted_lowpass

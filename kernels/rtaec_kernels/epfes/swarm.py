@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, padded, splat, store, total
 from ..base.random_numbers import Generator, below, run_start, run_starts
+from ..base.simd.lanes import WIDTH, load, padded, splat, store, total
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import as_tuple
 

@@ -2,8 +2,8 @@
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lanes import splat, total
-from ..base.runs import indices, runs
+from ..base.simd.lanes import splat, total
+from ..base.simd.runs import indices, runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, ramp
 

@@ -17,9 +17,9 @@ import numpy as np
 from ..base.fft import Spectrum
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel, plain
-from ..base.lane_math import at_least, at_most
-from ..base.lanes import WIDTH, padded, splat
-from ..base.runs import run_at, runs
+from ..base.simd.lane_math import at_least, at_most
+from ..base.simd.lanes import WIDTH, padded, splat
+from ..base.simd.runs import run_at, runs
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, copy, fill, flat
 from .reference_spectra import ReferenceSpectra

@@ -7,7 +7,7 @@ While the room holds still, the quick one rests in every other hop.
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import copy_runs, fill, ramp, slide
 from .convex_combination import ConvexCombination, mix

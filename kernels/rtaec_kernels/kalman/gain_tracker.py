@@ -6,8 +6,8 @@ Kalman filter whose process noise is learned, so a steady device keeps it at 1.
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_most
-from ..base.runs import indices, runs
+from ..base.simd.lane_math import at_most
+from ..base.simd.runs import indices, runs
 from ..base.state import Floats, State
 from ..base.vectors import TINY, energies
 

@@ -7,8 +7,8 @@ reference's. That ratio is handed out as uncertainty at the start, and bounds it
 from ..base.fft import Spectrum
 from ..base.framing import Framing
 from ..base.jit import kernel, plain
-from ..base.lane_math import at_least, at_most
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most
+from ..base.simd.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, blur, fill, total
 
@@ -78,7 +78,7 @@ def expect_coupling(prior: Prior, coupling: Floats) -> None:
 
 @kernel
 def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats, hops: int) -> None:
-    """Call once in 2 or 4 `hops`, with the microphone's last two hops and the reference's last four."""
+    """Call once in 2 or 4 `hops`, with the microphone's last two and the reference's last four."""
     (re, im), mic, ref, coupling = heard, prior.mic_power, prior.ref_power, prior.coupling
     prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
     step_s = prior.activity * prior.step_s * hops / 2

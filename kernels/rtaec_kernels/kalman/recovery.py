@@ -1,7 +1,7 @@
 """What becomes of the learned room when the echo moves, returns or changes its level."""
 
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats2, State, zeros
 from ..base.vectors import copy, fill
 from .filter import adopt, clear, is_used, pull

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import TINY, blur, copy_runs, dot, peak
 from .filter import LEAKAGE, Kalman, bins_of, convolve

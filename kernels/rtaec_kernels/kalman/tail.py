@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, total
+from ..base.simd.lanes import WIDTH, load, splat, total
 from ..base.state import State
 from ..base.vectors import TINY
 from .filter import Kalman

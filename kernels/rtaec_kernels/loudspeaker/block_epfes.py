@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Doubles2, Floats, State, zeros
 from ..base.vectors import TINY, fill, peak, ramp, slide
 from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh

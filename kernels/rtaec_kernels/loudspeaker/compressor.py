@@ -10,8 +10,8 @@ The level is interpolated between those that the level detector offers.
 import math
 
 from ..base.jit import kernel
-from ..base.lane_math import exp2, log2
-from ..base.lanes import WIDTH, load, padded, splat, store, where_above
+from ..base.simd.lane_math import exp2, log2
+from ..base.simd.lanes import WIDTH, load, padded, splat, store, where_above
 from ..base.state import Floats, Floats2, State, zeros
 from .level_detector import LEVELS, WINDOWS
 

@@ -5,9 +5,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from ..base.jit import disjoint_kernel, kernel, outlined_kernel
-from ..base.lane_math import at_least, at_most
-from ..base.lanes import WIDTH
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most
+from ..base.simd.lanes import WIDTH
+from ..base.simd.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import copy
 
@@ -100,7 +100,7 @@ def _shape_piecewise(curve: Curve, x: Floats, out: Floats) -> None:
     """The same as `add_term` for every k, in one pass."""
     a, s = curve.coefficients, curve.scale
     for i in runs(len(x)):
-        y = plain = x[i]
+        y, plain = x[i], x[i]
         for k in range(SEGMENTS):
             low, high = np.float32(s * KNOTS[k]), np.float32(s * KNOTS[k + 1])
             y += a[k] * (at_most(at_least(plain, low), high) - low)

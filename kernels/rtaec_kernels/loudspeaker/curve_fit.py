@@ -13,10 +13,10 @@ from ..base.fft import Fft, forward
 from ..base.fir import filter_every
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import root
-from ..base.lanes import WIDTH, splat
 from ..base.pre_emphasis import Emphasis, emphasise
-from ..base.runs import runs
+from ..base.simd.lane_math import root
+from ..base.simd.lanes import WIDTH, splat
+from ..base.simd.runs import runs
 from ..base.state import Doubles, Doubles2, Floats, Floats2, Floats3, State, zeros
 from ..base.vectors import fill, flat, peak, slide
 from .curve import Curve, add_term

@@ -7,7 +7,7 @@ own best c, so it explains (Σ B·g)² / Σ A·g², and a change of volume is no
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store
+from ..base.simd.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, Floats3, Ints, State, zeros
 from ..base.vectors import TINY, fill, peak, total
 from .compressor import Compressors, compress

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.fft import Fft, inverse
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, Floats3, State, zeros
 from ..base.vectors import TINY, copy, dot, fill
 from .curve_fit import CurveFit, RoomFilter

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lanes import WIDTH
+from ..base.simd.lanes import WIDTH
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import peak
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from .compressor import Compressors, compress
 from .level_detector import LEVELS, STEPS_PER_HOP, LevelDetector, age, detect, read_levels

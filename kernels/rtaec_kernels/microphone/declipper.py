@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store, total
 from ..base.linear_prediction import ORDER, Whitener, add_spectrum, design
+from ..base.simd.lanes import WIDTH, load, splat, store, total
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, copy
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import exp2, log2
-from ..base.lanes import WIDTH, load, splat, store, where_above
+from ..base.simd.lane_math import exp2, log2
+from ..base.simd.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats, State, zeros
 from ..base.vectors import dot, peak
 from .droop import ESTIMATED, HEARD, Droop, assume_droop, learn_droop, level

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lane_math import exp2, log2
-from ..base.lanes import splat, where_above
+from ..base.simd.lane_math import exp2, log2
+from ..base.simd.lanes import splat, where_above
 from ..base.state import Doubles, State, zeros
 
 SMALLEST_EXPONENT = -100.0  # of two: nothing, and within the range of `exp2`

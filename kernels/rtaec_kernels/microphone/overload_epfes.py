@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lane_math import exp2, log2
-from ..base.lanes import WIDTH, load, splat, store
+from ..base.simd.lane_math import exp2, log2
+from ..base.simd.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, State, zeros
 from ..base.vectors import TINY, fill
 from ..epfes.swarm import Swarm, diffuse, estimate, refill, scatter, select, weigh

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_least, largest
-from ..base.lanes import splat, where_above
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, largest
+from ..base.simd.lanes import splat, where_above
+from ..base.simd.runs import runs
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..base.vectors import TINY, energies, flat
 

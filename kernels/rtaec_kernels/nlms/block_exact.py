@@ -17,7 +17,7 @@ Arrays are laid out as the histories, newest first: a sample's place is `at`.
 import numpy as np
 
 from ..base.jit import disjoint_kernel, kernel
-from ..base.lanes import WIDTH, load, splat, store, total
+from ..base.simd.lanes import WIDTH, load, splat, store, total
 from ..base.state import Floats, Floats2, Ints, State, zeros
 from ..base.vectors import copy, fill
 from .convolution import Convolution, filter_frame, take_input, update_taps

@@ -2,7 +2,7 @@
 
 from ..base.fft import Fft, forward, inverse
 from ..base.jit import kernel, outlined_kernel
-from ..base.lanes import WIDTH, load, splat, store
+from ..base.simd.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, Floats3, State, zeros
 from ..base.vectors import copy
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base import vectors
 from ..base.jit import kernel, outlined_kernel
-from ..base.lanes import WIDTH, load, splat, store
 from ..base.linear_prediction import ORDER, Whitener
+from ..base.simd.lanes import WIDTH, load, splat, store
 from ..base.state import Doubles, Floats, Floats2, State, zeros
 from ..epfes.swarm import Swarm, diffuse, estimate, rate_newcomers, refill, scatter, select, weigh
 from .history import History, terms_of

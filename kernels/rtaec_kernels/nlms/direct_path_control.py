@@ -7,7 +7,7 @@ anything. So the noise is the step size, and is set here as one would set that o
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store, where_above
+from ..base.simd.lanes import WIDTH, load, splat, store, where_above
 from ..base.state import Floats
 from ..base.vectors import TINY
 from ..loudspeaker.curve import rescale

@@ -13,8 +13,8 @@ makes up for that in between.
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store
 from ..base.linear_prediction import ORDER, Whitener, whiten_one
+from ..base.simd.lanes import WIDTH, load, splat, store
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, fill, flat
 from .block_exact import BlockExact, advance, catch_up, look_ahead
@@ -117,11 +117,12 @@ def adaptive_estimate(nlms: AdaptiveNlms, at: int) -> float:
         nlms.histories[c].whitened[at] = whiten_one(nlms.whitener, y[at], y[at + 1 :])
         parts = advance(nlms.blocks[c], at, nlms.gains)
         white, shadowed, power = white + parts[0], shadowed + parts[1], power + parts[2]
-    nlms.peak_power = max(nlms.peak_power, power)
-    nlms.white_echo, nlms.shadow_echo = white, shadowed
-    nlms.power = max(power, POWER_RANGE * nlms.peak_power)
+    now: float = np.float64(power)
+    nlms.peak_power = max(nlms.peak_power, now)
+    nlms.white_echo, nlms.shadow_echo = np.float64(white), np.float64(shadowed)
+    nlms.power = max(now, POWER_RANGE * nlms.peak_power)
     # h_n·w_n = Σ a_k·h_n·y_(n - k), for the whitener a; solved for the term of k = 0
-    nlms.echo = white - whiten_one(nlms.whitener, np.float32(0), nlms.echoes[at + 1 :])
+    nlms.echo = np.float64(white - whiten_one(nlms.whitener, np.float32(0), nlms.echoes[at + 1 :]))
     return nlms.echo
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, padded, splat, store, total, where_above
 from ..base.linear_prediction import ORDER
+from ..base.simd.lanes import WIDTH, load, padded, splat, store, total, where_above
 from ..base.state import Floats, State, zeros
 from ..base.vectors import copy
 from ..loudspeaker.curve import KNOTS, PIECEWISE, SEGMENTS, Curve, shape, term

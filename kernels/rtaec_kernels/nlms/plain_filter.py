@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, padded, splat, store, total
+from ..base.simd.lanes import WIDTH, load, padded, splat, store, total
 from ..base.state import Floats, Floats2, Floats3, State, zeros
 from ..loudspeaker.curve import term
 from .history import History

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..base.jit import kernel, outlined_kernel
-from ..base.lanes import WIDTH
+from ..base.simd.lanes import WIDTH
 from ..base.state import Floats, Ints, State, zeros
 from ..base.vectors import fill, first_reaching, peak, total
 
-# Both ends included. With 16, a talker costs the filter 1 dB more than with exact shares; with 8, 9.
+# Both ends included. In double talk 16 cancel 1 dB less than exact shares do, and 8 cancel 9 less.
 EDGES = 24
 
 

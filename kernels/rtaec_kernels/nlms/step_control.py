@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.lanes import WIDTH, load, splat, store, total
 from ..base.linear_prediction import add_spectrum, design, whiten
+from ..base.simd.lanes import WIDTH, load, splat, store, total
 from ..base.vectors import TINY, copy, dot, fill, flat
 from .filter import AdaptiveNlms
 from .meter import Meter

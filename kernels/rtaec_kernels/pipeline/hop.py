@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2
 from ..base.stopwatch import DELAY, GAIN, MICROPHONE, lap
 from ..base.vectors import copy, copy_runs, dot

@@ -3,7 +3,7 @@
 from ..base.denormals import flush_denormals, restore_denormals
 from ..base.jit import kernel
 from ..base.pre_emphasis import emphasise, restore
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats2, State
 from ..base.stopwatch import DELAY, LOUDSPEAKER, MICROPHONE, ROOM, SAMPLES, lap, start_lap
 from ..base.vectors import copy_column

@@ -7,9 +7,9 @@ where it is alone, and what is left of the echo, flattened to that level, elsewh
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_least, at_most, root
-from ..base.lanes import where_above
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most, root
+from ..base.simd.lanes import where_above
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy, total
 from .bands import spread

@@ -11,8 +11,8 @@ import numpy as np
 from ..base.fir import filter_every
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel
-from ..base.lane_math import bits_of
-from ..base.lanes import WIDTH, doubled, load, pair_sums, splat, store
+from ..base.simd.lane_math import bits_of
+from ..base.simd.lanes import WIDTH, doubled, load, pair_sums, splat, store
 from ..base.state import Floats
 
 GROUP = WIDTH  # bands of one width

@@ -7,7 +7,7 @@ is whole, and what either doubts is gone.
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, State, zeros
 from ..base.vectors import ramp
 

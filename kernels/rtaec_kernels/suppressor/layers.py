@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.fixed_point import (
+from ..base.jit import kernel, outlined_kernel
+from ..base.simd.fixed_point import (
     LARGEST,
     Pairs,
     Pairs2,
@@ -20,10 +21,9 @@ from ..base.fixed_point import (
     split_bytes,
     store_pairs,
 )
-from ..base.jit import kernel, outlined_kernel
-from ..base.lane_math import at_least, at_most, magnitude
-from ..base.lanes import WIDTH, load, registers_are_wide, splat, store, total
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most, magnitude
+from ..base.simd.lanes import WIDTH, load, registers_are_wide, splat, store, total
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.fixed_point import Pairs, Pairs2
 from ..base.jit import kernel
-from ..base.lanes import load, padded, splat, store
+from ..base.simd.fixed_point import Pairs, Pairs2
+from ..base.simd.lanes import load, padded, splat, store
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import copy, copy_runs, flat
 from .bands import BANDS, MOST_BANDS

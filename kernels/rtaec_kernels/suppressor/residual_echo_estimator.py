@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_least, at_most
-from ..base.lanes import splat
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least, at_most
+from ..base.simd.lanes import splat
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy_runs, flat
 from .residual_terms import COUNT

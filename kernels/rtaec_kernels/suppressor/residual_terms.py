@@ -4,8 +4,8 @@ import numpy as np
 
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.lane_math import at_least
-from ..base.runs import runs
+from ..base.simd.lane_math import at_least
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import TINY, blur, copy_runs, total
 from .spectra import ECHO, ERROR, GAP

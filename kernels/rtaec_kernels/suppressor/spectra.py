@@ -9,7 +9,7 @@ import numpy as np
 from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import Framing
 from ..base.jit import kernel
-from ..base.runs import runs
+from ..base.simd.runs import runs
 from ..base.state import Floats, Floats2, State, zeros
 from ..base.vectors import copy_runs
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from rtaec_kernels.base.jit import kernel
-from rtaec_kernels.base.lanes import WIDTH, load, padded, splat, store, total
+from rtaec_kernels.base.simd.lanes import WIDTH, load, padded, splat, store, total
 
 
 @kernel

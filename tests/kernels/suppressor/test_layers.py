@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtaec_kernels.base.fixed_point import LARGEST
+from rtaec_kernels.base.simd.fixed_point import LARGEST
 from rtaec_kernels.suppressor import layers
 
 RNG = np.random.default_rng(0)

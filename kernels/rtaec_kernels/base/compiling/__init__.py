@@ -1,6 +1,7 @@
 """What `jit.py` builds kernels with. Nothing in here changes what a kernel computes.
 
-`compiler` and `indexing` shorten the first start. `cache` spares the later ones: it keeps machine
-code in `cache_files`, under a name made of its `sources` and of one of the `processors`.
-`twins` gives an operation a plain form beside its compiled one.
+`compiler` shortens the first start, with `passes`, `inference`, `lowering`, `indexing` and
+`pruning`. `cache` spares the later ones: it keeps machine code in `cache_files`, under a name made
+of its `sources` and of one of the `processors`. `twins` gives an operation a plain form beside its
+compiled one, and `columns` brings a caller's block in.
 """

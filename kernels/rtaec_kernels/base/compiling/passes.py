@@ -28,7 +28,7 @@ _IDLE = {
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _MarkConstants(FunctionPass):
-    """Constant indices and exponents, which Numba's rewrites find by raising an error for others."""
+    """Constant indices and exponents. Numba's rewrites raise an error for each that is not."""
 
     _name = f"{__name__}.constants"
 

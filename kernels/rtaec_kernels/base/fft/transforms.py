@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import lanes
 from ..fir import filter_every
 from ..jit import kernel, outlined_kernel
-from ..runs import run_at
+from ..simd import lanes
+from ..simd.runs import run_at
 from ..state import Floats, Floats2, Ints, State, zeros
 from ..vectors import copy, fill
 from .butterflies import COLUMNS

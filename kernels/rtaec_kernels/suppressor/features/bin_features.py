@@ -5,8 +5,8 @@ from typing import Any
 from ...base.fft import Spectrum
 from ...base.framing import Framing
 from ...base.jit import kernel
-from ...base.lane_math import at_least, at_most
-from ...base.runs import runs
+from ...base.simd.lane_math import at_least, at_most
+from ...base.simd.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
 from ...base.vectors import TINY, flat
 from ..bands import octaves

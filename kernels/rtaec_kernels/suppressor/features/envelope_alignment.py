@@ -9,9 +9,9 @@ import numpy as np
 from ...base.fir import filter_every
 from ...base.framing import Framing
 from ...base.jit import disjoint_kernel, kernel, outlined_kernel
-from ...base.lane_math import at_least, at_most, root
-from ...base.lanes import padded
-from ...base.runs import runs
+from ...base.simd.lane_math import at_least, at_most, root
+from ...base.simd.lanes import padded
+from ...base.simd.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
 from ...base.vectors import copy, copy_runs, dot, first_reaching, flat, peak
 from ..bands import BANDS

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base import lanes
 from ...base.framing import Framing
 from ...base.jit import kernel, outlined_kernel
-from ...base.lane_math import at_least, root
-from ...base.runs import Run, runs
+from ...base.simd import lanes
+from ...base.simd.lane_math import at_least, root
+from ...base.simd.runs import Run, runs
 from ...base.state import Floats, Floats2, State, zeros
 from ...base.vectors import TINY, total
 from ..bands import BANDS, band_count, octaves, pool, spread

@@ -10,9 +10,9 @@ import numpy as np
 from ...base.fir import filter_every
 from ...base.framing import Framing
 from ...base.jit import kernel, outlined_kernel
-from ...base.lane_math import at_least
-from ...base.lanes import padded
-from ...base.runs import runs
+from ...base.simd.lane_math import at_least
+from ...base.simd.lanes import padded
+from ...base.simd.runs import runs
 from ...base.state import Floats, Floats2, State, zeros
 from ...base.vectors import TINY, dot, flat, peak, total
 from ..bands import octaves

@@ -13,7 +13,8 @@ from interpreting import interpreted, needs_compiler
 from rtaec_kernels.base import entry_point, fft
 from rtaec_kernels.base.compiling.twins import Twins
 from rtaec_kernels.base.denormals import flush_denormals, restore_denormals
-from rtaec_kernels.base.fixed_point import (
+from rtaec_kernels.base.jit import kernel
+from rtaec_kernels.base.simd.fixed_point import (
     Pairs,
     add_products,
     as_floats,
@@ -23,8 +24,7 @@ from rtaec_kernels.base.fixed_point import (
     split_bytes,
     store_pairs,
 )
-from rtaec_kernels.base.jit import kernel
-from rtaec_kernels.base.lane_math import (
+from rtaec_kernels.base.simd.lane_math import (
     _split,
     _whole_power,
     at_least,
@@ -35,7 +35,7 @@ from rtaec_kernels.base.lane_math import (
     magnitude,
     root,
 )
-from rtaec_kernels.base.lanes import (
+from rtaec_kernels.base.simd.lanes import (
     WIDTH,
     doubled,
     first,
@@ -47,8 +47,8 @@ from rtaec_kernels.base.lanes import (
     store_totals,
     total,
 )
-from rtaec_kernels.base.lanes import where_above as where
-from rtaec_kernels.base.runs import indices, run_at, runs
+from rtaec_kernels.base.simd.lanes import where_above as where
+from rtaec_kernels.base.simd.runs import indices, run_at, runs
 from rtaec_kernels.base.state import State
 from rtaec_kernels.base.stopwatch import now
 from rtaec_kernels.base.vectors import as_tuple, copy, flat
@@ -57,7 +57,7 @@ from rtaec_kernels.live.ring import fence
 pytestmark = needs_compiler
 
 LENGTH = 2048
-FFT_SIZES = 48, 128, 240, 256, 320, 384, 512, 1536  # between them, every kind of pass
+FFT_SIZES = 48, 128, 240, 256, 320, 384, 512, 1024, 1536  # between them, every kind of pass
 
 
 class Transforms(State):

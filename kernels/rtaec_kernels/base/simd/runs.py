@@ -19,7 +19,7 @@ from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from .compiling.twins import intrinsic
+from ..compiling.twins import intrinsic
 from .lanes import (
     _LANES,
     _POSITIONS,

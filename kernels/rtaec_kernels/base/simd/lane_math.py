@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .compiling.twins import intrinsic
-from .jit import kernel
+from ..compiling.twins import intrinsic
+from ..jit import kernel
 from .lanes import _LANES, _VECTOR, WIDTH, Lanes, _operands, as_lanes, splat
 
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)

@@ -12,8 +12,8 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from .compiling.indexing import start_of
-from .compiling.twins import intrinsic
+from ..compiling.indexing import start_of
+from ..compiling.twins import intrinsic
 from .lanes import _FLAGS, _INDEX, _LANES, _VECTOR, WIDTH, Lanes, _broadcast, as_lanes
 
 Words = NDArray[np.int32]
@@ -127,7 +127,8 @@ def _(typing: Any) -> Any:
 @intrinsic
 def add_products(sums: Words, a: tuple[Words, Words], b: tuple[Words, Words]) -> Words:
     """sums + the four products, lane by lane, of the numbers in `a` with those in `b`."""
-    products = sum(_halves(x).astype(np.int32) * _halves(y) for x, y in zip(a, b, strict=True))
+    first, second = (_halves(x).astype(np.int32) * _halves(y) for x, y in zip(a, b, strict=True))
+    products = first + second
     return sums + products[::2] + products[1::2]
 
 
