@@ -57,7 +57,7 @@ from rtaec_kernels.live.ring import fence
 pytestmark = needs_compiler
 
 LENGTH = 2048
-FFT_SIZES = 48, 128, 240, 256, 320, 384, 512, 1024, 1536  # between them, every kind of pass
+FFT_SIZES = 48, 128, 240, 256, 320, 384, 512, 1536, 2048  # between them, every kind of pass
 
 
 class Transforms(State):
