@@ -83,10 +83,10 @@ def _take_block(search: Correlator, resting: bool) -> None:
     forward(search.fft, tapered, BLOCK, of_mic)
     forward(search.fft, search.ref.low, 0, of_ref)
     whiten(search.mic, of_mic)
-    filled, passed_s = whiten(search.ref, of_ref), search.block_s * (1 + resting)
-    search.keep = FORGETTING_KEEP if search.forgetting else 1 - filled * passed_s / MEMORY_S
+    filled = whiten(search.ref, of_ref)
+    search.keep = FORGETTING_KEEP if search.forgetting else 1 - filled * search.block_s / MEMORY_S
     search.silent_blocks = search.silent_blocks + 1 if filled == 0 else 0
-    if search.silent_blocks <= len(search.ref_re) and not (resting and search.blocks % 2):
+    if search.silent_blocks <= len(search.ref_re):
         search.done, search.forgetting = 0, False
     search.scanning = not resting or search.blocks % REST_BLOCKS == 0
 
@@ -201,7 +201,7 @@ def forget_peaks(search: Correlator) -> None:
 def advance_search(search: Correlator, mic: Floats, ref: Floats, resting: bool) -> bool:
     """Take one hop. True when a scan has just ended and `lag` and `score` are new.
 
-    While `resting` the echo is known to be where it was: half the blocks do, and fewer scans.
+    It scans less often while `resting`: the echo is known to be where it was.
     """
     decimate(search.mic, mic, search.phase)
     decimate(search.ref, ref, search.phase)

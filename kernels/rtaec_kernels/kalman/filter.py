@@ -151,12 +151,12 @@ def _weigh_error(kalman: Kalman) -> None:
 
 
 @kernel
-def restrain(kalman: Kalman, mic: Spectrum, most: float, hops: int) -> None:
+def restrain(kalman: Kalman, mic: Spectrum, most: float) -> None:
     """Shrink W in bins whose estimate is far louder than the microphone, as no echo can be.
 
-    Call it once in so many `hops`.
+    Call it every other hop.
     """
-    excess, (mic_re, mic_im), rate = kalman.excess, mic, hops * kalman.hop_s / NOISE_MEMORY_S
+    excess, (mic_re, mic_im), rate = kalman.excess, mic, 2 * kalman.hop_s / NOISE_MEMORY_S
     for k in runs(len(excess)):
         re, im = mic_re[k] - kalman.error_re[k], mic_im[k] - kalman.error_im[k]
         echo, heard = (

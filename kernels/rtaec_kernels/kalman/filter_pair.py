@@ -146,17 +146,17 @@ def restore_clipped(pair: KalmanPair, lost: Floats) -> None:
 
 
 @kernel
-def _follow_levels(pair: KalmanPair, hops: int) -> None:
+def _follow_levels(pair: KalmanPair) -> None:
     mic, history, ref_power = (pair.mic_re, pair.mic_im), pair.history, pair.extra
     forward(pair.fft, pair.windows[2], pair.fft.size // 2, mic)
-    restrain(pair.steady, mic, STEADY_SHRINK, hops)
-    restrain(pair.quick, mic, QUICK_SHRINK, hops)
+    restrain(pair.steady, mic, STEADY_SHRINK)
+    restrain(pair.quick, mic, QUICK_SHRINK)
     fill(ref_power, 0.0)
     for first in range(0, len(history.rows), pair.partitions):
         re, im = history.re[history.rows[first]], history.im[history.rows[first]]
         for k in runs(len(re)):
             ref_power[k] += re[k] * re[k] + im[k] * im[k]
-    advance_prior(pair.prior, mic, ref_power, hops)
+    advance_prior(pair.prior, mic, ref_power)
 
 
 @kernel
@@ -191,8 +191,8 @@ def learn_room(pair: KalmanPair, found: bool, busy: bool, talk: float) -> None:
         pair.may_rest = begun and pair.trend < CALM_BELOW and pair.blend.share == 0
         quick.span, pair.turns = 1 + pair.may_rest, pair.turns + 1
         forward(pair.fft, pair.windows[1], pair.fft.size // 2, (quick.error_re, quick.error_im))
-        if pair.turns % 2:
-            _follow_levels(pair, 2 * quick.span)
+        if pair.turns % 2 or pair.may_rest:
+            _follow_levels(pair)
     wanted, tail = steady.used, pair.tail
     if found and prior.fresh_s <= 0 and tail.shortest < tail.longest and pair.hops % 2 == 0:
         wanted = try_tail(tail, steady, history, 2)

@@ -77,11 +77,11 @@ def expect_coupling(prior: Prior, coupling: Floats) -> None:
 
 
 @kernel
-def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats, hops: int) -> None:
-    """Call once in 2 or 4 `hops`, with the microphone's last two and the reference's last four."""
+def advance_prior(prior: Prior, heard: Spectrum, ref_power: Floats) -> None:
+    """Call every other hop, with the microphone's last two hops and the reference's last four."""
     (re, im), mic, ref, coupling = heard, prior.mic_power, prior.ref_power, prior.coupling
     prior.activity = min(total(ref_power) / (ACTIVE_SHARE * total(ref) + TINY), 1.0)
-    step_s = prior.activity * prior.step_s * hops / 2
+    step_s = prior.activity * prior.step_s
     rate = step_s / MEMORY_S
     for k in runs(len(mic)):
         mic[k] += rate * (2 * (re[k] * re[k] + im[k] * im[k]) - mic[k])
