@@ -1,6 +1,7 @@
 """`playback` and `process` at a server with no framework, whose client miscounts in every way."""
 
 import asyncio
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import pytest
 import rtaec
 from agent_rig import VOICE_RATE, pcm, signal, simulate
 from remote_call import PACKET_S, Call, Client, Habits
+from rtaec.engine.lead_keeper import LeadKeeper
+from rtaec_kernels.base.framing import Framing
 
 SPEECH_RMS, SPEECH_PACKETS, PAUSE_PACKETS = 0.01, 5, 25
 
@@ -91,6 +94,18 @@ def converse(habits, turns=10, chunk_s=0.04, rate=16000, seed=0, room=None, **op
 )
 def test_every_answer_is_cancelled_and_the_user_is_heard(habits, how):
     converse(habits, **how).call.check()
+
+
+@pytest.mark.parametrize("proven", [False, True])
+def test_the_queue_goes_back_only_from_a_delay_that_has_cancelled(proven):
+    """From a false match it would go back so far that the real echo came before its reference."""
+    rate = 16000
+    engine = Mock(delay=0.8 * rate, fits=proven, is_quiet=True, memory=rate, framing=Framing(rate))
+    engine.options = Mock(samplerate=rate, max_delay_ms=1000)
+    keeper = LeadKeeper(queue := Mock(pushes=0, moved=0, written=0), engine)
+    keeper._backlog = Mock(streaming=True, steady=0.08 * rate, latest=0.08 * rate)
+    keeper.check()
+    assert queue.skip.called == proven
 
 
 def test_a_client_that_never_miscounts_has_nothing_muted():

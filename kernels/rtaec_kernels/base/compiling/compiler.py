@@ -11,7 +11,7 @@ from .passes import lean_passes
 from .pruning import can_fail, prune
 
 # A longer kernel is called, not copied: LLVM's time grows faster than a function's length.
-INLINED_BLOCKS = 12
+INLINED_BLOCKS = 30
 # LLVM may change the arguments of a module's own function, so no other module must find it by name.
 _OWN = "private"
 

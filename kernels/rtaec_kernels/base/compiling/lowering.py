@@ -130,8 +130,6 @@ class Lower(lowering.Lower):
         elif function is operator.pow and isinstance(result, types.Float):
             operands = [self._as(expr.lhs, result), self._as(expr.rhs, result)]
             value = self._operate(function, (result, result), operands)
-        elif function is operator.pow:
-            return super().lower_binop(resty, expr, function)
         else:
             operands = [self._as(expr.lhs, kinds[0]), self._as(expr.rhs, kinds[1])]
             value = self._operate(function, kinds, operands)

@@ -38,7 +38,7 @@ def counted(a, b, step):
 
 @kernel
 def numbers(x, n):
-    return min(x, n, 2), max(x, n), int(x), int(x > n), x**2, n**2, x**n, (n, x)[1]
+    return min(x, n, 2), max(x, n), int(x), int(x > n), x**2, n**2, n**1, n**3, x**n, (n, x)[1]
 
 
 @outlined_kernel
