@@ -22,20 +22,13 @@ SHORTER = {
     "rtaec bench": " --seconds 1 --rates 8000 --engines kalman,C3",
     "paper_echo": " --configurations C3",
 }
-NOT_RUN = {  # of the benchmarks' page alone
-    "bench_scaling.py": "it judges times, as no test may",
-    "bench_live.py": "it takes a minute at least",
-    "pip install": "it would change the tests' environment",
-    "apt install": "it would change the system",
-}
 README_COMMANDS = [x for x in EXAMPLES if (x.page, x.language) == ("README.md", "sh")][:2]
 README_STEPS = {step for x in README_COMMANDS for step in (x.code, *x.code.split(" && "))}
 
 
 def is_run_here(x):
     """`scripts/check_readme` runs the README's two commands, and with them each of their steps."""
-    excused = x.page == "docs/benchmarks.md" and any(words in x.code for words in NOT_RUN)
-    return not (excused or x.code in README_STEPS or x in [*ON_A_DEVICE, *map(example, ELSEWHERE)])
+    return not (x.code in README_STEPS or x in [*ON_A_DEVICE, *map(example, ELSEWHERE)])
 
 
 HERE = list(filter(is_run_here, EXAMPLES))
@@ -128,10 +121,6 @@ def test_every_block_is_of_a_kind_that_is_run():
 def test_an_example_left_to_another_test_is_fetched_there(key, file):
     calls = [x for x in ast.walk(ast.parse(text(f"tests/{file}"))) if isinstance(x, ast.Call)]
     assert key in [x.value for call in calls for x in call.args if isinstance(x, ast.Constant)]
-
-
-def test_no_excuse_outlives_its_example():
-    assert [words for words in NOT_RUN if words not in text("docs/benchmarks.md")] == []
 
 
 def links(page):

@@ -30,7 +30,7 @@ from ..base.vectors import TINY
 Array = NDArray[np.floating[Any]]
 
 ROWS = 4  # outputs of a shared layer made at once: eight registers of sums under AVX2
-UNIT = 1024.0  # steps for 1 in a shared layer's input: up to 32, twice what calls give
+UNIT = 1024.0  # steps for 1 in a shared layer's input: up to 32, where real calls give 9
 LARGEST_BYTE = 127
 TANH_LIMIT = 4.97  # where the continued fraction reaches 1
 
