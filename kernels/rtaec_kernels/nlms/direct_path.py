@@ -39,7 +39,6 @@ class DirectPath(State):
     level: float  # the reference's peak in the last `level_s` seconds of echo
     level_s: float
     last_level: float
-    knob: Doubles
     played: Floats2  # f(x_p; a) of WIDTH particles, a row for each sample
     seen: Doubles  # for how many seconds each coefficient was excited lately
 
@@ -48,9 +47,6 @@ class DirectPath(State):
         rows = history.frame + taps + ORDER
         self.terms, self.whitened = zeros((rows, WIDTH)), zeros((rows, WIDTH))
         self.seen = zeros(len(history.curve.coefficients), np.float64)
-        import os
-
-        self.knob = np.array(eval(os.environ.get("KNOB", "[8,.05,.03,.03,.1,0,8.]")), float)
         self.played = zeros((taps + POOL, WIDTH))
         self.parts, self.deviations = zeros(WIDTH), zeros(len(swarm.mean))
 
@@ -145,7 +141,7 @@ def rate_pool(path: DirectPath, at: int, errors: Floats, response: Floats, varia
                 h, row = load(particles, (count + j) * stride + i), (n + j) * WIDTH
                 s0, s1 = s0 - h * load(played, row), s1 - h * load(played, row + WIDTH)
             squares += s0 * s0 + s1 * s1
-        store(path.swarm.likelihood, i, squares * splat(-0.5 / (path.knob[6] * variance)))
+        store(path.swarm.likelihood, i, squares * splat(-0.5 / (POOL * variance)))
 
 
 @outlined_kernel

@@ -41,7 +41,7 @@ def excite(path: DirectPath, at: int, meter: Meter) -> bool:
     if misfit >= 1:
         return False
     count, centres = len(path.seen), path.terms[at + path.peak - path.first :]
-    size = path.noise * (1 - misfit) * np.sqrt(POOL * min(1.0, misfit / path.knob[2]))
+    size = path.noise * (1 - misfit) * np.sqrt(POOL * min(1.0, misfit / SMALL_MISFIT))
     played, excited = splat(0), False
     for n in range(POOL):
         centre = load(centres, n * WIDTH)
@@ -52,10 +52,10 @@ def excite(path: DirectPath, at: int, meter: Meter) -> bool:
         if path.parts[k] > 0:
             excited = True
             path.seen[k] += path.parts[k] * (1 - misfit) / meter.samplerate
-            path.deviations[k] = size / np.sqrt(1 + path.seen[k] / path.knob[1])
+            path.deviations[k] = size / np.sqrt(1 + path.seen[k] / ANNEAL_S)
     peak_tap = abs(path.swarm.mean[count + path.peak - path.first])
     for d in range(count, len(path.deviations)):
-        path.deviations[d] = path.knob[3] * size * peak_tap
+        path.deviations[d] = TAP_NOISE * size * peak_tap
     return excited
 
 
@@ -66,7 +66,7 @@ def settle(path: DirectPath, response: Floats, seconds: float) -> None:
     for d in range(len(swarm.mean)):
         if d < len(a):
             wanted = min(max(swarm.mean[d], LOWEST_COEFFICIENT), HIGHEST_COEFFICIENT)
-            a[d] += (wanted - a[d]) * seconds / path.knob[4]
+            a[d] += (wanted - a[d]) * seconds / CURVE_MEMORY_S
             path.seen[d] *= 1 - seconds / SEEN_MEMORY_S
         else:
             wanted = response[path.first + d - len(a)]
