@@ -15,9 +15,8 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import clips
 import numpy as np
-import soundfile
-import soxr
 
 import rtaec
 from rtaec import scene
@@ -41,8 +40,7 @@ CODECS = (
 
 
 def load(path: Path) -> np.ndarray:
-    samples, rate = soundfile.read(path, always_2d=True)
-    return soxr.resample(samples[:, 0], rate, RATE)
+    return clips.load(path, RATE).astype(float)
 
 
 def at(samples: np.ndarray, level_db: float) -> np.ndarray:

@@ -11,8 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import soundfile
-import soxr
+from clips import load
 
 from rtaec.base.lazy_signal import Signal
 from rtaec.files.batch.pairing import find_pairs
@@ -22,11 +21,6 @@ from rtaec.offline.align.offset import Offset, find_offset
 APART_S = 600
 TOLERANCE_S = 0.02
 GAP_S = 3
-
-
-def load(path: Path) -> np.ndarray:
-    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
-    return soxr.resample(samples[:, 0], rate, RATE)
 
 
 def signal(samples: np.ndarray) -> Signal:
@@ -49,7 +43,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     found = [pair for pair in find_pairs(folder, folder, None, None) if pair.mic and pair.ref]
-    pairs = [(load(folder / str(pair.mic)), load(folder / str(pair.ref))) for pair in found]
+    pairs = [(load(folder / str(p.mic), RATE), load(folder / str(p.ref), RATE)) for p in found]
     # Backwards, the references are speech that matches no microphone.
     filler = np.resize(np.concatenate([ref for _, ref in pairs])[::-1], APART_S * RATE)
     trials: Counter[tuple[str, bool]] = Counter()

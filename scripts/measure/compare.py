@@ -25,7 +25,9 @@ from rtaec.bench.report import machine, table
 from rtaec.bench.timing import LONGEST_LATENCY_S, Step, measure_latency, time_calls
 from rtaec.scene import ratio_db
 
-CANCELLERS: dict[str, Callable[[int], Step]] = {
+Build = Callable[[int], Step]  # makes a new canceller for a sample rate
+
+CANCELLERS: dict[str, Build] = {
     "rtaec": lambda rate: rtaec.EchoCanceller(rate).process,
     "rtaec-no-suppress": lambda rate: rtaec.EchoCanceller(rate, suppress=False).process,
     "rtaec-denoise": lambda rate: rtaec.EchoCanceller(rate, denoise=True).process,
@@ -59,10 +61,10 @@ def active(signal: np.ndarray, block: int, hold: int) -> np.ndarray:
     return (np.convolve(loud, np.ones(hold + 1))[: len(loud)] > 0).repeat(block)
 
 
-def installed(rate: int) -> dict[str, Callable[[int], Step]]:
+def installed(rate: int, wanted: dict[str, Build]) -> dict[str, Build]:
     """The cancellers that can be built; the others get a note."""
     found = {}
-    for name, build in CANCELLERS.items():
+    for name, build in wanted.items():
         try:
             build(rate)
             found[name] = build
@@ -72,11 +74,11 @@ def installed(rate: int) -> dict[str, Callable[[int], Step]]:
 
 
 @cache
-def latency(build: Callable[[int], Step], rate: int) -> int:
+def latency(build: Build, rate: int) -> int:
     return measure_latency(build(rate), rate, rate // 100)
 
 
-def cancel(build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
+def cancel(build: Build, rate: int, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
     """The output of a new canceller, lined up with `mic`, which is whole blocks long."""
     step, spare = build(rate), round(LONGEST_LATENCY_S * rate)
     longer = (np.pad(x, (0, spare)).reshape(-1, rate // 100) for x in (mic, ref))
@@ -84,9 +86,7 @@ def cancel(build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.nda
     return out[latency(build, rate) :][: len(mic)]
 
 
-def speed(
-    build: Callable[[int], Step], rate: int, mic: np.ndarray, ref: np.ndarray
-) -> dict[str, float | None]:
+def speed(build: Build, rate: int, mic: np.ndarray, ref: np.ndarray) -> dict[str, float | None]:
     times = 1e6 * time_calls([build(rate)], mic, ref, rate // 100)
     return {
         "latency_ms": 1000 * latency(build, rate) / rate,
@@ -122,7 +122,7 @@ def compare(arguments: argparse.Namespace) -> dict[str, dict[str, float | None]]
     ref, near = alongside(arguments.ref), alongside(arguments.near) if arguments.near else None
     if arguments.output:
         arguments.output.mkdir(parents=True)  # a new one, so that nothing is overwritten
-    for name, build in installed(rate).items():
+    for name, build in installed(rate, CANCELLERS).items():
         out = cancel(build, rate, mic, ref)
         results[name] = quality(out, mic, ref, near, block) | speed(build, rate, mic, ref)
         if arguments.output:

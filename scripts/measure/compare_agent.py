@@ -10,19 +10,20 @@ import argparse
 import csv
 import json
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import compare
+import line_up
 import listeners
 import numpy as np
 import soundfile
 from clips import RATE, far_end_clips
+from compare import Build
+from line_up import Trial
 
 from rtaec.base.messages import describe
-from rtaec.bench.report import table
-from rtaec.bench.timing import Step
 from rtaec.scene import ratio_db
 
 LEVELS_DB = (0, 0, -10, -10)  # of the sentences added to each recording, against that recording
@@ -51,30 +52,31 @@ def interruptions(
             yield level_db, both / max(np.abs(both).max(), 1), start, text
 
 
-def untouched(rate: int) -> Step:
-    return lambda mic, ref: mic
+def trials(folder: Path, sentences: list[Sentence], model: str) -> Iterator[Trial]:
+    clips = list(far_end_clips(folder))
+    for mic, ref in clips:
+        yield Trial(mic, ref, lambda out: {"false turns": 100 * listeners.starts_a_turn(out)})
+    if not sentences:
+        return
+    transcribe = listeners.recogniser(model)
+
+    def errors(row: str, start: int, text: str, out: np.ndarray) -> dict[str, float]:
+        return {row: 100 * listeners.word_errors(text, transcribe(out[start:]))}
+
+    for count, (mic, ref) in enumerate(clips):
+        for level_db, both, start, text in interruptions(mic, sentences, count * len(LEVELS_DB)):
+            yield Trial(both, ref, partial(errors, f"word errors at {level_db} dB", start, text))
 
 
-def measure(folder: Path, sentences: list[Sentence], model: str) -> dict[str, dict[str, float]]:
-    """Percentages, by row and canceller."""
-    clips, cancellers = list(far_end_clips(folder)), compare.installed(RATE)
-    transcribe = listeners.recogniser(model) if sentences else None
-    shares: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for name, build in ({"untouched": untouched} | cancellers).items():
-        for count, (mic, ref) in enumerate(clips):
-            out = compare.cancel(build, RATE, mic, ref)
-            shares["false turns"][name].append(listeners.starts_a_turn(out))
-            if transcribe is None:
-                continue
-            for level_db, both, start, text in interruptions(
-                mic, sentences, count * len(LEVELS_DB)
-            ):
-                heard = transcribe(compare.cancel(build, RATE, both, ref)[start:])
-                errors = listeners.word_errors(text, heard)
-                shares[f"word errors at {level_db} dB"][name].append(errors)
+def measure(
+    folder: Path, sentences: list[Sentence], model: str, builds: dict[str, Build] | None = None
+) -> line_up.Figures:
+    """Percentages, for those cancellers or else for all that are installed."""
+    builds = builds or compare.installed(RATE, line_up.cancellers())
+    shares = line_up.mean_figures(trials(folder, sentences, model), builds, RATE)
     if sentences and len(shares) == 1:
         raise ValueError("every sentence is longer than the recording that it was to go into")
-    return {row: {k: 100 * float(np.mean(v)) for k, v in by.items()} for row, by in shares.items()}
+    return shares
 
 
 def main() -> None:
@@ -82,17 +84,18 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sentences", type=Path, help="without them, only false turns are counted")
     parser.add_argument("--recogniser", default=listeners.RECOGNISER, help="a hub name or a folder")
+    line_up.add_flags(parser, "speex-filter", "rtaec-nlms-filter", "rtaec-nlms")
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     try:
         sentences = read_sentences(arguments.sentences) if arguments.sentences else []
-        results = measure(arguments.folder, sentences, arguments.recogniser)
+        builds = line_up.chosen(arguments, RATE)
+        results = measure(arguments.folder, sentences, arguments.recogniser, builds)
     except ImportError as error:
         sys.exit(f"error: {error}; install the extras: pip install '.[peers,recogniser]'")
     except (OSError, ValueError, soundfile.LibsndfileError) as error:
         sys.exit(f"error: {describe(error)}")
-    rows = [[row, *(f"{x:.1f}" for x in by.values())] for row, by in results.items()]
-    print(json.dumps(results) if arguments.json else table(["%", *results["false turns"]], rows))
+    print(json.dumps(results) if arguments.json else line_up.as_table(results))
 
 
 if __name__ == "__main__":

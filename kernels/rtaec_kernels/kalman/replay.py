@@ -6,7 +6,7 @@ response, which one pass in its diagonal form falls far short of.
 
 import numpy as np
 
-from ..base.fft import Fft, forward, inverse
+from ..base.fft import Fft, forward, inverse, power
 from ..base.framing import Framing
 from ..base.jit import kernel, outlined_kernel
 from ..base.simd.runs import runs
@@ -20,6 +20,7 @@ BUSY_S = 2.0  # of playing, after a start or a new delay
 BOLD_S = 0.4  # of that, in which a large error is still the echo's and no talker's
 CERTAINTY = 0.05  # the filter's c for sound that it has mostly heard before
 WARINESS = 1.5  # times a block's |E|² is its ψ: an estimate from one block is often too low
+NOISE_BLUR = 0.3  # of a bin's |E|² counts in each neighbour's ψ: nearly a plain mean of three
 FIRST_AGE = 2  # hops: the newest block that the filter is not learning from just now
 FAINT_SHARE = 0.003  # of the loudest hop's energy: a block under it holds no echo worth a step
 
@@ -36,7 +37,7 @@ class Replay(State):
     re: Floats  # the block's echo, then its error
     im: Floats
     misadjustment: Floats
-    power: Floats
+    noise: Floats  # ψ
     weight: Floats
 
     def __init__(self, framing: Framing, rows: int) -> None:
@@ -44,7 +45,7 @@ class Replay(State):
         self.mic, self.energies = zeros((hops, framing.hop)), zeros(hops)
         self.rows, self.window = zeros(rows, np.int64), zeros(2 * framing.hop)
         self.re, self.im, self.misadjustment = (zeros(framing.bins) for _ in range(3))
-        self.power, self.weight = zeros(framing.bins), zeros(framing.bins)
+        self.noise, self.weight = zeros(framing.bins), zeros(framing.bins)
         self.left_s = BUSY_S
 
 
@@ -89,13 +90,12 @@ def _weigh(replay: Replay) -> None:
 
     The error and the weights are left as `_correct` needs them: E / (R + ψ) and c / (R + ψ).
     """
-    power, weight, re, im = replay.power, replay.weight, replay.re, replay.im
-    for k in runs(len(power)):
-        weight[k] = re[k] * re[k] + im[k] * im[k]
-    blur(weight, power, 0.3)
+    noise, weight, re, im = replay.noise, replay.weight, replay.re, replay.im
+    power((re, im), weight)
+    blur(weight, noise, NOISE_BLUR)
     blur(replay.misadjustment, weight, LEAKAGE)
-    for k in runs(len(power)):
-        inverse = 1 / ((1 + 2 * LEAKAGE) * weight[k] + WARINESS * power[k] + TINY)
+    for k in runs(len(noise)):
+        inverse = 1 / ((1 + 2 * LEAKAGE) * weight[k] + WARINESS * noise[k] + TINY)
         re[k], im[k], weight[k] = inverse * re[k], inverse * im[k], CERTAINTY * inverse
 
 

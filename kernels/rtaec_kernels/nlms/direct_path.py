@@ -69,9 +69,7 @@ def track_peak(path: DirectPath, response: Floats) -> None:
     peak, count, swarm = path.peak, len(path.history.curve.coefficients), path.swarm
     largest = vectors.peak(response)
     if largest > PEAK_RATIO * abs(response[peak]):
-        peak = 0
-        while abs(response[peak]) < largest:
-            peak += 1
+        peak = vectors.first_reaching(response, largest)
     for d in range(len(swarm.mean)):
         path.deviations[d] = path.noise * (1.0 if d < count else abs(response[peak]))
     if peak != path.peak or not path.placed:

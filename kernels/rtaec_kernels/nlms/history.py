@@ -11,7 +11,8 @@ import numpy as np
 
 from ..base.jit import kernel
 from ..base.linear_prediction import ORDER
-from ..base.simd.lanes import WIDTH, load, padded, splat, store, total, where_above
+from ..base.simd.lane_math import at_least, at_most
+from ..base.simd.lanes import WIDTH, load, padded, splat, store, total
 from ..base.state import Floats, State, zeros
 from ..base.vectors import copy
 from ..loudspeaker.curve import KNOTS, PIECEWISE, SEGMENTS, Curve, shape, term
@@ -60,10 +61,8 @@ def read_curve(history: History) -> None:
 @kernel
 def terms_of(history: History, x: np.float32) -> Any:
     """`Lanes` with s·φ_k(x / s) for each k, then x, then zeros."""
-    curve, lanes = history.curve, splat(x)
-    low, high = load(history.low, 0), load(history.high, 0)
-    lanes = where_above(lanes, low, lanes, low)
-    lanes = where_above(high, lanes, lanes, high) - load(history.inner, 0)
+    curve, low, high = history.curve, load(history.low, 0), load(history.high, 0)
+    lanes = at_most(at_least(splat(x), low), high) - load(history.inner, 0)
     if curve.basis == PIECEWISE:
         return lanes
     scale = np.float32(curve.scale)

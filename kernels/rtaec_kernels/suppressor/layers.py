@@ -160,22 +160,12 @@ def _put(layer: Shared, sums: Any, place: tuple[int, int, int], out: Floats2, re
         store_pairs(rest, at + bands, _in_units(r, 0.0), _in_units(s, 0.0))
 
 
-@outlined_kernel
-def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
-    """The same for each band; `x` has `reach` more on each side, and an even number of rows.
-
-    The result goes to `out`, or if that has no rows, without its negative part to `rectified`.
-    """
-    weights, blocks, stride = layer.weights, len(layer.bias) // ROWS, x.shape[1]
-    none = no_sums(), no_sums(), no_sums(), no_sums()
-    # With registers enough, each weight is fetched once for three lanes of bands.
-    together = (
-        3
-        * WIDTH
-        * (registers_are_wide() and min(layer.bias.shape[1] - WIDTH, out.shape[1]) >= 3 * WIDTH)
-    )
-    for block in range(blocks if together else 0):
-        low = middle = high = none
+@kernel
+def _first_three_lanes(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
+    """With registers enough, each weight is fetched once for all of these bands."""
+    weights, stride = layer.weights, x.shape[1]
+    for block in range(len(layer.bias) // ROWS):
+        low = middle = high = no_sums(), no_sums(), no_sums(), no_sums()
         j = block * weights.shape[1]
         for side in range(2 * layer.reach + 1):
             for i in range(0, len(x), 2):
@@ -186,10 +176,23 @@ def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
         _put(layer, low, (block, block, 0), out, rectified)
         _put(layer, middle, (block, block, WIDTH), out, rectified)
         _put(layer, high, (block, block, 2 * WIDTH), out, rectified)
-    for band in range(together, out.shape[1], WIDTH):
+
+
+@outlined_kernel
+def shared(layer: Shared, x: Pairs2, out: Floats2, rectified: Pairs2) -> None:
+    """The same for each band; `x` has `reach` more on each side, and an even number of rows.
+
+    The result goes to `out`, or if that has no rows, without its negative part to `rectified`.
+    """
+    weights, blocks, stride = layer.weights, len(layer.bias) // ROWS, x.shape[1]
+    second_set, done = layer.bias.shape[1] - WIDTH, 0
+    if registers_are_wide() and min(second_set, out.shape[1]) >= 3 * WIDTH:
+        _first_three_lanes(layer, x, out, rectified)
+        done = 3 * WIDTH
+    for band in range(done, out.shape[1], WIDTH):
         for block in range(blocks):
-            own, sums = block + blocks * (band + WIDTH == layer.bias.shape[1]), none
-            j = own * weights.shape[1]
+            own = block + blocks * (band == second_set)
+            j, sums = own * weights.shape[1], (no_sums(), no_sums(), no_sums(), no_sums())
             for side in range(2 * layer.reach + 1):
                 for i in range(0, len(x), 2):
                     sums = _add_inputs(sums, weights, j, x, i * stride + band + side)
