@@ -1,15 +1,22 @@
 """The pages of the manual and their examples.
 
-`test_manual.py` runs every example that is not given to another test here.
+An example is a fenced block, or a whole command within a sentence. `test_manual.py` runs every one
+that is not given to another test here.
 """
 
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(p.relative_to(ROOT).as_posix() for p in ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
+IN_A_SENTENCE = re.compile(
+    r"`(?:RUN )?((?:python scripts/|pip |git )[^`]+|rtaec (?:cancel [^`]+\.wav|compile -[^`]+))`"
+)
 
 # The key by which a test fetches an example, and that test's file.
 ELSEWHERE = {
@@ -19,6 +26,8 @@ ELSEWHERE = {
     "examples/live_callback.py": "live/test_examples.py",
     "examples/voice_agent.py": "live/test_examples.py",
     "examples/speech_client.py": "live/test_examples.py",
+    "train/train.py": "scripts/train/test_train.py",
+    "git show": "scripts/train/test_train.py",
     "pipecat": "integrations/test_pipecat.py",
     "LiveKit agents": "integrations/test_livekit.py",
     "Background sounds": "integrations/test_livekit_tracks.py",
@@ -39,6 +48,18 @@ class Example(NamedTuple):
     @property
     def id(self):
         return f"{Path(self.page).stem}: {self.code if self.language == 'sh' else self.heading}"
+
+    @property
+    def script(self):
+        """Its name, in a command that begins with `python`."""
+        return Path(self.code.split()[1]).stem
+
+    def run(self, more_flags=""):
+        """In a shell, as printed. Standard error is in the result's `stdout`."""
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        command = ["bash", "-o", "pipefail", "-c", f"{self.code} {more_flags}"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
+        return subprocess.run(command, env=os.environ | {"PATH": path}, **pipes)
 
     def check_output(self, printed):
         """It is what the manual shows, but for numbers, spacing and lines shown as `...`."""
@@ -76,12 +97,19 @@ def _examples(page):
             found[-1] = found[-1]._replace(shown=code)
         elif language != "mermaid" and "─►" not in code:  # which are drawings
             found.append(Example(page, heading, language, code))
-    return found
+    spans = dict.fromkeys(" ".join(x.split()) for x in IN_A_SENTENCE.findall(prose(page)))
+    return found + [Example(page, "", "sh", span) for span in spans]
 
 
 EXAMPLES = [example for page in PAGES for example in _examples(page)]
 # live/test_examples.py runs each of these.
 ON_A_DEVICE = [x for x in EXAMPLES if re.match(r"rtaec (live|devices|bench --device)", x.code)]
+# The tests that are marked `measuring` run these, the first kind in live/test_measuring.py.
+_SCRIPTS = [x for x in EXAMPLES if re.match(r"python scripts/(measure|paper)/", x.code)]
+MEASURING_LIVE = [x for x in _SCRIPTS if x.script in ("bench_live", "meeting", "virtual_mic_lag")]
+MEASURING = [x for x in _SCRIPTS if x not in MEASURING_LIVE]
+# scripts/check_install runs these.
+INSTALLING = [x for x in EXAMPLES if x.page == "docs/installing.md"]
 
 
 def example(key):

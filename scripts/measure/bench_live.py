@@ -5,6 +5,7 @@ python scripts/measure/bench_live.py --simulated     # a private JACK server wit
 """
 
 import argparse
+import math
 import subprocess
 import sys
 import tempfile
@@ -25,10 +26,10 @@ HEADER = ["minute", "dropouts", "missed", "callback mean, %", "callback peak, %"
 HEADER += ["process CPU, %", "memory, MB", "ERLE, dB", "delay, ms"]
 
 
-def one_minute(call: rtaec.Duplex, speech: np.ndarray) -> list[object]:
-    """The counts since the start, and this minute's other figures."""
+def speak(call: rtaec.Duplex, speech: np.ndarray, seconds: float) -> list[object]:
+    """The counts since the start, and the other figures for this while."""
     began, cpu_began, loads, erles = time.monotonic(), time.process_time(), [], []
-    for _ in range(60 * RATE // BLOCK):
+    for _ in range(math.ceil(seconds * RATE / BLOCK)):
         if call.queued < RATE:
             call.play(speech)
         call.read(BLOCK)
@@ -49,7 +50,7 @@ def one_minute(call: rtaec.Duplex, speech: np.ndarray) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=int, default=10)
+    parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--device", help="part of a name from `rtaec devices`")
     parser.add_argument("--simulated", action="store_true", help="needs jackd2")
     arguments = parser.parse_args()
@@ -62,7 +63,8 @@ def main() -> None:
             sys.exit(subprocess.call([*command, str(arguments.minutes)], env=server.env))
     speech = scene.voice("far", RATE)
     with rtaec.Duplex(RATE, arguments.device) as call:
-        rows = [[n + 1, *one_minute(call, speech)] for n in range(arguments.minutes)]
+        shares = (min(arguments.minutes - n, 1) for n in range(math.ceil(arguments.minutes)))
+        rows = [[n, *speak(call, speech, 60 * share)] for n, share in enumerate(shares, 1)]
     print(machine(), table(HEADER, rows), sep="\n\n")
 
 

@@ -1,5 +1,6 @@
 """How much faster two threads cancel two arrays than one thread does. Needs two idle cores."""
 
+import argparse
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,11 +9,11 @@ import numpy as np
 import rtaec
 from rtaec import scene
 
-REPEATS = 5
-
 
 def main() -> None:
-    call = scene.demo()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5, help="of which the quickest counts")
+    rounds, call = parser.parse_args().rounds, scene.demo()
     mic, ref = np.tile(call.mic, 8), np.tile(call.ref, 8)
     jobs = {
         "EchoCanceller.process": lambda _: rtaec.EchoCanceller(call.samplerate).process(mic, ref),
@@ -20,7 +21,7 @@ def main() -> None:
     }
     for name, job in jobs.items():
         least = {1: np.inf, 2: np.inf}
-        for threads in [1, 2] * REPEATS:
+        for threads in [1, 2] * rounds:
             with ThreadPoolExecutor(threads) as pool:
                 started = time.perf_counter()
                 list(pool.map(job, range(2)))

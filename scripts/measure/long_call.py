@@ -6,6 +6,7 @@ It fails if any second comes out louder than the microphone's, or if memory grow
 """
 
 import argparse
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -105,12 +106,12 @@ def outcomes(aec: rtaec.EchoCanceller, hours: float, seed: int = 0) -> Iterator[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--hours", type=float, default=24)
     parser.add_argument("--filter", choices=("kalman", "nlms"), default="kalman")
     args = parser.parse_args()
     aec, kinds, hourly = rtaec.EchoCanceller(RATE, filter=args.filter), defaultdict(list), []
-    for hour in range(args.hours):
-        for outcome in (found := list(outcomes(aec, 1, hour)))[1:]:
+    for hour in range(math.ceil(args.hours)):
+        for outcome in (found := list(outcomes(aec, min(args.hours - hour, 1), hour)))[1:]:
             kinds[outcome.kind].append((outcome.quiet_s, outcome.tracking_s))
         removed, louder = np.mean([o.removed_db for o in found]), max(o.louder_db for o in found)
         hourly.append((louder, psutil.Process().memory_info().rss / 1e6))

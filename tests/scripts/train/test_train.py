@@ -1,5 +1,6 @@
 """scripts/train: its own layers and loss, and the command from scenes to weights."""
 
+import re
 import shutil
 import sys
 from collections import Counter
@@ -11,6 +12,7 @@ import pytest
 import soundfile
 
 import rtaec
+from manual import ROOT, example
 from rtaec import scene
 from rtaec_kernels.base.framing import Framing
 from rtaec_kernels.suppressor.background_noise import MASKING, MOST_COMFORT, add_comfort_noise
@@ -143,6 +145,19 @@ def test_a_widened_network_starts_with_the_same_output():
         train.widened(wide, narrow.widths)
 
 
+@pytest.mark.parametrize("goal", [train.SUPPRESS, train.DENOISE], ids=lambda goal: goal.name)
+def test_the_manuals_starting_weights_are_in_the_history_and_fit(goal, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GIT_DIR", str(ROOT / ".git"))
+    one = example("git show")
+    done = one._replace(code=one.code.replace("suppressor", goal.name)).run()
+    if re.search("invalid object name|not a git repository", done.stdout):
+        pytest.skip("needs a clone with the project's whole history")
+    start = train.widened(model.Suppressor.from_arrays(np.load("start.npz")), goal.widths)
+    model.Suppressor(goal.widths).load_state_dict(start.state_dict())
+    assert all(np.isfinite(x).all() and x.any() for x in start.arrays().values())
+
+
 @pytest.fixture
 def folders(tmp_path, monkeypatch):
     """`data` and `work`, in the present directory."""
@@ -199,9 +214,10 @@ def test_one_command_makes_scenes_trains_resumes_and_exports(folders, monkeypatc
     monkeypatch.setattr(train, "HELD_OUT_CALLS", 16)
     monkeypatch.setattr(treble_training, "STEPS", 2)
     monkeypatch.setattr(train, "_set_up_process", lambda: None)
+    shutil.copy(SHIPPED, "start.npz")
+    _, *words = example("train/train.py").code.lower().split()
     for steps in ("2", "3"):
-        flags = ["--steps", steps, "--into", ".", "--start-from", SHIPPED]
-        monkeypatch.setattr(sys, "argv", [".", *map(str, folders), *flags])
+        monkeypatch.setattr(sys, "argv", [*words, "--steps", steps, "--into", "."])
         train.main()
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["2", "3"]
     assert torch.load("work/suppressor.pt")["optimiser"][1] == 3
