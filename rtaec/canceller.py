@@ -131,6 +131,12 @@ class EchoCanceller:
             self._process(mic, hop[:, : options.ref_channels], np.empty_like(mic))
         spare.skip_reference(self._ref[:0], 0.0, False)
         self._use(engine)
+        # Freeing the spare leaves the allocator thousands of chunks to sort at its next request,
+        # and Python's part of a call out of the caches. The first block should pay for neither.
+        del spare
+        nothing = np.empty_like(self._mic)[:0]
+        if self._mono:
+            self.process(nothing, nothing)
 
     def _use(self, engine: Engine) -> None:
         self._engine, self._keeper = engine, LeadKeeper(self._queue, engine)
