@@ -136,7 +136,7 @@ class EchoCanceller:
         del spare
         nothing = np.empty_like(self._mic)[:0]
         if self._mono:
-            self.process(nothing, nothing)
+            self.__own_process(nothing, nothing)
 
     def _use(self, engine: Engine) -> None:
         self._engine, self._keeper = engine, LeadKeeper(self._queue, engine)
@@ -189,6 +189,8 @@ class EchoCanceller:
         if not isinstance(mic, ndarray):
             return clean.tobytes()
         return clean if mic.ndim == 2 else clean.ravel()
+
+    __own_process = process  # for the warm-up: a subclass is not ready for a call until it is built
 
     def _reference_for(self, heard: Samples, ref: Samples | Pcm) -> Samples:
         options = self._options

@@ -189,3 +189,18 @@ def test_stats_tell_whether_it_works(filter):
 def test_copying_is_refused(duplicate):
     with pytest.raises(TypeError, match="cannot be copied or pickled"):
         duplicate(rtaec.EchoCanceller(RATE))
+
+
+def test_a_subclass_sees_only_the_blocks_that_it_is_given():
+    class Counting(rtaec.EchoCanceller):
+        def __init__(self):
+            super().__init__(16000)
+            self.lengths = []
+
+        def process(self, mic, ref):
+            self.lengths.append(len(mic))
+            return super().process(mic, ref)
+
+    aec, block = Counting(), np.zeros(160, np.float32)
+    aec.process(block, block)
+    assert aec.lengths == [160]
