@@ -4,6 +4,7 @@
 `cancel_folder` in recordings. To read the code, start with `canceller`.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
     from rtaec.offline.arrays import cancel
     from rtaec.parameters import Epfes, Nlms
     from rtaec.stats import EchoState, Stats
+
+# The kernels keep addresses in 64-bit words, and pack the network's weights low byte first.
+if sys.maxsize < 2**63 - 1:
+    raise ImportError(
+        "rtaec needs a 64-bit Python, and this one has 32 bits. "
+        "On a Raspberry Pi, install the 64-bit system"
+    )
+if sys.byteorder != "little":
+    raise ImportError("rtaec needs a little-endian processor, such as x86 or ARM")
 
 __version__ = "0.1.0"
 

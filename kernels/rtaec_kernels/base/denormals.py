@@ -1,30 +1,47 @@
 """Flush denormal numbers to zero while a kernel runs.
 
-Averages decay toward zero in silence, and x86 processors take up to a hundred times longer over
-the last few powers of two. Other processors need no help, and there these functions do nothing.
+Averages decay toward zero in silence, and a processor can take a hundred times longer over the
+last few powers of two. On others than x86 and ARM these functions do nothing.
 """
 
-import platform
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .compiling.processors import ARM, X86, architecture
 from .compiling.twins import intrinsic
 
-_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_FLUSH_BITS = 0x8040  # MXCSR: flush to zero, and denormals are zero
-_MODE = ir.IntType(32)
+_FLUSH_BITS = {
+    X86: 0x8040,  # in MXCSR: flush to zero, and denormals are zero
+    ARM: 1 << 24,  # in FPCR: FZ, which does both
+}
+_MODE, _MXCSR = ir.IntType(64), ir.IntType(32)
 
 
-def _access(builder: Any, name: str, mode: Any) -> Any:
-    slot = cgutils.alloca_once_value(builder, mode)
-    if _X86:
-        pointer = builder.bitcast(slot, cgutils.voidptr_t)
-        signature = ir.FunctionType(ir.VoidType(), [pointer.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [pointer])
-    return builder.load(slot)
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _read_mode(context: Any, builder: Any) -> Any:
+    if architecture(context) == ARM:
+        return _call(builder, "llvm.aarch64.get.fpcr", _MODE)
+    slot = cgutils.alloca_once_value(builder, _MXCSR(0))
+    if architecture(context) == X86:
+        place = builder.bitcast(slot, cgutils.voidptr_t)
+        _call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), place)
+    return builder.zext(builder.load(slot), _MODE)
+
+
+def _write_mode(context: Any, builder: Any, mode: Any) -> None:
+    if architecture(context) == ARM:
+        _call(builder, "llvm.aarch64.set.fpcr", ir.VoidType(), mode)
+    elif architecture(context) == X86:
+        slot = cgutils.alloca_once_value(builder, builder.trunc(mode, _MXCSR))
+        place = builder.bitcast(slot, cgutils.voidptr_t)
+        _call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), place)
 
 
 @intrinsic
@@ -36,22 +53,20 @@ def flush_denormals() -> int:
 @flush_denormals.compiled
 def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mode = _access(builder, "llvm.x86.sse.stmxcsr", _MODE(0))
-        _access(builder, "llvm.x86.sse.ldmxcsr", builder.or_(mode, _MODE(_FLUSH_BITS)))
+        mode, bits = _read_mode(context, builder), _FLUSH_BITS.get(architecture(context), 0)
+        _write_mode(context, builder, builder.or_(mode, _MODE(bits)))
         return mode
 
-    return types.int32(), generate
+    return types.int64(), generate
 
 
 @intrinsic
-def restore_denormals(mode: int) -> int:
+def restore_denormals(mode: int) -> None:
     """Go back to the mode that `flush_denormals` returned."""
-    return mode
 
 
 @restore_denormals.compiled
 def _(typing: Any, mode: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _access(builder, "llvm.x86.sse.ldmxcsr", args[0])
-
-    return types.int32(types.int32), generate
+    return types.none(types.int64), lambda context, builder, _, args: _write_mode(
+        context, builder, args[0]
+    )

@@ -1,6 +1,5 @@
 """Shares out the time of a call among the stages, for `rtaec bench --stages`."""
 
-import platform
 import time
 from typing import Any
 
@@ -8,6 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .compiling.processors import ARM, architecture
 from .compiling.twins import intrinsic
 from .jit import kernel
 from .state import Ints, State, zeros
@@ -24,8 +24,6 @@ STAGES = (
     "gain",
 )
 SAMPLES, LOUDSPEAKER, ROOM, MICROPHONE, DELAY, ESTIMATES, FEATURES, NETWORK, GAIN = range(9)
-
-_TICKS = ir.FunctionType(ir.IntType(64), [])
 
 
 class Stopwatch(State):
@@ -46,10 +44,12 @@ def now() -> int:
 @now.compiled
 def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if platform.machine().lower() in ("aarch64", "arm64"):  # its cycle counter is privileged
-            return builder.asm(_TICKS, "mrs $0, cntvct_el0", "=r", [], True)
-        counter = cgutils.get_or_insert_function(builder.module, _TICKS, "llvm.readcyclecounter")
-        return builder.call(counter, [])
+        name, operands = "llvm.readcyclecounter", []
+        if architecture(context) == ARM:  # its cycle counter is privileged, and its timer is not
+            name = "llvm.read_volatile_register.i64"
+            operands = [builder.module.add_metadata(["cntvct_el0"])]
+        kind = ir.FunctionType(ir.IntType(64), [operand.type for operand in operands])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
     return types.int64(), generate
 
