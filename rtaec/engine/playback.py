@@ -1,6 +1,7 @@
 """The reference on its way from `playback()` to `process(mic)`."""
 
 import functools
+import threading
 import time
 
 import numpy as np
@@ -48,6 +49,7 @@ class PlaybackQueue:
         self._samplerate, self._channels = samplerate, channels
         self._limit = MAX_QUEUED_S * samplerate
         self._reach_s = max_delay_ms / 1000 + REACH_SLACK_S if max_delay_ms else 0.0
+        self._lock = threading.Lock()  # around each kernel, since Python may have no GIL
         self.clear()
 
     def push(self, ref: NDArray[np.float32]) -> None:
@@ -55,7 +57,7 @@ class PlaybackQueue:
         queue, resampler, now = self._queue, self._resampler, time.monotonic()
         if (since := self._unread_since) is None:
             since = self._unread_since = now
-        queued = queue.written - queue.read
+        queued = self.queued
         frames = resampler.frames_for(len(ref)) if resampler else len(ref)
         if (excess := queued + frames - self._limit) > 0:
             if frames > self._limit or now - since < STALE_AFTER_S:
@@ -64,21 +66,26 @@ class PlaybackQueue:
                     f"{queued / self._samplerate:.1f} s are queued and ref adds "
                     f"{frames / self._samplerate:.1f} s. Hand it over as it is played"
                 )
-            drop(queue, excess)
-        push(queue, resampler.process(ref) if resampler else ref)
+            with self._lock:
+                drop(queue, excess)
+        ref = resampler.process(ref) if resampler else ref
+        with self._lock:
+            push(queue, ref)
         self.pushes += 1
 
     def pull(self, mic: NDArray[np.float32], out: NDArray[np.float32]) -> None:
         """Fill `out` with the reference for `mic`: the oldest samples, then silence."""
         self._unread_since = None
         if self.pushes:
-            pull(self._queue, mic, out)
+            with self._lock:
+                pull(self._queue, mic, out)
         else:
             out.fill(0)
 
     def stop(self) -> None:
         """Drop all that is queued, as sound that will not be played after all."""
-        truncate(self._queue)
+        with self._lock:
+            truncate(self._queue)
         if self._resampler:
             self._resampler.silence()
 
@@ -86,7 +93,8 @@ class PlaybackQueue:
     def queued(self) -> int:
         """Frames that `pull` has yet to give out."""
         queue = self._queue
-        return queue.written - queue.read
+        read = queue.read  # first, so that another thread cannot take it past `written` meanwhile
+        return queue.written - read
 
     @property
     def written(self) -> int:
@@ -115,8 +123,9 @@ class PlaybackQueue:
         The echo will seem `later` frames later for it.
         """
         queue, search = self._queue, self._queue.search
-        end = queue.read + frames
-        drop(queue, frames)
+        with self._lock:
+            end = queue.read + frames
+            drop(queue, frames)
         search.good_delay = min(max(search.good_delay + round(later / queue.step), 0), search.reach)
         queue.filled, queue.segment, search.summed = 0, -1, 0
         return queue.samples[np.arange(end - min(frames, most), end) % len(queue.samples)]

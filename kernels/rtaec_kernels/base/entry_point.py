@@ -39,17 +39,16 @@ def _(typing: Any, callee: Any, arguments: Any, release: Any) -> Any:
         compiled, python = callee.dispatcher.overloads[inner.args], context.get_python_api(builder)
         context.add_linking_libs([compiled.library])
         values = [builder.extract_value(args[1], i) for i in range(len(arguments))]
-        busy, word = values[0], values[0].type.pointee  # a state's first word; the GIL guards it
-        free = builder.icmp_signed("==", builder.load(busy), word(0))
+        busy, word = values[0], values[0].type.pointee  # a state's first word
+        free = builder.extract_value(builder.cmpxchg(busy, word(0), word(1), "acquire"), 1)
         with builder.if_then(free):
-            builder.store(word(1), busy)
             thread = python.alloca_obj()
             with builder.if_then(args[2]):
                 builder.store(builder.bitcast(python.save_thread(), python.pyobj), thread)
             status, _ = context.call_internal_no_propagate(builder, compiled.fndesc, inner, values)
             with builder.if_then(args[2]):  # also after an error, which needs the GIL to be raised
                 python.restore_thread(builder.bitcast(builder.load(thread), python.voidptr))
-            builder.store(word(0), busy)
+            builder.store_atomic(word(0), busy, "release", align=8)
             with builder.if_then(status.is_error, likely=False):
                 context.call_conv.return_status_propagate(builder, status)
         return free

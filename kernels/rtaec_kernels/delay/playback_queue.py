@@ -4,7 +4,7 @@ One frame leaves for each frame of microphone. If capture loses a second, the re
 second late from then on, and nothing in the queue's length tells that from a burst of speech
 handed over early. Only the signals do: see `playback_search`.
 
-The kernels keep the GIL, which is what makes them safe across threads.
+Only one thread at a time may be in these kernels for one queue.
 """
 
 from ..base.jit import kernel

@@ -41,8 +41,8 @@ DOUBT_PER_S = 0.06
 
 
 @functools.cache
-def _shared_fft() -> Fft:
-    """Its tables are large. No two searches use it at once, since these kernels keep the GIL."""
+def _planned_fft() -> Fft:
+    """Its tables are large, so all searches read the same."""
     return Fft(SIZE)
 
 
@@ -68,7 +68,11 @@ class Search(State):
     def __init__(self, frames: int, reach: int) -> None:
         self.ref = reserved(frames)
         self.slow, self.quick, self.capped = reserved((3, frames // LAGS + 1, LAGS))
-        self.mic, self.work, self.fft = zeros(WINDOW), zeros(SIZE), _shared_fft()
+        self.mic, self.work, self.fft = (
+            zeros(WINDOW),
+            zeros(SIZE),
+            _planned_fft().with_own_scratch(),
+        )
         self.mic_spectrum, self.spectrum = zeros((2, SIZE // 2 + 1)), zeros((2, SIZE // 2 + 1))
         self.reach = reach
 

@@ -17,7 +17,7 @@ from ..fir import filter_every
 from ..jit import kernel, outlined_kernel
 from ..simd import lanes
 from ..simd.runs import run_at
-from ..state import Floats, Floats2, Ints, State, zeros
+from ..state import Floats, Floats2, Ints, State, reserved, zeros
 from ..vectors import copy, fill
 from .butterflies import COLUMNS
 from .passes import (
@@ -106,6 +106,14 @@ class Fft(State):
         self.work = zeros((2, size + COLUMNS * ROW))  # for a last strip of rows that is not full
         angles = 2 * np.pi / size * np.arange(size // 2 + 1)
         self.turns = np.array([np.cos(angles), np.sin(angles)], np.float32)
+
+    def with_own_scratch(self) -> "Fft":
+        """A transform on the same tables, which may run in another thread."""
+        other = Fft.__new__(Fft)
+        for name in Fft.__annotations__:
+            setattr(other, name, getattr(self, name))
+        other.work = reserved(self.work.shape)
+        return other
 
 
 @kernel
