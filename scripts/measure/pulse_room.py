@@ -108,7 +108,8 @@ class Desktop:
             "channels=2",
             "channel_map=front-left,front-right",
         )
-        self.pactl("load-module", "module-null-sink", "sink_name=wire", "norewinds=1", *form)
+        steady = () if "PipeWire" in self.pactl("info") else ("norewinds=1",)
+        self.pactl("load-module", "module-null-sink", "sink_name=wire", *steady, *form)
         remap = "load-module", "module-remap-source", "master=wire.monitor", "remix=no"
         self.pactl(*remap, "source_name=pair", *form[2:])
         for side in ("left", "right"):

@@ -1,5 +1,6 @@
 """The searches that recordings get, run on a stream's last seconds and off its thread."""
 
+import logging
 import threading
 from queue import SimpleQueue
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaec.base.lazy_signal import Signal
+from rtaec.base.messages import describe
 from rtaec.offline.align.offset import find_offset
 from rtaec.offline.align.tracking import trail_db
 from rtaec.offline.crosstalk.search import find_crosstalk
@@ -81,12 +83,22 @@ class Examiner:
         return finding
 
     def _serve(self) -> None:
+        told = False
         for start, end in iter(self._requests.get, None):
-            mic, ref = (np.empty((end - start, x.samples.shape[1]), "f") for x in self._rings)
-            for ring, block in zip(self._rings, (mic, ref), strict=True):
-                fetch(ring, start, block)
-            self._finding = examine(mic, ref, self._samplerate)
+            try:
+                self._finding = self._examine(start, end)
+            except Exception as error:  # no finding; the next one has other sound, and may succeed
+                if not told:
+                    message = "rtaec's diagnosis failed, and is tried again on later sound: %s"
+                    logging.getLogger("rtaec").warning(message, describe(error))
+                told = True
             self.busy = False
+
+    def _examine(self, start: int, end: int) -> Finding:
+        mic, ref = (np.empty((end - start, x.samples.shape[1]), "f") for x in self._rings)
+        for ring, block in zip(self._rings, (mic, ref), strict=True):
+            fetch(ring, start, block)
+        return examine(mic, ref, self._samplerate)
 
     def close(self) -> None:
         self._requests.put(None)

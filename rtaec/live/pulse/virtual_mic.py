@@ -94,11 +94,10 @@ def _load_with_pipe(server: Server, source: str) -> int | None:
 
 
 def _load_with_sink(server: Server, source: str, form: str) -> None:
-    server.load_module(
-        "module-null-sink",  # with rewinds, PulseAudio repeats samples to the source
-        f"sink_name={SINK} {form} norewinds=1 "
-        f"sink_properties={_described('rtaec feed (not a loudspeaker)')}",
-    )
+    # With rewinds PulseAudio repeats samples to the source. PipeWire has none, and may refuse this.
+    form += "" if server.is_pipewire() else " norewinds=1"
+    description = _described("rtaec feed (not a loudspeaker)")
+    server.load_module("module-null-sink", f"sink_name={SINK} {form} sink_properties={description}")
     # Meeting programs do not offer a monitor as a microphone.
     server.load_module("module-remap-source", f"{source} master={SINK}.monitor")
 

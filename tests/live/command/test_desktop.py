@@ -1,5 +1,6 @@
 """`rtaec live --virtual-mic` on private PulseAudio and PipeWire servers."""
 
+import shlex
 import signal
 import subprocess
 import sys
@@ -224,6 +225,24 @@ def test_frames_that_a_pipe_would_split_go_through_a_sink(desktop):
         for channels, piped in (2, True), (3, False):
             with virtual_mic.virtual_mic(own, 16000, channels, "mic", "speaker") as pipe:
                 assert (pipe is not None) == piped != ("rtaec_feed" in server.names("sinks"))
+
+
+def test_pipewire_gets_only_the_arguments_that_it_knows(desktop):
+    """From version 1.7 it refuses a module that is given any other."""
+    server, form = desktop("pipewire"), {"format", "rate", "channels", "channel_map"}
+    known = {
+        "module-null-sink": form | {"sink_name", "sink_properties"},
+        "module-remap-source": form | {"source_name", "source_properties", "master"},
+    }
+    with (
+        closing(connection.Server(virtual_mic.CLIENT)) as own,
+        virtual_mic.virtual_mic(own, 16000, 1, "mic", "speaker"),
+    ):
+        listed = server.pactl("list", "short", "modules").splitlines()
+    ours = [line.split("\t")[1:3] for line in listed if "rtaec" in line]
+    assert sorted(name for name, _ in ours) == sorted(known)
+    for name, arguments in ours:
+        assert {word.partition("=")[0] for word in shlex.split(arguments)} <= known[name]
 
 
 def test_mistakes_get_one_line_with_the_choices(desktop):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from rtaec import Diagnosis, EchoCanceller, scene
+from rtaec.live.diagnosis import examiner
 from rtaec.live.diagnosis.diagnoser import Diagnoser
 
 RATE, BLOCK, SECONDS = 16000, 800, 20
@@ -29,11 +30,11 @@ def verdicts(mic, ref, played=False, **options):
     """The first of each diagnosis in turn."""
     aec, seen = EchoCanceller(RATE, **options), []
     diagnoser = Diagnoser(aec._engine, played, lambda lag_s: False)
-    with closing(diagnoser.examiner) as examiner:
+    with closing(diagnoser.examiner) as own:
         for blocks in zip(*(x.astype("f").reshape(-1, BLOCK, 1) for x in (mic, ref)), strict=True):
             aec.process(*blocks)
             diagnoser.add(*blocks)
-            while examiner.busy and examiner._thread.is_alive():
+            while own.busy and own._thread.is_alive():
                 time.sleep(0.001)
             seen.append(diagnoser.verdict)
     return [next(run) for _, run in itertools.groupby(seen, lambda one: one.diagnosis)]
@@ -105,3 +106,17 @@ def test_a_microphone_that_is_played_back_is_never_taken_for_a_late_reference(pl
 
 def test_a_cable_from_the_streams_own_output_is_an_echo():
     assert diagnoses(later(FAR, 30), FAR, played=True) == [None]
+
+
+def test_an_examination_that_fails_is_logged_once_and_the_later_ones_count(monkeypatch, caplog):
+    failures, examine = [MemoryError(), ValueError("no luck")], examiner.examine
+
+    def fail_twice(*arguments):
+        if failures:
+            raise failures.pop()
+        return examine(*arguments)
+
+    monkeypatch.setattr(examiner, "examine", fail_twice)
+    assert diagnoses(NOISE, FAR) == [None, Diagnosis.NO_ECHO]
+    (record,) = caplog.records
+    assert record.name == "rtaec" and "no luck" in record.message
