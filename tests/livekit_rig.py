@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 from livekit import rtc
 from livekit.agents import Agent, AgentSession
+from livekit.rtc._proto.track_pb2 import AudioTrackFeature
 
 from agent_rig import VOICE_RATE, pcm, run_example, signal
 
@@ -73,8 +74,11 @@ class Participant:
 
 
 @contextlib.asynccontextmanager
-async def connected(call, heading="LiveKit agents", background_later_s=0.0):
-    """Yields the example's variables, and a function that has the agent say something."""
+async def connected(call, heading="LiveKit agents", background_later_s=0.0, pre_connect=None):
+    """Yields the example's variables, and a function that has the agent say something.
+
+    `pre_connect` is a future of the client's buffer from before the call.
+    """
     session, user = new_session(call), Participant(call.client, background_later_s)
     agent = Agent(instructions="")
     with pytest.MonkeyPatch.context() as patch:
@@ -102,6 +106,9 @@ async def connected(call, heading="LiveKit agents", background_later_s=0.0):
         publication = SimpleNamespace(
             sid="mic", source=rtc.TrackSource.SOURCE_MICROPHONE, audio_features=[]
         )
+        if pre_connect:
+            publication.audio_features.append(AudioTrackFeature.TF_PRECONNECT_BUFFER)
+            mic._pre_connect_audio_handler._buffers[track.sid] = pre_connect
         assert mic._on_track_available(track, publication, user)
         calling = asyncio.create_task(user.run())
         try:

@@ -29,6 +29,7 @@ ELSEWHERE = {
     "train/train.py": "scripts/train/test_train.py",
     "git show": "scripts/train/test_train.py",
     "pipecat": "integrations/test_pipecat.py",
+    "A transport that refuses a mixer": "integrations/test_pipecat_transports.py",
     "LiveKit agents": "integrations/test_livekit.py",
     "Background sounds": "integrations/test_livekit_tracks.py",
     "LiveKit devices": "integrations/test_livekit_apm.py",

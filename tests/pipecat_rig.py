@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import contextlib
+import io
 import json
 import queue
 import socket
@@ -14,8 +15,8 @@ import aiortc
 import av
 import numpy as np
 import pytest
+import soundfile
 import websockets
-from pipecat.audio.utils import audioop
 from pipecat.audio.vad.silero import SileroVADAnalyzer
 from pipecat.frames import frames
 from pipecat.frames.protobufs.frames_pb2 import Frame as Message
@@ -29,6 +30,8 @@ from pipecat.transports.websocket import server
 from pipecat.workers.runner import WorkerRunner
 
 from agent_rig import LOOPBACK, VOICE_RATE, pcm, run_example
+
+MU_LAW = {"samplerate": 8000, "format": "RAW", "subtype": "ULAW"}
 
 
 class Browser:
@@ -88,12 +91,16 @@ class Telephone(Browser):
         return TwilioFrameSerializer("stream", params=params)
 
     def wrap(self, packet):
-        payload = base64.b64encode(audioop.lin2ulaw(packet, 2)).decode()
+        soundfile.write(coded := io.BytesIO(), np.frombuffer(packet, "<i2"), **MU_LAW)
+        payload = base64.b64encode(coded.getvalue()).decode()
         return json.dumps({"event": "media", "media": {"payload": payload}})
 
     def take(self, data):
         if (message := json.loads(data))["event"] == "media":
-            self.client.receive(audioop.ulaw2lin(base64.b64decode(message["media"]["payload"]), 2))
+            coded = io.BytesIO(base64.b64decode(message["media"]["payload"]))
+            self.client.receive(
+                soundfile.read(coded, dtype="int16", channels=1, **MU_LAW)[0].tobytes()
+            )
         elif message["event"] == "clear":
             self.client.interrupted()
 
@@ -182,14 +189,14 @@ class TurnTaker(FrameProcessor):
 
 
 @contextlib.asynccontextmanager
-async def connected(call, kind):
+async def connected(call, kind, heading):
     """Yields the adapter, and a function that has the bot say something."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("aioice.ice.get_host_addresses", lambda **_: [LOOPBACK])
         patch.setattr("aiortc.rtcrtpreceiver.queue", SimpleNamespace(Queue=_InStep))
         await (far := kind(call.client)).prepare()
         agent = [VADProcessor(vad_analyzer=SileroVADAnalyzer()), TurnTaker(call)]
-        names = await run_example("pipecat", make_transport=far.transport, agent=agent)
+        names = await run_example(heading, make_transport=far.transport, agent=agent)
         await (echo := names["echo"]).ready()
         filter_ = echo.filter
 

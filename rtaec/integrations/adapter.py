@@ -27,7 +27,7 @@ class Adapter:
         return self._link.canceller
 
     async def ready(self) -> None:
-        """Wait until the canceller has been compiled. Until then the echo passes."""
+        """Wait until the canceller is compiled. Until then nobody can interrupt the agent."""
         await self._link.builder.ready()
 
     @property

@@ -4,7 +4,6 @@ While the microphone flows it is the only clock: each of its frames uses up one 
 When it has stopped, the wall clock says how much of the reference was played unheard.
 """
 
-import logging
 import math
 import threading
 import time
@@ -12,11 +11,12 @@ import time
 import numpy as np
 
 from rtaec.base.resampler import Resampler
-from rtaec.base.samples import INT16_SCALE, Pcm, pcm_columns
+from rtaec.base.samples import INT16_SCALE, Pcm, Samples, pcm_columns
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import check_samplerate
 from rtaec.engine.playback import MAX_QUEUED_S
 from rtaec.integrations.builder import Builder
+from rtaec.integrations.half_duplex import HalfDuplex
 from rtaec.integrations.unplayed import Sound, Unplayed
 from rtaec.integrations.watch import Advice, Watch
 
@@ -30,6 +30,7 @@ LOOKAHEAD_S = MAX_QUEUED_S - 20.0
 KEPT_S = 0.45
 # Players start and stop in steps of this length. Following them so often keeps the delay exactly.
 STEP_S = 0.01
+COMPILING = "is still compiling, and until then silences the microphone while the agent sounds"
 
 
 def _whole_steps(seconds: float) -> float:
@@ -50,7 +51,8 @@ class Link:
         self._heard_at = -math.inf  # when the microphone last came
         self._frame_s = 0.0  # how much of it came then
         self._ends_at = 0.0  # when all the reference will have been played
-        self._paused = self._warned = False
+        self._paused = False
+        self._half_duplex = HalfDuplex(builder.expected.max_delay_ms)
 
     @property
     def canceller(self) -> EchoCanceller | None:
@@ -90,31 +92,37 @@ class Link:
             self._unplayed.append(samples, samplerate)
             self.watch.played(samples, samplerate)
             self._ends_at = time.monotonic() + self.ahead_s + len(samples) / samplerate
+            if self._in_use is None and not self._paused:
+                self._half_duplex.played(samples, self._ends_at)
 
     def clean(self, pcm: Pcm, samplerate: int, channels: int) -> bytes:
-        """The microphone without its echo; or as it is, until the canceller has been compiled."""
+        """The microphone without its echo. Until the canceller is compiled, that takes silence."""
         samplerate = check_samplerate("the microphone's sample rate", samplerate)
         mic = pcm_columns("the microphone's audio", pcm, channels)
         with self._lock:
             self.format = samplerate, channels
-            if (canceller := self.builder.canceller(samplerate, channels)) is None:
-                if not self._warned:
-                    logging.getLogger("rtaec").warning("echo passes until rtaec has compiled")
-                    self._warned = True
-                self.watch.has_microphone = True
-                return mic.tobytes()
-            self._frame_s = len(mic) / samplerate
-            if canceller is not self._in_use or not self.listening:
-                self._start_listening(canceller)
-            queue = canceller._queue
-            if not self._paused:
-                wanted_s = LOOKAHEAD_S + (len(mic) - queue.queued) / samplerate
-                self._hand_over(self._unplayed.take(wanted_s))
-            clean = canceller.process(mic)
-            self._heard_at = time.monotonic()
-            self._ends_at = self._heard_at + queue.queued / samplerate + self._unplayed.seconds
-            self.watch.heard(mic / INT16_SCALE, clean / INT16_SCALE, samplerate)
-            return clean.tobytes()
+            if canceller := self.builder.canceller(samplerate, channels):
+                clean = self._cancel(canceller, mic)
+            else:
+                self.watch.say_once("compiling", COMPILING)
+                self.watch.has_microphone, clean = True, mic
+                self._half_duplex.missed()
+            silenced = self._half_duplex.silences(len(mic) / samplerate)
+            return bytes(mic.nbytes) if silenced else clean.tobytes()
+
+    def _cancel(self, canceller: EchoCanceller, mic: Samples) -> Samples:
+        samplerate, queue = canceller.samplerate, canceller._queue
+        self._frame_s = len(mic) / samplerate
+        if canceller is not self._in_use or not self.listening:
+            self._start_listening(canceller)
+        if not self._paused:
+            wanted_s = LOOKAHEAD_S + (len(mic) - queue.queued) / samplerate
+            self._hand_over(self._unplayed.take(wanted_s))
+        clean = canceller.process(mic)
+        self._heard_at = time.monotonic()
+        self._ends_at = self._heard_at + queue.queued / samplerate + self._unplayed.seconds
+        self.watch.heard(mic / INT16_SCALE, clean / INT16_SCALE, samplerate)
+        return clean
 
     def _start_listening(self, canceller: EchoCanceller) -> None:
         self._forget_what_has_played(max(KEPT_S, self._frame_s))
@@ -148,6 +156,7 @@ class Link:
         """Leave the canceller what has been played by `late_s` from now, and take back the rest."""
         if self._paused:
             return
+        self._half_duplex.halted(time.monotonic() + late_s)
         if not self.listening:
             self._forget_what_has_played()
             return
@@ -176,6 +185,8 @@ class Link:
         with self._lock:
             if self._paused:
                 self._paused, self._ends_at = False, time.monotonic() + self._unplayed.seconds
+                if self._unplayed.seconds:
+                    self._half_duplex.resumed(self._ends_at)
 
     def expect_jumps(self) -> None:
         """The client has been told to drop its buffer, and may or may not have."""

@@ -2,11 +2,14 @@
 
 import asyncio
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
+from rtaec.base.messages import describe
 from rtaec.integrations.adapter import Adapter, missing
 from rtaec.integrations.link import Link
 from rtaec.integrations.pacer import Pacer
+from rtaec.integrations.playout import Playout
 from rtaec.integrations.watch import Advice
 
 try:
@@ -38,13 +41,24 @@ ADVICE = Advice(
     lambda message: logger.warning(message),
     no_microphone="pass the EchoFilter as audio_in_filter, with audio_in_enabled, "
     "unless no client has connected yet",
-    no_reference="pass its mixer() as the same transport's audio_out_mixer, with audio_out_enabled",
+    no_reference="pass its mixer() as the same transport's audio_out_mixer, or its output_filter() "
+    "as audio_out_filter, with audio_out_enabled",
 )
+
+
+@contextlib.contextmanager
+def _survived(link: Link, side: str) -> Iterator[None]:
+    """After one error, pipecat would drop the filter or end the audio for the rest of the call."""
+    try:
+        yield
+    except Exception as error:
+        link.watch.say_once(side, f"had to pass over a frame of the {side}: {describe(error)}")
 
 
 class EchoFilter(Adapter, BaseAudioFilter):
     """A transport's `audio_in_filter`, which needs `mixer()` as that transport's `audio_out_mixer`.
 
+    Where a transport refuses a mixer, `output_filter()` takes its place.
     `FilterEnableFrame` switches it, as `enabled` does. While off it goes on learning.
 
     Args:
@@ -54,7 +68,8 @@ class EchoFilter(Adapter, BaseAudioFilter):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(USUAL_SAMPLERATE, options, ADVICE)
-        self._has_mixer, self._pacer = False, Pacer()
+        self._has_mixer = self._has_output_filter = False
+        self._pacer, self._playout = Pacer(), Playout()
 
     def mixer(self, mixer: BaseAudioMixer | None = None) -> BaseAudioMixer:
         """For `audio_out_mixer`: takes the reference, after your own `mixer` if you have one.
@@ -65,15 +80,28 @@ class EchoFilter(Adapter, BaseAudioFilter):
         self._has_mixer = True
         return _ReferenceMixer(self._link, self._pacer, mixer)
 
+    def output_filter(self, filter: BaseAudioFilter | None = None) -> BaseAudioFilter:
+        """For `audio_out_filter`, in place of `mixer()`: takes the reference, after your `filter`.
+
+        It serves a transport with `audio_out_skip_pacing`, which sends each answer in a burst.
+        """
+        self._has_output_filter = True
+        return _ReferenceFilter(self._link, self._playout, filter)
+
     def interruptions(self) -> FrameProcessor:
         """For the pipeline, just before `transport.output()`: follows what that drops."""
-        return _Interruptions(self._link, self._pacer)
+        return _Interruptions(self._link, self._pacer, self._playout)
 
     async def start(self, sample_rate: int) -> None:
-        if not self._has_mixer:
-            raise RuntimeError("EchoFilter has no reference: pass its mixer() as audio_out_mixer")
+        if self._has_mixer == self._has_output_filter:
+            message = (
+                f"EchoFilter has {'two references' if self._has_mixer else 'no reference'}: pass "
+                "either its mixer() as audio_out_mixer, or its output_filter() as audio_out_filter"
+            )
+            logger.error(message)  # pipecat may go on without the filter, and leave this out
+            raise RuntimeError(message)
         self._link.format = sample_rate, self._link.format[1]
-        with contextlib.suppress(TimeoutError):
+        with contextlib.suppress(Exception):  # `filter` tells of a failure, at the first frame
             await asyncio.wait_for(self.ready(), START_WAIT_S)
 
     async def stop(self) -> None:
@@ -85,10 +113,15 @@ class EchoFilter(Adapter, BaseAudioFilter):
             self.enabled = frame.enable
 
     async def filter(self, audio: bytes) -> bytes:
-        if not self._link.has_heard:
-            self._link.assume_played()  # a transport discards what it gets before its client
-        clean = self._link.clean(audio, *self._link.format)
-        return clean if self._enabled else audio
+        link = self._link
+        if not link.watch.has_microphone:
+            link.assume_played()  # a transport discards what it gets before its client
+        # Part of a sample would shift all later sound by a byte, in whatever joins the frames.
+        whole = len(audio) - len(audio) % (2 * link.format[1])
+        with _survived(link, "microphone's sound"):
+            clean = link.clean(audio[:whole], *link.format)
+            return clean if self._enabled else audio
+        return audio
 
 
 class _ReferenceMixer(BaseAudioMixer):
@@ -117,18 +150,51 @@ class _ReferenceMixer(BaseAudioMixer):
         if self._inner:
             audio = await self._inner.mix(audio)
         await self._pacer.send(len(audio) / (2 * channels * self._samplerate), not any(audio))
-        link.play(audio, self._samplerate, channels)
+        with _survived(link, "agent's sound"):
+            link.play(audio, self._samplerate, channels)
+        return audio
+
+
+class _ReferenceFilter(BaseAudioFilter):
+    def __init__(self, link: Link, playout: Playout, inner: BaseAudioFilter | None) -> None:
+        self._link, self._playout, self._inner = link, playout, inner
+
+    async def start(self, sample_rate: int) -> None:
+        channels = self._link.builder.expected.ref_channels
+
+        def play(audio: bytes) -> None:
+            with _survived(self._link, "agent's sound"):
+                self._link.play(audio, sample_rate, channels)
+
+        if self._inner:
+            await self._inner.start(sample_rate)
+        self._playout.start(sample_rate, channels, play)
+
+    async def stop(self) -> None:
+        self._playout.stop()
+        if self._inner:
+            await self._inner.stop()
+
+    async def process_frame(self, frame: FilterControlFrame) -> None:
+        if self._inner:
+            await self._inner.process_frame(frame)
+
+    async def filter(self, audio: bytes) -> bytes:
+        if self._inner:
+            audio = await self._inner.filter(audio)
+        self._playout.add(audio)
         return audio
 
 
 class _Interruptions(FrameProcessor):
-    def __init__(self, link: Link, pacer: Pacer) -> None:
+    def __init__(self, link: Link, pacer: Pacer, playout: Playout) -> None:
         super().__init__(name="EchoFilter.interruptions", enable_direct_mode=True)
-        self._echo_link, self._echo_pacer = link, pacer
+        self._echo_link, self._echo_pacer, self._echo_playout = link, pacer, playout
 
     async def process_frame(self, frame: Frame, direction: FrameDirection) -> None:
         await super().process_frame(frame, direction)
         if isinstance(frame, InterruptionFrame):
+            self._echo_playout.clear()
             if cleared := self._echo_pacer.lead_s > PLAYS_OUT_S:
                 self._echo_link.interrupt()
             self._echo_link.expect_jumps()

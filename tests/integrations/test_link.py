@@ -114,6 +114,41 @@ def test_the_event_loop_runs_and_the_microphone_passes_while_compiling(monkeypat
     assert [record.name for record in caplog.records].count("rtaec") == 1
 
 
+@pytest.mark.parametrize(
+    ("then", "max_delay_ms", "silent_s"),
+    [(None, 1000, 3.3), (None, 200, 2.5), ("interrupt", 1000, 1.8), ("pause", 1000, 1.8)],
+)
+def test_while_compiling_the_microphone_is_silent_only_while_an_echo_may_be_in_it(
+    then, max_delay_ms, silent_s, monkeypatch
+):
+    monkeypatch.setattr(builder.Builder, "canceller", lambda *_: None)
+    noise = pcm(scene.noise(160, -20))
+
+    async def silenced_s(link, seconds):
+        silenced = []
+        for _ in range(round(100 * seconds)):
+            await asyncio.sleep(0.01)
+            clean = link.clean(noise, 16000, 1)
+            assert clean in (noise, bytes(320))
+            silenced.append(clean != noise)
+        assert silenced == sorted(silenced, reverse=True)
+        return sum(silenced) / 100
+
+    async def main():
+        link = Adapter(16000, {"max_delay_ms": max_delay_ms})._link
+        link.play(pcm(scene.noise(8000, -80)), 8000, 1)  # too faint to have an echo
+        assert await silenced_s(link, 1) == 0
+        link.play(pcm(scene.noise(16000, -20)), 8000, 1)
+        assert await silenced_s(link, 0.5) == 0.5
+        if then:
+            link.interrupt() if then == "interrupt" else link.pause(0, 0)
+        assert 0.5 + await silenced_s(link, 4) == pytest.approx(silent_s, abs=0.02)
+        link.resume()
+        assert await silenced_s(link, 4) == pytest.approx(2.8 * (then == "pause"), abs=0.02)
+
+    simulate(main())
+
+
 OTHER_FORMATS = """
 from numba.core import event
 from rtaec.integrations.adapter import Adapter

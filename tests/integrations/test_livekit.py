@@ -112,6 +112,24 @@ def test_an_answer_that_is_paused_and_resumed_stays_cancelled():
     simulate(main())
 
 
+@pytest.mark.parametrize("rate", [VOICE_RATE, 48000])
+@pytest.mark.parametrize("after_s", [0, 1])
+def test_the_pre_connect_buffer_passes_whole_and_uses_up_no_reference(rate, after_s):
+    earlier = [frame_of(pcm(x), rate) for x in scene.voice("near", rate, 3).reshape(30, -1)]
+
+    async def main():
+        call = Conversation(device := Device(VOICE_RATE, delay_ms=120))
+        async with running(call) as (session, _, say):
+            await say(scene.voice("far", VOICE_RATE, 6))
+            await asyncio.sleep(after_s)
+            passed = list(session.room_io.audio_input._apply_audio_processor(earlier))
+            await asyncio.sleep(6.5 - after_s)
+        assert not call.turns and device.removed_db(0, 6.3) > 25
+        assert [bytes(frame.data) for frame in passed] == [bytes(frame.data) for frame in earlier]
+
+    simulate(main())
+
+
 def test_switched_off_the_agent_hears_itself_and_switched_on_it_does_not():
     async def main():
         call = Conversation(device := Device(VOICE_RATE, delay_ms=120))

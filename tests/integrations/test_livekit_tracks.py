@@ -1,8 +1,10 @@
 """`EchoProcessor` on LiveKit's native tracks, in real time, and its warnings."""
 
 import asyncio
+from types import SimpleNamespace
 from unittest.mock import AsyncMock, MagicMock
 
+import numpy as np
 import pytest
 
 pytest.importorskip("livekit.agents", reason="needs the livekit extra")
@@ -11,7 +13,7 @@ from livekit import rtc
 from livekit.agents import Agent, cli
 from livekit.agents.cli import tcp_console
 
-from agent_rig import VOICE_RATE, run_example, simulate
+from agent_rig import VOICE_RATE, pcm, run_example, simulate
 from livekit_rig import connected, faster_than_real_time, frame_of, new_session
 from remote_call import Call, Client, Habits, voice
 from rtaec.integrations.livekit import EchoProcessor
@@ -61,6 +63,30 @@ def test_the_background_is_cancelled_though_the_client_plays_it_later():
     call = new_call()
     asyncio.run(main())
     call.check()
+
+
+def test_a_pre_connect_buffer_that_arrives_during_the_greeting_leaves_its_echo_cancelled():
+    hum = 0.01 * np.sin(0.1 * np.arange(3 * VOICE_RATE))  # starts no turn
+    earlier = [frame_of(pcm(part)) for part in np.split(hum, 30)]
+
+    async def main():
+        buffer = asyncio.Future()
+        async with connected(call, pre_connect=buffer) as (_, say):
+            arrived = SimpleNamespace(frames=earlier)
+            asyncio.get_running_loop().call_later(2.5, buffer.set_result, arrived)
+            await call.hold(say, 2)
+
+    def listen(heard, clean):
+        if any(heard == frame.data for frame in earlier):
+            passed.append(clean)
+        else:
+            Call.listen(call, heard, clean)
+
+    call, passed = new_call(), []
+    call.listen = listen
+    asyncio.run(main())
+    call.check()
+    assert call.answers[0].removed_db > 20 and passed == [frame.data for frame in earlier]
 
 
 def test_a_background_that_is_no_player_is_named():

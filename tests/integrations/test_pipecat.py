@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 
+import numpy as np
 import pytest
 
 pytest.importorskip("pipecat", reason="needs the pipecat extra")
 
+from pipecat.audio.filters.base_audio_filter import BaseAudioFilter
 from pipecat.audio.mixers.base_audio_mixer import BaseAudioMixer
 from pipecat.audio.vad.silero import SileroVADAnalyzer
 from pipecat.frames import frames
@@ -21,6 +23,8 @@ from pipecat.workers.runner import WorkerRunner
 
 from agent_rig import VOICE_RATE, Conversation, Device, answer, pcm, run_example, signal, simulate
 from rtaec import scene
+from rtaec.integrations.builder import Builder
+from rtaec.integrations.link import Link
 from rtaec.integrations.pipecat import EchoFilter
 
 SOUND_CARD_S, TRACK_S = 0.02, 1.0  # a buffer that plays out, and one that an interruption clears
@@ -197,6 +201,117 @@ def test_silence_for_a_transport_that_never_blocks_is_paced():
     assert simulate(main()) == pytest.approx(4, abs=0.2)
 
 
-def test_a_filter_without_its_mixer_says_so():
+def test_a_filter_without_its_mixer_says_so(said):
     with pytest.raises(RuntimeError, match="audio_out_mixer"):
         asyncio.run(EchoFilter().start(16000))
+    (message,) = said
+    assert "no reference" in message and "audio_out_mixer" in message
+
+
+def test_a_filter_with_both_ways_to_its_reference_says_so():
+    echo = EchoFilter()
+    echo.mixer(), echo.output_filter()
+    with pytest.raises(RuntimeError, match="two references"):
+        asyncio.run(echo.start(16000))
+
+
+class Inverter(BaseAudioFilter):
+    rate = frame = None
+
+    async def start(self, sample_rate):
+        self.rate = sample_rate
+
+    async def stop(self):
+        self.rate = None
+
+    async def process_frame(self, frame):
+        self.frame = frame
+
+    async def filter(self, audio):
+        return pcm(-signal(audio))
+
+
+def test_the_reference_is_what_another_output_filter_gives():
+    async def main():
+        echo, inverter, sound = EchoFilter(), Inverter(), scene.noise(2400, -20)
+        outer = echo.output_filter(inverter)
+        await outer.start(VOICE_RATE)
+        await outer.process_frame(frame := frames.FilterEnableFrame(True))
+        assert (inverter.rate, inverter.frame) == (VOICE_RATE, frame)
+        assert await outer.filter(pcm(sound)) == pcm(-sound)
+        await asyncio.sleep(0.2)
+        await outer.stop()
+        await asyncio.sleep(0.2)
+        reference = np.concatenate([part for part, _ in echo._link._unplayed.take(1)])
+        assert pcm(reference[:2400]) == pcm(-sound) and not reference[2400:].any()
+        assert len(reference) / VOICE_RATE == pytest.approx(0.2, abs=0.011)
+        assert inverter.rate is None
+
+    simulate(main())
+
+
+def fail_once(monkeypatch, owner, name):
+    def fail(*arguments):
+        monkeypatch.undo()
+        raise MemoryError
+
+    monkeypatch.setattr(owner, name, fail)
+
+
+@pytest.mark.parametrize("fault", ["half a sample", "clean", "play"])
+def test_one_bad_frame_does_not_end_the_cancelling(fault, said, monkeypatch):
+    async def main():
+        call = Conversation(Device(16000))
+        names = await example(call)
+        async with running(names["pipeline"], 16000) as (_, say):
+            await asyncio.sleep(0.3)
+            if fault == "half a sample":
+                frame = frames.InputAudioRawFrame(bytes(1), 16000, 1)
+                await names["transport"].microphone.push_audio_frame(frame)
+            else:
+                fail_once(monkeypatch, Link, fault)
+            await call.hold(say)
+        return call
+
+    simulate(main()).check()
+    assert ["MemoryError" in message for message in said] == [True] * (fault != "half a sample")
+
+
+def test_a_frame_that_ends_within_a_sample_is_cleaned_up_to_there():
+    async def main():
+        heard, echoes = pcm(scene.noise(1600, -20)), (EchoFilter(), EchoFilter())
+        for echo in echoes:
+            echo.mixer()
+            await echo.start(16000)
+        assert await echoes[0].filter(heard + b"7") == await echoes[1].filter(heard)
+
+    simulate(main())
+
+
+def test_while_compiling_the_agent_does_not_hear_itself_and_says_so_once(said, monkeypatch):
+    async def main():
+        call = Conversation(device := Device(16000))
+        with monkeypatch.context() as compiling:
+            compiling.setattr(Builder, "canceller", lambda *_: None)
+            async with running((await example(call))["pipeline"], 16000) as (_, say):
+                await say(answer(0))
+                await asyncio.sleep(4.6)
+                assert not call.turns and device.removed_db(0, 4.5) > 40
+                device.talk(1.5)
+                await asyncio.sleep(3)
+                assert call.turns
+                device.assert_keeps_the_talker()
+                call.turns.clear()
+                await say(scene.voice("far", VOICE_RATE, 8))
+                await asyncio.sleep(1.5)
+                compiling.undo()
+                await asyncio.sleep(4)
+                assert not call.turns and device.removed_db(7.6, 13) > 30
+                device.talk(1.5)
+                await asyncio.sleep(2)
+        assert call.turns
+        device.assert_keeps_the_talker()
+
+    simulate(main())
+    (message,) = said
+    assert "compiling" in message

@@ -1,6 +1,8 @@
 """`EchoProcessor`: the microphone's side of a LiveKit agent."""
 
 import logging
+import sys
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from livekit import rtc
@@ -22,6 +24,20 @@ ADVICE = Advice(
     "set session.output.audio = echo.output(session.output.audio)",
     patience_s=2.0,  # a room's output waits for a listener, whose microphone comes at that time
 )
+
+PRE_CONNECT_CALLER = "_apply_audio_processor"  # in livekit.agents.voice.room_io
+
+
+def _is_pre_connect() -> bool:
+    """Whether the frame at hand is from before the call, and so holds no echo.
+
+    A room passes seconds of those in one burst, before live frames or between them. Only the
+    caller tells them from live ones that were held up.
+    """
+    caller: FrameType | None = sys._getframe(1)
+    while caller and caller.f_code.co_name != PRE_CONNECT_CALLER:
+        caller = caller.f_back
+    return caller is not None
 
 
 class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
@@ -63,7 +79,7 @@ class EchoProcessor(Adapter, rtc.FrameProcessor[rtc.AudioFrame]):
             self._link.stop_listening()  # LiveKit gives a disabled processor no frames
 
     def _process(self, frame: rtc.AudioFrame) -> rtc.AudioFrame:
-        if not self._enabled:
+        if not self._enabled or _is_pre_connect():
             return frame
         rate, channels, frames = frame.sample_rate, frame.num_channels, frame.samples_per_channel
         clean = self._link.clean(frame.data[: frames * channels], rate, channels)
