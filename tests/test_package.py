@@ -6,6 +6,8 @@ from collections import Counter
 from importlib import metadata
 from pathlib import Path
 
+import pytest
+
 import rtaec
 import rtaec_kernels
 
@@ -30,6 +32,16 @@ def test_the_streaming_object_loads_nothing_of_files_or_devices():
     ours = {name.split(".")[1] for name in loaded if name.startswith("rtaec.")}
     assert ours == {"base", "canceller", "engine", "parameters", "stats"}
     assert not {"soundfile", "sounddevice", "soxr"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("system", "needed"),
+    [("maxsize = 2**31 - 1", "a 64-bit Python"), ("byteorder = 'big'", "a little-endian")],
+)
+def test_a_system_that_cannot_work_is_refused_at_import(system, needed):
+    code = f"import sys; sys.{system}; import rtaec"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert f"ImportError: rtaec needs {needed}" in done.stderr
 
 
 def test_no_folder_outgrows_a_glance():

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-COMPILING = "compiling for this machine, which is done once and can take half a minute"
+COMPILING = "compiling for this machine, which is done once and takes from seconds to minutes"
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
 MOST_CHANNEL = 1024  # that a file can have
 

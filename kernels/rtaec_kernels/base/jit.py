@@ -1,34 +1,39 @@
-"""How every kernel is compiled. Only this folder leans on Numba's internals.
+"""How every kernel is compiled.
 
-With NUMBA_DISABLE_JIT=1 none is: a kernel stays the plain function that a debugger can enter.
+On a Numba that they were tested with, `compiling/shortcuts/` shorten the wait. On any other,
+Numba's own compiler builds the same kernels. With NUMBA_DISABLE_JIT=1 none is compiled: a kernel
+stays the plain function that a debugger can enter.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import types
-from numba.core import ccallback, config, registry
-from numba.core.compiler_lock import global_compiler_lock
+import numba
+from numba.core import ccallback, config
+from numba.core.registry import CPUDispatcher
 
 from .compiling.cache import KernelCache
-from .compiling.compiler import CalleeCompiler, DisjointCompiler, EntryCompiler, OutlinedCompiler
-from .compiling.inference import hurried, with_roomy_stack
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 INTERPRETED = bool(config.DISABLE_JIT)
+NEWEST_TESTED_NUMBA = 0, 68
+SHORTCUTS = tuple(map(int, numba.__version__.split(".")[:2])) <= NEWEST_TESTED_NUMBA
+if SHORTCUTS:
+    from .compiling import shortcuts
 
 # Everything that lets a loop vectorise, and nothing that assumes NaN or infinity away.
 FASTMATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_OPTIONS = {
+    "fastmath": FASTMATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "nopython": True,
+}
 
 
-class _Callee(registry.CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """One version for all whole numbers, not one more for each constant that is passed."""
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
-
-
-class Kernel(registry.CPUDispatcher):
+class Kernel(CPUDispatcher):
     """Python calls this dispatcher; other kernels see `callee` in its place."""
 
     callee: Any
@@ -37,31 +42,26 @@ class Kernel(registry.CPUDispatcher):
     def _numba_type_(self) -> Any:
         return self.callee._numba_type_
 
-    def compile(self, sig: Any) -> Any:
-        with global_compiler_lock, hurried(self.typingctx):
-            return with_roomy_stack(super().compile, sig)
 
-
-def _compile(function: Function, callee_compiler: type) -> Function:
+def _compile(function: Function, kind: str) -> Function:
     if INTERPRETED:
         return function
-    options = {
-        "fastmath": FASTMATH,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        "_nrt": False,
-        "nopython": True,
-    }
-    dispatcher = Kernel(function, targetoptions=options, pipeline_class=EntryCompiler)
-    inner = {**options, "no_cpython_wrapper": True}
-    dispatcher.callee = _Callee(function, targetoptions=inner, pipeline_class=callee_compiler)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    outer: dict[str, Any] = {"targetoptions": {**_OPTIONS}}
+    inner: dict[str, Any] = {"targetoptions": {**_OPTIONS, "no_cpython_wrapper": True}}
+    if SHORTCUTS:
+        entry = Kernel(function, **outer, pipeline_class=shortcuts.EntryCompiler)
+        compiler = shortcuts.CALLEE_COMPILERS[kind]
+        entry.callee = shortcuts.Callee(function, **inner, pipeline_class=compiler)
+    else:
+        entry = Kernel(function, **outer)
+        entry.callee = CPUDispatcher(function, **inner)
+    entry._cache = KernelCache(function)
+    return cast(Function, entry)
 
 
 def kernel(function: Function) -> Function:
     """Compile without Numba's runtime: no reference counts, and allocating is a compile error."""
-    return _compile(function, CalleeCompiler)
+    return _compile(function, "plain")
 
 
 def disjoint_kernel(function: Function) -> Function:
@@ -69,12 +69,12 @@ def disjoint_kernel(function: Function) -> Function:
 
     It takes arrays and numbers only, never a `State`.
     """
-    return _compile(function, DisjointCompiler)
+    return _compile(function, "disjoint")
 
 
 def outlined_kernel(function: Function) -> Function:
     """A loop with many callers: built once and called, where `kernel` would copy it into each."""
-    return _compile(function, OutlinedCompiler)
+    return _compile(function, "outlined")
 
 
 def plain(function: Function) -> Function:

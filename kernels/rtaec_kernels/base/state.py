@@ -23,7 +23,7 @@ from numba.extending import NativeValue, lower_builtin, models, register_model, 
 from numba.np.numpy_support import as_dtype
 from numpy.typing import DTypeLike, NDArray
 
-from .compiling.indexing import contiguous_array
+from .compiling.arrays import contiguous_array
 from .jit import INTERPRETED
 
 Floats = Annotated[NDArray[np.float32], types.float32[::1]]

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from .compiling.indexing import contiguous_array, size_of, start_of
+from .compiling.arrays import contiguous_array, size_of, start_of
 from .compiling.twins import intrinsic
 from .jit import kernel, outlined_kernel
 from .simd import lanes
@@ -69,7 +68,16 @@ def as_tuple(array: Any, length: int) -> tuple[Any, ...]:
     return tuple(array[:length])
 
 
-as_tuple.compiled(to_fixed_tuple.__wrapped__)
+@as_tuple.compiled
+def _(typing: Any, array: Any, length: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = start_of(builder, args[0])
+        places = (cgutils.gep_inbounds(builder, start, i) for i in range(length.literal_value))
+        return context.make_tuple(builder, signature.return_type, [*map(builder.load, places)])
+
+    if array.layout != "C" or not isinstance(length, types.IntegerLiteral):
+        return None
+    return types.UniTuple(array.dtype, length.literal_value)(array, length), generate
 
 
 @kernel

@@ -67,13 +67,13 @@ class KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, result: Any) -> None:
-        names = self._names(sig, result.target_context)
-        if names and not result.library.has_dynamic_globals:  # those are this process's addresses
-            try:
+        try:
+            names = self._names(sig, result.target_context)
+            if names and not result.library.has_dynamic_globals:  # this process's addresses
                 cache_files.write(names[0], serialize.dumps(result._reduce()))
-            except OSError:  # a full disk costs the next start its speed, no more
-                if self.ahead_for:
-                    raise
+        except Exception:  # a full disk or a changed Numba costs the next start its speed, no more
+            if self.ahead_for:
+                raise
 
 
 @contextlib.contextmanager

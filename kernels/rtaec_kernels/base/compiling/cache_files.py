@@ -12,7 +12,7 @@ import uuid
 from pathlib import Path
 
 from numba.core import config
-from numba.misc.appdirs import user_cache_dir
+from platformdirs import user_cache_dir
 
 LIMIT_BYTES = 256 << 20  # some fifty builds of everything; the least recently used files go
 SUFFIX = ".kernel"

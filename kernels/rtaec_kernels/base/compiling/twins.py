@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba.core.extending import _Intrinsic
+from numba import extending, types
+from numba.core.registry import cpu_target
+
+NUMBER = types.Integer | types.Float | types.Boolean
 
 
-class Twins(_Intrinsic):
+class Twins:
     """Python runs `plain`, and a compiled kernel gets what was given to `compiled`."""
 
     def __init__(self, plain: Callable[..., Any]) -> None:
@@ -14,11 +17,16 @@ class Twins(_Intrinsic):
 
     def compiled(self, declare: Callable[..., Any]) -> None:
         """Decorates what Numba's own `intrinsic` would: types in, signature and generator out."""
-        super().__init__(self.plain.__name__, declare)
-        self._register()
+        declare.__name__ = self.plain.__name__
+        self.instructions = extending.intrinsic(declare)
 
     def __call__(self, *args: Any) -> Any:
         return self.plain(*args)
+
+
+@extending.typeof_impl.register(Twins)
+def _(twins: Twins, context: Any) -> Any:
+    return cpu_target.typing_context.resolve_value_type(twins.instructions)
 
 
 def intrinsic(plain: Callable[..., Any]) -> Any:

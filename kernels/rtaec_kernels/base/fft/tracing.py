@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from ..compiling.indexing import start_of
+from ..compiling.arrays import start_of
 from ..compiling.processors import has_wide_vectors
 from ..compiling.twins import intrinsic
 

@@ -12,7 +12,8 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from ..compiling.indexing import start_of
+from ..compiling.arrays import start_of
+from ..compiling.processors import ARM, architecture
 from ..compiling.twins import intrinsic
 from .lanes import _FLAGS, _INDEX, _LANES, _VECTOR, WIDTH, Lanes, _broadcast, as_lanes
 
@@ -22,6 +23,7 @@ Pairs2 = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 
 LARGEST = 2**15 - 1
 _SUMS, _HALVES = ir.VectorType(_INDEX, WIDTH), ir.VectorType(ir.IntType(16), 2 * WIDTH)
+_PICKS = [_SUMS(list(range(first, 2 * WIDTH, 2))) for first in (0, 1)]  # each pair's two numbers
 _ROUNDER = 1.5 * 2**23  # added to a float32, it leaves the nearest whole number in the last bits
 
 
@@ -132,23 +134,37 @@ def add_products(sums: Words, a: tuple[Words, Words], b: tuple[Words, Words]) ->
     return sums + products[::2] + products[1::2]
 
 
-@add_products.compiled
-def _(typing: Any, sums: Any, a: Any, b: Any) -> Any:
-    def multiply(builder: Any, pairs: Any) -> Any:
+def _add_pairwise(builder: Any, sums: Any, factors: list[Any]) -> Any:
+    def multiply(pairs: Any) -> Any:
         wide = ir.VectorType(_INDEX, 2 * WIDTH)  # LLVM knows this as one instruction on x86
         products = builder.mul(*(builder.sext(builder.bitcast(x, _HALVES), wide) for x in pairs))
-        picks = (_SUMS(list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
-        return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
+        return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in _PICKS))
 
+    both = builder.add(*map(multiply, factors))
+    # Unfenced, LLVM would add them to `sums` in turn, and each would wait for the one before.
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    name = f"llvm.arithmetic.fence.v{WIDTH}f32"
+    fence = cgutils.get_or_insert_function(builder.module, kind, name)
+    fenced = builder.call(fence, [builder.bitcast(both, _VECTOR)])
+    return builder.add(sums, builder.bitcast(fenced, _SUMS))
+
+
+def _add_singly(builder: Any, sums: Any, factors: list[Any]) -> Any:
+    """NEON has no sum of a pair of products, but adds one product to a sum in one instruction."""
+    for pairs in factors:
+        halves = [builder.bitcast(x, _HALVES) for x in pairs]
+        for pick in _PICKS:
+            a, b = (builder.sext(builder.shuffle_vector(x, x, pick), _SUMS) for x in halves)
+            sums = builder.add(sums, builder.mul(a, b))
+    return sums
+
+
+@add_products.compiled
+def _(typing: Any, sums: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factors = zip(*(cgutils.unpack_tuple(builder, x, 2) for x in args[1:]), strict=True)
-        both = builder.add(*(multiply(builder, pairs) for pairs in factors))
-        # Unfenced, LLVM would add them to `sums` in turn, and each would wait for the one before.
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        name = f"llvm.arithmetic.fence.v{WIDTH}f32"
-        fence = cgutils.get_or_insert_function(builder.module, kind, name)
-        fenced = builder.call(fence, [builder.bitcast(both, _VECTOR)])
-        return builder.add(args[0], builder.bitcast(fenced, _SUMS))
+        factors = list(zip(*(cgutils.unpack_tuple(builder, x, 2) for x in args[1:]), strict=True))
+        add = _add_singly if architecture(context) == ARM else _add_pairwise
+        return add(builder, args[0], factors)
 
     return _WORDS(_WORDS, a, b), generate
 

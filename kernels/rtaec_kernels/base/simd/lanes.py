@@ -17,10 +17,9 @@ from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.lib.stride_tricks import as_strided
 
-from ..compiling.indexing import start_of
-from ..compiling.inference import NUMBER
+from ..compiling.arrays import start_of
 from ..compiling.processors import has_wide_vectors
-from ..compiling.twins import intrinsic
+from ..compiling.twins import NUMBER, intrinsic
 from ..jit import FASTMATH
 from ..state import Floats
 

@@ -7,6 +7,7 @@ import pytest
 from numba.core.errors import NumbaError
 
 from interpreting import needs_compiler
+from rtaec_kernels.base import jit
 from rtaec_kernels.base.jit import kernel, outlined_kernel
 from rtaec_kernels.base.state import Floats2, State, zeros
 
@@ -81,6 +82,7 @@ def test_indexing_is_numpys(i, j):
 
 
 @needs_compiler
+@pytest.mark.skipif(not jit.SHORTCUTS, reason="is a shortcut's doing")
 def test_an_outlined_kernel_is_called_and_not_copied():
     def caller_of(callee, offset=0):
         caller = kernel(lambda x: callee(x) + offset)  # closes over a number, so is never cached

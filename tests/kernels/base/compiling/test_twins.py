@@ -199,9 +199,8 @@ def test_every_intrinsic_has_a_twin_and_a_case():
         value: f"{module.name}.{name}"
         for module in modules
         for name, value in vars(importlib.import_module(module.name)).items()
-        if isinstance(value, _Intrinsic)
+        if isinstance(value, Twins | _Intrinsic)
     }
-    intrinsics.pop(rtaec_kernels.base.vectors.to_fixed_tuple)  # Numba's own, behind `as_tuple`
     spy = mock.patch.object(Twins, "__call__", autospec=True, side_effect=Twins.__call__)
     with interpreted(), spy as calls:
         for case in CASES:

@@ -1,30 +1,63 @@
 """Numba's compiler, less the work that a kernel does not need: the first start waits for it."""
 
 from collections.abc import Callable
+from types import CodeType
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba import version_info
-from numba.core import cgutils, codegen, compiler, config
+from numba import types, version_info
+from numba.core import cgutils, codegen, compiler, config, registry, typed_passes, untyped_passes
+from numba.core.compiler_machinery import register_pass
 
-from .passes import lean_passes
-from .pruning import can_fail, prune
+from .inference import Remembering
+from .lowering import Lower
 
 # A longer kernel is called, not copied: LLVM's time grows faster than a function's length.
-INLINED_BLOCKS = 30
+# With half as many of LLVM's basic blocks, NLMS spends 3% more time in calls.
+INLINED_BLOCKS = 60
 # LLVM may change the arguments of a module's own function, so no other module must find it by name.
 _OWN = "private"
+
+# Kernels have no `with`, array expression, literal dispatch or reference count to be freed.
+_IDLE = {
+    untyped_passes.IRProcessing,
+    untyped_passes.WithLifting,
+    untyped_passes.RewriteSemanticConstants,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+    typed_passes.IRLegalization,
+}
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = f"{__name__}.lowering"
+    lowering_class = Lower
 
 
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = Remembering(self.state.typingctx)
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = lean_passes(pipeline.passes, self.state.func_id.code)
+        closures = any(isinstance(item, CodeType) for item in self.state.func_id.code.co_consts)
+        idle = _IDLE if closures else _IDLE | {untyped_passes.InlineClosureLikes}
+        pipeline.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, about)
+            for step, about in pipeline.passes
+            if step not in idle
+        ]
         pipeline.finalize()
         return [pipeline]
 
 
 class _Library(codegen.JITCodeLibrary):
+    unrolling = False
+
     def _optimize_final_module(self) -> None:
         """Without unrolling: vectorised loops gain nothing by it, and build a third slower.
 
@@ -55,13 +88,11 @@ class EntryCompiler(_Compiler):
 class _UnbuiltLibrary(codegen.JITCodeLibrary):
     """Holds one function, and links its callees in only for the caller that is built."""
 
-    outlined = fallible = False
+    outlined = False
     unrolling = False  # it has a loop of a constant length
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            prune(function)
-            self.fallible |= can_fail(function)
             if len(function.blocks) > (0 if self.outlined else INLINED_BLOCKS):
                 function.attributes.add("noinline")
         self._final_module = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
@@ -91,7 +122,7 @@ class _UnbuiltLibrary(codegen.JITCodeLibrary):
         return modules[0]
 
 
-class CalleeCompiler(_Compiler):
+class _CalleeCompiler(_Compiler):
     """Stops at LLVM's IR, which is all that a calling kernel needs.
 
     Left alone, Numba optimises and assembles each function together with all its callees, so the
@@ -111,9 +142,22 @@ class CalleeCompiler(_Compiler):
         return result._replace(entry_point=key)
 
 
-class DisjointCompiler(CalleeCompiler):
+class _DisjointCompiler(_CalleeCompiler):
     disjoint = True
 
 
-class OutlinedCompiler(CalleeCompiler):
+class _OutlinedCompiler(_CalleeCompiler):
     outlined = True
+
+
+CALLEE_COMPILERS = {
+    "plain": _CalleeCompiler,
+    "disjoint": _DisjointCompiler,
+    "outlined": _OutlinedCompiler,
+}
+
+
+class Callee(registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """One version for all whole numbers, not one more for each constant that is passed."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)

@@ -12,43 +12,17 @@ from numba import types
 from numba.core import analysis, cgutils, lowering
 from numba.core import ir as numba_ir
 
-from .indexing import contiguous_array, is_contiguous, length, locate
-from .inference import NUMBER
+from ..arrays import contiguous_array
+from ..twins import NUMBER
+from .indexing import is_contiguous, locate
 
 _WORD = ir.IntType(64)
-_OPEN_ENDS = _WORD(0), _WORD(2**63 - 1)
 _RANGE_TYPES = types.range_state64_type, types.range_iter64_type
 _OVER_TUPLES = types.BaseTuple, types.EnumerateType
 _IMPLEMENTATIONS: dict[Any, Any] = {}  # of operators, by their operands
 
 
-class _Builder(ir.IRBuilder):
-    def extract_value(self, whole: Any, index: Any, name: str = "") -> Any:
-        """What was put there, where that is known, without an instruction."""
-        path = list(index) if isinstance(index, list | tuple) else [index]
-        while path:
-            if isinstance(whole, ir.InsertValue):
-                put = list(whole.indices)
-                if put == path[: len(put)]:
-                    whole, path = whole.value, path[len(put) :]
-                elif path == put[: len(path)]:
-                    break
-                else:
-                    whole = whole.aggregate
-            elif isinstance(whole, ir.ExtractValue):
-                whole, path = whole.aggregate, [*whole.indices, *path]
-            elif isinstance(whole, ir.Constant) and isinstance(whole.constant, list):
-                whole, path = whole.constant[path[0]], path[1:]
-            else:
-                break
-        return super().extract_value(whole, path, name) if path else whole
-
-
 class Lower(lowering.Lower):
-    def setup_function(self, fndesc: Any) -> None:
-        super().setup_function(fndesc)
-        self.builder.__class__ = _Builder
-
     def _find_singly_assigned_variable(self) -> None:
         """These need no place on the stack: their one assignment comes before every use."""
         assigned, used = defaultdict(list), defaultdict(set)
@@ -66,12 +40,6 @@ class Lower(lowering.Lower):
             for name, (first, *again) in assigned.items()
             if not again and all(first < at and first in above.get(at, ()) for at in used[name])
         }
-
-    def lower_assign(self, kind: Any, statement: Any) -> Any:
-        named = isinstance(statement.value, numba_ir.Global | numba_ir.FreeVar)
-        if named and isinstance(kind, types.Dispatcher):  # its type says all: it needs no address
-            return self.context.get_dummy_value()
-        return super().lower_assign(kind, statement)
 
     def _as(self, variable: Any, kind: Any) -> Any:
         value = self.loadvar(variable.name)
@@ -135,59 +103,11 @@ class Lower(lowering.Lower):
             value = self._operate(function, kinds, operands)
         return self.context.cast(self.builder, value, result, resty)
 
-    def _call_kernel(self, compiled: Any, arguments: list[Any]) -> Any:
-        """Its error, if any, goes straight into this function's own place for one."""
-        context, builder, callee = self.context, self.builder, compiled.fndesc
-        function = context.declare_function(builder.module, callee)
-        context.add_linking_libs([compiled.library])
-        result = cgutils.alloca_once(builder, function.args[0].type.pointee)
-        packed = context.get_arg_packer(callee.argtypes).as_arguments(builder, arguments)
-        status = builder.call(function, [result, self.function.args[1], *packed])
-        if getattr(compiled.library, "fallible", True):
-            with builder.if_then(builder.icmp_signed("!=", status, status.type(0))):
-                builder.ret(status)
-        return context.get_returned_value(builder, callee.restype, builder.load(result))
-
-    def _call_builtin(self, function: Any, signature: Any, given: list[Any]) -> Any:
-        """None for one that has no shorter way."""
-        builder, kinds, result = self.builder, signature.args, signature.return_type
-        if function is len and isinstance(kinds[0], types.Array):
-            return length(builder, self.loadvar(given[0].name))
-        if function in (min, max) and all(isinstance(kind, NUMBER) for kind in kinds):
-            best, *others = (self._as(variable, result) for variable in given)
-            beats = operator.lt if function is min else operator.gt
-            for other in others:
-                wins = self._operate(beats, (result, result), [other, best])
-                best = builder.select(wins, other, best)
-            return best
-        if function is bool and kinds == (types.boolean,):
-            return self._as(given[0], result)
-        if function is int and isinstance(kinds[0], NUMBER):
-            return self._as(given[0], result)
-        if function is range and result == _RANGE_TYPES[0]:
-            values = [self._as(variable, types.int64) for variable in given]
-            values = [_WORD(0), *values] if len(values) == 1 else values
-            if all(isinstance(value, ir.Constant) for value in values):
-                self.library.unrolling = True
-            return cgutils.make_anonymous_struct(builder, [*values, _WORD(1)][:3])
-        if function is slice and len(given) == 2:
-            values = [
-                end if self.typeof(each.name) == types.none else self._as(each, types.intp)
-                for each, end in zip(given, _OPEN_ENDS, strict=True)
-            ]
-            return cgutils.make_anonymous_struct(builder, [*values, _WORD(1)])
-        return None
-
     def _lower_call_normal(self, function: Any, expr: Any, signature: Any) -> Any:
-        value = None
-        if isinstance(function, types.Dispatcher):
-            compiled = function.dispatcher.overloads.get(signature.args)
-            if compiled and not isinstance(signature.return_type, types.Optional):
-                given = self.fold_call_args(function, signature, expr.args, expr.vararg, expr.kws)
-                value = self._call_kernel(compiled, given)
-        elif isinstance(function, types.Function) and not (expr.vararg or expr.kws):
-            value = self._call_builtin(function.typing_key, signature, expr.args)
-        return super()._lower_call_normal(function, expr, signature) if value is None else value
+        if getattr(function, "typing_key", None) is range:
+            ends = (self.loadvar(variable.name) for variable in expr.args)
+            self.library.unrolling |= all(isinstance(end, ir.Constant) for end in ends)
+        return super()._lower_call_normal(function, expr, signature)
 
     def _count(self, expr: Any, resty: Any) -> Any:
         """A loop over a range, with one counter. Its iterator is that, the stop and the step."""
