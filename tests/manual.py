@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", *sorted(p.relative_to(ROOT).as_posix() for p in ROOT.glob("docs/**/*.md"))]
+PAGES = ["README.md", "CHANGELOG.md"]
+PAGES += sorted(p.relative_to(ROOT).as_posix() for p in ROOT.glob("docs/**/*.md"))
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 IN_A_SENTENCE = re.compile(
     r"`(?:RUN )?((?:python scripts/|pip |git )[^`]+|rtaec (?:cancel [^`]+\.wav|compile -[^`]+))`"
