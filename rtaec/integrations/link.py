@@ -65,8 +65,8 @@ class Link:
 
     @property
     def has_heard(self) -> bool:
-        """Whether any of the microphone has been cleaned."""
-        return self._in_use is not None
+        """Whether any of the microphone has come."""
+        return self.watch.has_microphone
 
     @property
     def ahead_s(self) -> float:
@@ -96,7 +96,7 @@ class Link:
                 self._half_duplex.played(samples, self._ends_at)
 
     def clean(self, pcm: Pcm, samplerate: int, channels: int) -> bytes:
-        """The microphone without its echo. Until the canceller is compiled, that takes silence."""
+        """The microphone without its echo. While compiling it is as given, or silent in an echo."""
         samplerate = check_samplerate("the microphone's sample rate", samplerate)
         mic = pcm_columns("the microphone's audio", pcm, channels)
         with self._lock:

@@ -114,7 +114,7 @@ class EchoFilter(Adapter, BaseAudioFilter):
 
     async def filter(self, audio: bytes) -> bytes:
         link = self._link
-        if not link.watch.has_microphone:
+        if not link.has_heard:
             link.assume_played()  # a transport discards what it gets before its client
         # Part of a sample would shift all later sound by a byte, in whatever joins the frames.
         whole = len(audio) - len(audio) % (2 * link.format[1])
