@@ -1,7 +1,6 @@
 """Cancellers in several threads. `scripts/check_threads` runs these on a Python with no GIL."""
 
 import contextlib
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,17 +16,10 @@ from rtaec_kernels.base.state import Floats, State, zeros
 from rtaec_kernels.base.vectors import fill
 from streams import RATE, both_filters, heard
 
+pytestmark = pytest.mark.usefixtures("restless_threads")
+
 HOP = RATE // 100
 FAR = scene.voice("far", RATE, 8)
-
-
-@pytest.fixture(autouse=True)
-def restless_threads():
-    """With a GIL, threads take turns at every chance, and not only every 5 ms."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(1e-6)
-    yield
-    sys.setswitchinterval(usual)
 
 
 def side_by_side(*tasks):

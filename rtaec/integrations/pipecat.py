@@ -55,6 +55,11 @@ def _survived(link: Link, side: str) -> Iterator[None]:
         link.watch.say_once(side, f"had to pass over a frame of the {side}: {describe(error)}")
 
 
+def _play(link: Link, audio: bytes, samplerate: int) -> None:
+    with _survived(link, "agent's sound"):
+        link.play(audio, samplerate, link.builder.expected.ref_channels)
+
+
 class EchoFilter(Adapter, BaseAudioFilter):
     """A transport's `audio_in_filter`, which needs `mixer()` as that transport's `audio_out_mixer`.
 
@@ -150,8 +155,7 @@ class _ReferenceMixer(BaseAudioMixer):
         if self._inner:
             audio = await self._inner.mix(audio)
         await self._pacer.send(len(audio) / (2 * channels * self._samplerate), not any(audio))
-        with _survived(link, "agent's sound"):
-            link.play(audio, self._samplerate, channels)
+        _play(link, audio, self._samplerate)
         return audio
 
 
@@ -160,15 +164,10 @@ class _ReferenceFilter(BaseAudioFilter):
         self._link, self._playout, self._inner = link, playout, inner
 
     async def start(self, sample_rate: int) -> None:
-        channels = self._link.builder.expected.ref_channels
-
-        def play(audio: bytes) -> None:
-            with _survived(self._link, "agent's sound"):
-                self._link.play(audio, sample_rate, channels)
-
         if self._inner:
             await self._inner.start(sample_rate)
-        self._playout.start(sample_rate, channels, play)
+        link, channels = self._link, self._link.builder.expected.ref_channels
+        self._playout.start(sample_rate, channels, lambda audio: _play(link, audio, sample_rate))
 
     async def stop(self) -> None:
         self._playout.stop()

@@ -1,6 +1,5 @@
 """`playback()` with `process(mic)`: in simulated time, but for the test of two threads."""
 
-import sys
 import threading
 
 import numpy as np
@@ -74,15 +73,6 @@ def test_an_empty_queue_is_silence(call, dtype):
     first = aec.process(mic[:1000])
     aec.playback(ref[1000:RATE])
     assert np.array_equal(np.r_[first, aec.process(mic[1000:])], canceller().process(mic, ref))
-
-
-@pytest.fixture
-def restless_threads():
-    """Threads take turns at every chance, and not only every 5 ms."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(1e-6)
-    yield
-    sys.setswitchinterval(usual)
 
 
 def test_two_threads_lose_and_reorder_nothing(restless_threads):

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 
 from .compiling.processors import ARM, X86, architecture
-from .compiling.twins import intrinsic
+from .compiling.twins import call_llvm, intrinsic
 
 _FLUSH_BITS = {
     X86: 0x8040,  # in MXCSR: flush to zero, and denormals are zero
@@ -20,28 +20,23 @@ _FLUSH_BITS = {
 _MODE, _MXCSR = ir.IntType(64), ir.IntType(32)
 
 
-def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
-    kind = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
-
-
 def _read_mode(context: Any, builder: Any) -> Any:
     if architecture(context) == ARM:
-        return _call(builder, "llvm.aarch64.get.fpcr", _MODE)
+        return call_llvm(builder, "aarch64.get.fpcr", _MODE)
     slot = cgutils.alloca_once_value(builder, _MXCSR(0))
     if architecture(context) == X86:
         place = builder.bitcast(slot, cgutils.voidptr_t)
-        _call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), place)
+        call_llvm(builder, "x86.sse.stmxcsr", ir.VoidType(), place)
     return builder.zext(builder.load(slot), _MODE)
 
 
 def _write_mode(context: Any, builder: Any, mode: Any) -> None:
     if architecture(context) == ARM:
-        _call(builder, "llvm.aarch64.set.fpcr", ir.VoidType(), mode)
+        call_llvm(builder, "aarch64.set.fpcr", ir.VoidType(), mode)
     elif architecture(context) == X86:
         slot = cgutils.alloca_once_value(builder, builder.trunc(mode, _MXCSR))
         place = builder.bitcast(slot, cgutils.voidptr_t)
-        _call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), place)
+        call_llvm(builder, "x86.sse.ldmxcsr", ir.VoidType(), place)
 
 
 @intrinsic
@@ -67,6 +62,7 @@ def restore_denormals(mode: int) -> None:
 
 @restore_denormals.compiled
 def _(typing: Any, mode: Any) -> Any:
-    return types.none(types.int64), lambda context, builder, _, args: _write_mode(
-        context, builder, args[0]
-    )
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _write_mode(context, builder, args[0])
+
+    return types.none(types.int64), generate

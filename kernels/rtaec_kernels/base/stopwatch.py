@@ -5,10 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from .compiling.processors import ARM, architecture
-from .compiling.twins import intrinsic
+from .compiling.twins import call_llvm, intrinsic
 from .jit import kernel
 from .state import Ints, State, zeros
 
@@ -44,12 +43,10 @@ def now() -> int:
 @now.compiled
 def _(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name, operands = "llvm.readcyclecounter", []
         if architecture(context) == ARM:  # its cycle counter is privileged, and its timer is not
-            name = "llvm.read_volatile_register.i64"
-            operands = [builder.module.add_metadata(["cntvct_el0"])]
-        kind = ir.FunctionType(ir.IntType(64), [operand.type for operand in operands])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+            timer = builder.module.add_metadata(["cntvct_el0"])
+            return call_llvm(builder, "read_volatile_register.i64", ir.IntType(64), timer)
+        return call_llvm(builder, "readcyclecounter", ir.IntType(64))
 
     return types.int64(), generate
 

@@ -68,11 +68,8 @@ class Search(State):
     def __init__(self, frames: int, reach: int) -> None:
         self.ref = reserved(frames)
         self.slow, self.quick, self.capped = reserved((3, frames // LAGS + 1, LAGS))
-        self.mic, self.work, self.fft = (
-            zeros(WINDOW),
-            zeros(SIZE),
-            _planned_fft().with_own_scratch(),
-        )
+        self.mic, self.work = zeros(WINDOW), zeros(SIZE)
+        self.fft = _planned_fft().with_own_scratch()
         self.mic_spectrum, self.spectrum = zeros((2, SIZE // 2 + 1)), zeros((2, SIZE // 2 + 1))
         self.reach = reach
 

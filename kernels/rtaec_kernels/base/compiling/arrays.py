@@ -18,10 +18,8 @@ def contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: li
     struct, itemsize = context.get_value_type(kind), _WORD(kind.dtype.bitwidth // 8)
     known = [field(None) for field in struct.elements]
     known[_ITEMSIZE], known[_STRIDES] = itemsize, known[_STRIDES].type([itemsize] * kind.ndim)
-    array, items = (
-        builder.insert_value(struct(known), shape[-1], [_SHAPE, kind.ndim - 1]),
-        shape[-1],
-    )
+    array = builder.insert_value(struct(known), shape[-1], [_SHAPE, kind.ndim - 1])
+    items = shape[-1]
     for axis in reversed(range(kind.ndim - 1)):
         stride = builder.mul(items, itemsize, flags=["nsw"])
         array = builder.insert_value(array, shape[axis], [_SHAPE, axis])

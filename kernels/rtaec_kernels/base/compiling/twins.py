@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.core.registry import cpu_target
 
 NUMBER = types.Integer | types.Float | types.Boolean
@@ -32,3 +34,10 @@ def _(twins: Twins, context: Any) -> Any:
 def intrinsic(plain: Callable[..., Any]) -> Any:
     """Decorates the plain twin, which says what the operation means. `.compiled` adds the other."""
     return Twins(plain)
+
+
+def call_llvm(builder: Any, name: str, result: Any, *operands: Any, **options: Any) -> Any:
+    """In a compiled twin: call LLVM's own function of that name, whose result has that type."""
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, operands, **options)

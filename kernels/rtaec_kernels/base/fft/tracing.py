@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ..compiling.arrays import start_of
 from ..compiling.processors import has_wide_vectors
-from ..compiling.twins import intrinsic
+from ..compiling.twins import call_llvm, intrinsic
 
 NARROW, WIDE = 8, 16  # float32 a vector: the second under AVX-512
 
@@ -106,10 +106,7 @@ class Memory:
         return kind, self.builder.bitcast(self.pointer, kind.as_pointer())
 
     def _masked(self, action: str, result: Any, *arguments: Any) -> Any:
-        kind = ir.FunctionType(result, [argument.type for argument in arguments])
-        name = f"llvm.masked.{action}.v{self.width}f32"
-        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return self.builder.call(function, arguments)
+        return call_llvm(self.builder, f"masked.{action}.v{self.width}f32", result, *arguments)
 
     def load(self) -> Value:
         kind, place = self._vector()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..compiling.arrays import start_of
 from ..compiling.processors import ARM, architecture
-from ..compiling.twins import intrinsic
+from ..compiling.twins import call_llvm, intrinsic
 from .lanes import _FLAGS, _INDEX, _LANES, _VECTOR, WIDTH, Lanes, _broadcast, as_lanes
 
 Words = NDArray[np.int32]
@@ -142,10 +142,8 @@ def _add_pairwise(builder: Any, sums: Any, factors: list[Any]) -> Any:
 
     both = builder.add(*map(multiply, factors))
     # Unfenced, LLVM would add them to `sums` in turn, and each would wait for the one before.
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    name = f"llvm.arithmetic.fence.v{WIDTH}f32"
-    fence = cgutils.get_or_insert_function(builder.module, kind, name)
-    fenced = builder.call(fence, [builder.bitcast(both, _VECTOR)])
+    floats = builder.bitcast(both, _VECTOR)
+    fenced = call_llvm(builder, f"arithmetic.fence.v{WIDTH}f32", _VECTOR, floats)
     return builder.add(sums, builder.bitcast(fenced, _SUMS))
 
 

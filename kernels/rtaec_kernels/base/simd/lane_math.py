@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..compiling.twins import intrinsic
+from ..compiling.twins import call_llvm, intrinsic
 from ..jit import kernel
 from .lanes import _LANES, _VECTOR, WIDTH, Lanes, _operands, as_lanes, splat
 
@@ -27,12 +27,6 @@ def _elementwise(twins: Any, instructions: Any) -> None:
         return instructions(builder, *_operands(context, builder, signature.args[0], values))
 
     twins.compiled(lambda typing, *kinds: (_LANES(types.StarArgTuple(kinds)), generate))
-
-
-def _call(builder: Any, name: str, x: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
-    return builder.call(function, [x])
 
 
 @intrinsic
@@ -63,8 +57,8 @@ def bits_of(x: Lanes) -> Lanes:
 
 _elementwise(at_least, lambda b, x, floor: b.select(b.fcmp_ordered(">", x, floor), x, floor))
 _elementwise(at_most, lambda b, x, top: b.select(b.fcmp_ordered("<", x, top), x, top))
-_elementwise(magnitude, lambda b, x: _call(b, "fabs", x))
-_elementwise(root, lambda b, x: _call(b, "sqrt", x))
+_elementwise(magnitude, lambda b, x: call_llvm(b, f"fabs.v{WIDTH}f32", _VECTOR, x))
+_elementwise(root, lambda b, x: call_llvm(b, f"sqrt.v{WIDTH}f32", _VECTOR, x))
 _elementwise(bits_of, lambda b, x: b.sitofp(b.bitcast(x, _INTEGERS), _VECTOR))
 
 
@@ -83,10 +77,8 @@ def larger(a: Lanes, b: Lanes) -> Lanes:
 @largest.compiled
 def _(typing: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_INTEGERS.element, [_INTEGERS])
-        name = f"llvm.vector.reduce.smax.v{WIDTH}i32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        top = builder.call(reduce, [builder.bitcast(args[0], _INTEGERS)])
+        bits = builder.bitcast(args[0], _INTEGERS)
+        top = call_llvm(builder, f"vector.reduce.smax.v{WIDTH}i32", _INTEGERS.element, bits)
         return builder.bitcast(top, _VECTOR.element)
 
     return types.float32(_LANES), generate

@@ -19,7 +19,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..compiling.arrays import start_of
 from ..compiling.processors import has_wide_vectors
-from ..compiling.twins import NUMBER, intrinsic
+from ..compiling.twins import NUMBER, call_llvm, intrinsic
 from ..jit import FASTMATH
 from ..state import Floats
 
@@ -274,9 +274,7 @@ def total(value: Lanes) -> np.float32:
 @total.compiled
 def _(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [_VECTOR.element(0), args[0]], fastmath=_FLAGS)
+        name, number = f"vector.reduce.fadd.v{WIDTH}f32", _VECTOR.element
+        return call_llvm(builder, name, number, number(0), args[0], fastmath=_FLAGS)
 
     return types.float32(_LANES), generate

@@ -45,11 +45,7 @@ def test_on_an_untested_numba_its_own_compiler_builds_the_kernels_and_they_are_c
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     for hits in "01":
         printed = subprocess.check_output(command, env=env, text=True)
-        assert printed.split() == [
-            "True",
-            "False",
-            hits,
-        ]
+        assert printed.split() == ["True", "False", hits]
 
 
 def uncached_kernel():

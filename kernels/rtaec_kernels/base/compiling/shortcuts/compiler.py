@@ -56,8 +56,6 @@ class _Compiler(compiler.Compiler):
 
 
 class _Library(codegen.JITCodeLibrary):
-    unrolling = False  # `Lower` sets it, but this library is optimised in any case
-
     def _optimize_final_module(self) -> None:
         """Without unrolling: vectorised loops gain nothing by it, and build a third slower.
 

@@ -106,7 +106,8 @@ class Lower(lowering.Lower):
     def _lower_call_normal(self, function: Any, expr: Any, signature: Any) -> Any:
         if getattr(function, "typing_key", None) is range:
             ends = (self.loadvar(variable.name) for variable in expr.args)
-            self.library.unrolling |= all(isinstance(end, ir.Constant) for end in ends)
+            if all(isinstance(end, ir.Constant) for end in ends):
+                self.library.unrolling = True
         return super()._lower_call_normal(function, expr, signature)
 
     def _count(self, expr: Any, resty: Any) -> Any:
