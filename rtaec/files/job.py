@@ -2,14 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rtaec.audio_io.muxing.mix import FarEnd
 from rtaec.audio_io.muxing.output import has_picture, is_video
-from rtaec.audio_io.recording import open_recordings
+from rtaec.audio_io.recording import Recording, open_recordings
 from rtaec.audio_io.writer import open_output
 from rtaec.base.channel_numbers import Channels
 from rtaec.base.placing import Postponed
@@ -18,9 +18,9 @@ from rtaec.canceller import resume_profile
 from rtaec.files.channels import pick_signals, pick_tracks
 from rtaec.files.levels import LevelMeter
 from rtaec.files.plot.plot_file import open_plot
-from rtaec.files.summary import Summary, summarise
-from rtaec.files.voice_guard import refusal
+from rtaec.files.summary import Summary, remedy, summarise
 from rtaec.offline.cancelling_pass import Pass
+from rtaec.offline.voice_guard import LostVoice
 
 AnyPath = str | os.PathLike[str]
 Progress = Callable[[str, float, float | None], None]  # the stage, seconds done, seconds in all
@@ -136,6 +136,7 @@ class Job:
             )
             signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
             run = Pass(*signals, self.offset_s, self.options)
+            stack.enter_context(_naming_the_reference(mic, ref))
             save_profile = resume_profile(run.aec, self.profile)
             far = FarEnd(ref, run.far_end) if len(recordings) == 1 else None
 
@@ -158,8 +159,6 @@ class Job:
             endless = any(side.is_pipe and side.format == "RAW" for side in (mic, ref))
             if aligned := self.offset_s is None or not (endless and is_stream(self.output)):
                 run.align(lambda stage, done: progress(stage, done, total_s))
-                if run.crosstalk and not run.crosstalk.separable:
-                    raise refusal(mic, ref)
             if self.twice:
                 run.rehearse(lambda done: progress("learning", done, total_s))
             meter = LevelMeter(mic.samplerate)
@@ -171,12 +170,10 @@ class Job:
                 progress("cancelling", meter.frames / mic.samplerate, total_s)
             if not meter.frames:
                 raise ValueError(f"{mic.label} holds no audio")
-            if not aligned:  # the output has gone its way, but the status can still tell
-                run.check_reference()
-                if run.crosstalk:
-                    raise refusal(mic, ref)
+            run.check_voice(aligned)  # if a pipe has its sound already, the status can still tell
 
-            summary = summarise(mic, ref, self.output, run, meter.levels(), list(notes))
+            levels = meter.levels(*run.energies)
+            summary = summarise(mic, ref, self.output, run, levels, list(notes))
             frames = round(summary.frames * output.samplerate / summary.samplerate)
             summary = replace(summary, samplerate=output.samplerate, frames=frames)
             if plot:
@@ -185,3 +182,11 @@ class Job:
             save_profile()
         postponed.raise_any()
         return summary
+
+
+@contextmanager
+def _naming_the_reference(mic: Recording, ref: Recording) -> Iterator[None]:
+    try:
+        yield
+    except LostVoice:
+        raise ValueError(str(LostVoice(ref.label, remedy(mic, ref)))) from None

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 from rtaec.audio_io.recording import Recording
 from rtaec.base.messages import clock, listed, overload_advice, span
 from rtaec.files.levels import Levels
-from rtaec.files.voice_guard import about_the_voice
-from rtaec.offline.align.gaps import Gap
+from rtaec.offline.align.gaps import LEAST_JUMP_S, Gap
 from rtaec.offline.cancelling_pass import STEP_S, Pass
+from rtaec.offline.remarks import remarks
+from rtaec.offline.voice_guard import REMEDY
 
 
 @dataclass(frozen=True)
@@ -38,37 +39,28 @@ class Summary:
     overload_db: float | None = None
     """By how much the loudest sound overloaded the microphone, if it did."""
     talk_s: float | None = None
-    """For how long the output holds a talker. If 0, all that was there was taken for echo."""
+    """The length of `talk` in all."""
     unmixed: bool = False
     """Whether the reference held the microphone, which was taken out of it."""
+    talk: list[tuple[float, float]] = field(default_factory=list, hash=False)
+    """The start and the end of each stretch in which the user talked, in seconds."""
 
 
 def summarise(
     mic: Recording, ref: Recording, output: str, run: Pass, levels: Levels, warnings: list[str]
 ) -> Summary:
-    """The figures of a finished pass, with its verdicts added to `warnings`.
-
-    Raises `ValueError` if the pass lost the voice.
-    """
+    """The figures of a finished pass, with its verdicts added to `warnings`."""
     # The search misses an echo of pure tones, which the filter can still converge on.
     echo_found = run.offset is not None or bool(levels.converged.any())
-    swapped = run.offset is not None and run.offset.swapped
     untouched = levels.untouched()
-    denoised = bool(run.options.get("denoise"))
-    if run.crosstalk or not swapped:  # which has a warning of its own
-        warnings += about_the_voice(mic, ref, run.crosstalk, levels, denoised)
-    if swapped:
-        warnings.append(
-            f"the inputs look swapped: {ref.label} seems to hold an echo of {mic.label}; "
-            "the microphone comes first"
-        )
-    elif not echo_found:
-        advice = "are they of the same call?" if run.searched else "is the offset right?"
-        warnings.append(f"no echo of {ref.label} was found in {mic.label}; {advice}")
-    else:
+    warnings += remarks(run, mic.label, ref.label, ref.samplerate, remedy(mic, ref))
+    if echo_found:
         warnings += _about_gaps(mic.label, ref.label, run.offset.gaps if run.offset else [])
         if spans := [span(STEP_S * steps[0], STEP_S * (steps[-1] + 1)) for steps in untouched]:
             warnings.append(f"no echo was removed while {ref.label} played at {listed(spans)}")
+    elif not run.found.returned:
+        advice = "are they of the same call?" if run.searched else "is the offset right?"
+        warnings.append(f"no echo of {ref.label} was found in {mic.label}; {advice}")
     if levels.overload_db is not None:
         warnings.append(f"{mic.label} {overload_advice(levels.overload_db)}")
 
@@ -86,20 +78,35 @@ def summarise(
         channels=run.aec.mic_channels,
         frames=levels.frames,
         echo_found=echo_found,
-        swapped=swapped,
+        swapped=run.found.swapped,
         offset_s=None if offset_s is None else round(float(offset_s), 4),
         erle_db=_ratio_db(before, after) if echo_found and before else None,
         reduction_db=_ratio_db(levels.before.sum(), levels.after.sum()),
-        drift_ppm=round(stats.drift_ppm, 1),
+        drift_ppm=round(stats.drift_ppm + 1e6 * (run.offset.drift if run.offset else 0), 1),
         distortion_db=None if stats.distortion_db is None else round(stats.distortion_db, 1),
         warnings=tuple(warnings),
         overload_db=None if levels.overload_db is None else round(levels.overload_db, 1),
-        talk_s=STEP_S * int(levels.talking.sum()),
-        unmixed=run.crosstalk is not None,
+        talk_s=round(float(sum(end_s - start_s for start_s, end_s in levels.talk)), 3),
+        unmixed=run.unmixing,
+        talk=levels.talk,
+    )
+
+
+def remedy(mic: Recording, ref: Recording) -> str:
+    """For a reference that holds the microphone."""
+    if mic is ref:
+        return f"{REMEDY}, on a channel of its own"
+    if ref.media is None:
+        return REMEDY
+    other = ", or name another track (--ref-track)" * (len(ref.tracks) > 2)
+    return (
+        f"{REMEDY}{other}; in OBS, give Desktop Audio and Mic/Aux a track each "
+        "under Advanced Audio Properties"
     )
 
 
 def _about_gaps(mic: str, ref: str, gaps: list[Gap]) -> Iterator[str]:
+    gaps = [gap for gap in gaps if abs(gap.jump_s) >= LEAST_JUMP_S]  # and no mere change of speed
     if jumps := [f"{gap.jump_s:+.2f} s at {clock(gap.time_s)}" for gap in gaps]:
         yield f"the offset in {mic} jumps, and was followed: {listed(jumps)}"
     if holes := [span(gap.time_s, gap.time_s + gap.hole_s) for gap in gaps if gap.hole_s]:

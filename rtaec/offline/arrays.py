@@ -10,10 +10,8 @@ from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.base.samples import INT16_SCALE, quantise
 from rtaec.engine.options import MAX_CHANNELS
 from rtaec.offline.cancelling_pass import Pass
-
-_UNMIXED = "the reference held the microphone's own sound, which was taken out of it first"
-# No error, for a simulated echo with no room, noise or talker is the same thing.
-_COPIED = "the reference is a copy of the microphone, so any voice in it is removed as echo"
+from rtaec.offline.remarks import remarks
+from rtaec.offline.voice_guard import REMEDY
 
 
 def cancel(
@@ -29,7 +27,8 @@ def cancel(
 
     Both are `(frames,)` or `(frames, channels)`; float32, float64 or int16. They may differ in
     length, have started at any time, and lack stretches. NaN and infinity count as silence.
-    A reference that holds the microphone gets a `UserWarning`, and is rid of it if that can be.
+    A reference that holds the microphone is rid of it first, with a `UserWarning`; where the voice
+    cannot be kept, `ValueError` is raised.
 
     Args:
         offset_s: How much later a sound comes in `mic` than in `ref`, roughly: the search
@@ -40,8 +39,8 @@ def cancel(
     mic_signal, ref_signal = _signal("mic", mic, samplerate), _signal("ref", ref, samplerate)
     run = Pass(mic_signal, ref_signal, offset_s, options)
     run.align()
-    if run.crosstalk:
-        warnings.warn(_UNMIXED if run.crosstalk.separable else _COPIED, stacklevel=2)
+    for message in remarks(run, "mic", "ref", samplerate, REMEDY):
+        warnings.warn(message, stacklevel=2)
     if twice:
         run.rehearse()
     clean = np.empty((len(mic), mic_signal.channels), mic.dtype)
@@ -50,6 +49,7 @@ def cancel(
         block = quantise(step.clean, 16) >> 16 if mic.dtype.kind == "i" else step.clean
         clean[done : done + len(block)] = block
         done += len(block)
+    run.check_voice()
     return clean.reshape(mic.shape)
 
 

@@ -1,6 +1,10 @@
 """One pass of a canceller over whole signals: the reference shifted, the latency taken out."""
 
+import itertools
+import math
 import numbers
+from array import array
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,15 +14,19 @@ import numpy as np
 from rtaec.base.lazy_signal import Reader, Signal, padded
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import DEFAULT_MAX_DELAY_MS
-from rtaec.offline.align.offset import Offset, Progress, find_offset
+from rtaec.offline.align.offset import Offset
 from rtaec.offline.align.shifts import Shift, margin_s, plan_shifts, shifted
-from rtaec.offline.crosstalk.search import REACH_S, Crosstalk, find_crosstalk
-from rtaec.offline.crosstalk.unmixing import unmixed
 from rtaec.offline.high_rate import Decimated, decimation_for
+from rtaec.offline.paths.transfer import HOP_S
+from rtaec.offline.survey import Progress, Survey, survey
+from rtaec.offline.voice_guard import LostVoice, is_kept, spoken_steps
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
+TALK_READINGS = 4  # in a step, of whether somebody talks: the shortest word lasts two
 REHEARSAL_S = 15  # spent converged in a first pass; a later room may no longer be the first one
+TRIAL_S = 30  # of echo that is cancelled both with the unmixed reference and with the given one
+TRIAL_SPOKEN_S = 3  # and of the user's voice, if there is as much
 MOST_OFFSET_S = 86400
 
 
@@ -30,6 +38,7 @@ class Step:
     ref: np.ndarray
     clean: np.ndarray
     stats: Stats
+    talking: list[bool]  # at the end of each of `TALK_READINGS` equal parts
 
 
 class Pass:
@@ -45,10 +54,16 @@ class Pass:
         self._max_delay_s = options.get("max_delay_ms", DEFAULT_MAX_DELAY_MS) / 1000
         self.given_s = offset_s
         self.searched = False
-        self.offset: Offset | None = None  # as found
-        self.crosstalk: Crosstalk | None = None
+        self.found = Survey()
+        self.unmixing = False  # the canceller gets `far_end`, and not the reference as it is
+        self._energies = array("d")
         if offset_s is not None:
             check_offset(offset_s)
+
+    @property
+    def offset(self) -> Offset | None:
+        """As found, unless the delay search is turned off."""
+        return self.found.offset if self.searched else None
 
     @property
     def shift_s(self) -> float:
@@ -56,35 +71,31 @@ class Pass:
         return self._shifts[0].delay_s or 0.0
 
     @property
+    def energies(self) -> np.ndarray:
+        """Of the microphone and of the output, in each step so far."""
+        return np.array(self._energies).reshape(-1, 2).T
+
+    @property
     def far_end(self) -> Signal:
         """The reference on its own time, as it stands when it is read."""
 
         def blocks() -> Iterator[np.ndarray]:
-            yield from self._ref.blocks()
+            yield from (self.found.unmixed or self._ref).blocks()
 
         return replace(self._ref, blocks=blocks)
 
     def align(self, progress: Progress = lambda stage, seconds: None) -> None:
-        """Follow the offset through the recording, and take the microphone out of a mix."""
-        self._follow_offset(progress)
-        self.check_reference(lambda seconds: progress("checking", seconds))
-        if self.crosstalk and self.crosstalk.separable:
-            self._ref = unmixed(self._ref, self._mic, self.crosstalk).shared()
-            self._follow_offset(progress)
+        """Find the echo, and any way of the voice into the reference. Raises for a mere copy."""
+        self.found, self.searched = self._survey(progress), self._max_delay_s > 0
+        self.unmixing = self.found.unmixed is not None
+        if self.unmixing and self.found.offset and self.found.is_voice_out_of_reach:
+            # The loudspeaker may have played the microphone too.
+            self.unmixing = self._trial_db(unmixing=True) >= self._trial_db(unmixing=False)
 
-    def check_reference(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
-        """Look for crosstalk."""
-        rough_s = float(self.offset.typical_s if self.offset else self.given_s or 0)
-        rough_s *= abs(rough_s) > REACH_S / 2  # so that a mix with no lag is tried exactly
-        self.crosstalk = find_crosstalk(self._mic, self._ref, rough_s, progress)
-
-    def _follow_offset(self, progress: Progress) -> None:
-        """Unless the delay search is turned off."""
-        if self._max_delay_s > 0:
-            rough_s = float(self.given_s or 0)
-            no_echo_s = self.crosstalk.lag_s if self.crosstalk else None
-            self.offset = find_offset(self._mic, self._ref, rough_s, progress, no_echo_s)
-            self.searched = True
+    def check_voice(self, aligned: bool = True) -> None:
+        """Once the pass is over. Raises `LostVoice`."""
+        if not self._keeps_voice(self.found if aligned else self._survey()):
+            raise LostVoice
 
     def rehearse(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
         """A first pass, which leaves the canceller converged and back at the start."""
@@ -100,9 +111,11 @@ class Pass:
         """The whole microphone signal, cleaned."""
         aec = self.aec if self._decimation == 1 else Decimated(self.aec, self._decimation)
         rate, latency = self.samplerate, aec.latency
-        mics = Reader(self._mic)
-        refs = Reader(shifted(replace(self._ref.resampled(rate), samplerate=rate), self._shifts))
+        source = self.far_end if self.unmixing else self._ref
+        mics, refs = Reader(self._mic), Reader(shifted(source, self._shifts, rate))
         frames = round(STEP_S * rate)
+        parts = [frames * part // TALK_READINGS for part in range(TALK_READINGS + 1)]
+        del self._energies[:]
         # The canceller is kept `latency` frames ahead of what is handed out.
         mic, ref = mics.read(latency), refs.read(latency)
         aec.process(padded(mic, latency), ref)
@@ -111,14 +124,44 @@ class Pass:
             mic, ref = np.concatenate([mic, new_mic]), np.concatenate([ref, new_ref])
             if not (count := min(frames, len(mic))):
                 return
-            clean = aec.process(padded(new_mic, count), new_ref[:count])
-            yield Step(mic[:count], ref[:count], clean, self.aec.stats)
+            new_mic, new_ref, cleaned, talking = padded(new_mic, count), new_ref[:count], [], []
+            for start, end in itertools.pairwise(parts):
+                cleaned.append(aec.process(new_mic[start:end], new_ref[start:end]))
+                talking.append(self.aec._engine.hears_talk)
+            step = Step(mic[:count], ref[:count], np.concatenate(cleaned), self.aec.stats, talking)
+            self._energies.extend(np.square(x, dtype=float).sum() for x in (step.mic, step.clean))
+            yield step
             mic, ref = mic[count:], ref[count:]
+
+    def _survey(self, progress: Progress = lambda stage, seconds: None) -> Survey:
+        found = survey(self._mic, self._ref, float(self.given_s or 0), progress)
+        if found.returned and found.returned.is_copy:
+            raise LostVoice
+        return found
+
+    def _keeps_voice(self, found: Survey) -> bool:
+        before, after = self.energies
+        spoken = spoken_steps(found.returned, len(before), STEP_S)
+        return is_kept(spoken, before, after, bool(self.options.get("denoise")))
+
+    def _trial_db(self, unmixing: bool) -> float:
+        """The mean fall of a step at the recording's start. -inf if that costs the voice."""
+        assert self.found.offset and self.found.returned
+        trial = Pass(self._mic, self._ref, self.given_s, self.options)
+        trial.found, trial.searched, trial.unmixing = self.found, self.searched, unmixing
+        spoken_s = self.found.returned.own.spoken_s[: round(TRIAL_SPOKEN_S / HOP_S)]
+        end_s = max([self.found.offset.tracks[0][0].start_s + TRIAL_S, *spoken_s])
+        deque(itertools.islice(trial.steps(), math.ceil(end_s / STEP_S)), maxlen=0)
+        before, after = trial.energies + 1e-20
+        fall_db = 10 * np.log10(before / np.maximum(after, 1e-6 * before)).mean()
+        return fall_db if trial._keeps_voice(self.found) else -math.inf
 
     @property
     def _shifts(self) -> list[Shift]:
         if self.offset is not None:
             return plan_shifts(self.offset, self._max_delay_s)
+        if self.found.returned and not self.found.offset:  # the voice is all there is to cancel
+            return [Shift(0, None)]
         return [Shift(0, 0 if self.given_s is None else self.given_s - margin_s(self._max_delay_s))]
 
     def _canceller(self, options: dict[str, Any]) -> EchoCanceller:

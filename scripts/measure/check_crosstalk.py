@@ -22,7 +22,7 @@ import rtaec
 from rtaec import scene
 
 RATE, LOST_DB = 16000, -6
-KINDS = ("room", "sidetone", "mix", "mix", "copy")
+KINDS = ("room", "sidetone", "mix", "mix", "copy", "far side's echo", "second microphone", "late")
 CODECS = (
     "-c:a pcm_s16le .wav",
     "-c:a pcm_mulaw -ar 8000 .wav",
@@ -47,41 +47,61 @@ def at(samples: np.ndarray, level_db: float) -> np.ndarray:
     return samples * 10 ** (level_db / 20) / np.sqrt(np.mean(np.square(samples[samples != 0])))
 
 
-def filtered(samples: np.ndarray, late_s: float, band: bool = False) -> np.ndarray:
-    """Delayed, and with `band` through an equaliser that leaves 200 Hz to 5 kHz."""
+def filtered(samples: np.ndarray, late_s: float, boost_hz: float | None = None) -> np.ndarray:
+    """Delayed, and with `boost_hz` through an equaliser: 200 Hz to 5 kHz, and 6 dB more there."""
     s = 2j * np.pi * np.fft.rfftfreq(2 * len(samples), 1 / RATE)
-    low, high = s / (2 * np.pi * 200), s / (2 * np.pi * 5000)
-    response = np.exp(-s * late_s) * ((low / (1 + low) / (1 + high)) ** 2 if band else 1)
+    response = np.exp(-s * late_s)
+    if boost_hz:
+        low, high, peak = (s / (2 * np.pi * hz) for hz in (200, 5000, boost_hz))
+        response *= (low / (1 + low) / (1 + high)) ** 2 * (1 + peak / (1 + peak + peak**2))
     return np.fft.irfft(np.fft.rfft(samples, 2 * len(samples)) * response)[: len(samples)]
 
 
 def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """The microphone, its reference and the talker."""
-    frames = int(rng.choice([10, 24, 40])) * RATE
+    """The microphone, its reference, and the talker as the microphone has them."""
+    frames, used = int(rng.choice([10, 24, 40])) * RATE, set[Path]()
 
     def pick(folder: str) -> np.ndarray:
-        paths = sorted((data / folder).iterdir())
-        return load(paths[rng.integers(len(paths))])
+        paths = sorted(set((data / folder).iterdir()) - used)
+        used.add(path := paths[rng.integers(len(paths))])
+        return load(path)
 
     def turn(folder: str, share: float, level_db: float) -> np.ndarray:
         count = round(share * frames)
-        start = rng.integers(frames - count + 1)
-        sound = at(np.resize(pick(folder), count), level_db) if count else np.zeros(0)
+        start, sound = rng.integers(frames - count + 1), pick(folder)
+        while len(sound) < count and folder == "speech":
+            sound = np.append(sound, pick(folder))
+        sound = at(np.resize(sound, count), level_db) if count else np.zeros(0)
         return np.pad(sound, (start, frames - count - start))
+
+    def in_room(sound: np.ndarray, late_s: float) -> np.ndarray:
+        room = pick("rirs")
+        room = room[max(int(abs(room).argmax()) - 16, 0) :][: RATE // 2]
+        heard = filtered(scene.convolve(sound, room), late_s)
+        return heard * np.linalg.norm(sound) / np.linalg.norm(heard)
+
+    def equaliser(chance: float) -> float | None:
+        return rng.uniform(500, 3500) if rng.random() < chance else None
 
     source = "music" if rng.random() < 0.25 else "speech"
     far = turn(source, rng.choice([0.45, 0.45, 0.7, 1]), rng.uniform(-32, -20))
-    silent = kind in ("room", "sidetone") and rng.random() < 0.25
-    near = turn("speech", 0 if silent else rng.choice([0.15, 0.4, 0.7]), rng.uniform(-36, -22))
+    silent = kind in ("room", "sidetone", "late") and rng.random() < 0.25
+    voice = turn("speech", 0 if silent else rng.choice([0.15, 0.4, 0.7]), rng.uniform(-36, -22))
+    near = in_room(voice, 0.002) if not silent and rng.random() < 0.5 else voice
+    if kind == "far side's echo":
+        far = far + in_room(near, rng.uniform(0.15, 0.7)) * 10 ** (rng.uniform(-35, -5) / 20)
     if kind == "sidetone":
-        echo = filtered(far, rng.choice([0, 0.0003, 0.002, 0.01]), rng.random() < 0.5)
+        echo = filtered(far, rng.choice([0, 0.0003, 0.002, 0.01]), equaliser(0.5))
     else:
-        room = pick("rirs")
-        room = room[max(int(abs(room).argmax()) - 16, 0) :][: RATE // 2]
-        echo = filtered(scene.convolve(far, room), rng.choice([0.003, 0.02, 0.05, 0.12, 0.3]))
-    echo *= np.linalg.norm(far) / np.linalg.norm(echo) * 10 ** (rng.uniform(-25, 3) / 20)
+        echo = in_room(far, rng.choice([0.003, 0.02, 0.05, 0.12, 0.3]))
+    headset = kind in ("far side's echo", "mix", "second microphone") and rng.random() < 0.3
+    echo *= 0 if headset else 10 ** (rng.uniform(-25, 3) / 20)
     mic = near + echo + rng.standard_normal(frames) * 10 ** (rng.uniform(-80, -52) / 20)
-    held = filtered(mic, rng.choice([0, 0, 0, 1e-4, 0.02, -0.02, 0.1, -0.1]), rng.random() < 0.12)
+    if kind == "late":
+        return mic, filtered(far, rng.uniform(0.3, 0.8)), near
+    if kind == "second microphone":
+        return mic, far + in_room(voice, 0.002) * 10 ** (rng.uniform(-15, 3) / 20), near
+    held = filtered(mic, rng.choice([0, 0, 0, 1e-4, 0.02, -0.02, 0.1, -0.1]), equaliser(0.3))
     held *= 10 ** (rng.choice([6, 0, 0, 0, -6, -12, -20, -30]) / 20)
     return mic, {"mix": far + held, "copy": held}.get(kind, far), near
 

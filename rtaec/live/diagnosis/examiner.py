@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from rtaec.base.lazy_signal import Signal
 from rtaec.base.messages import describe
-from rtaec.offline.align.offset import find_offset
-from rtaec.offline.align.tracking import trail_db
-from rtaec.offline.crosstalk.search import find_crosstalk
+from rtaec.offline.survey import survey
 from rtaec_kernels.live.ring import Ring, append, fetch
 
 # The longest delay that a canceller can follow, and enough sound after it to show the echo.

@@ -1,14 +1,16 @@
-"""Follow the echo's lag from piece to piece, and search for it again wherever it is lost."""
+"""Follow what the two signals share from piece to piece, and search again wherever it is lost."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from rtaec.offline.align.correlate import Match
+from rtaec.offline.align.correlate import NEAR, RATE
+from rtaec.offline.align.match import Match
+from rtaec.offline.align.speeds import LEFT_TO_CANCELLER, at_another_speed, at_best_drift
 from rtaec.offline.align.whitened import PIECE_S, WhitenedPair
 
 SAME_ECHO_S = 0.1  # lags this close are paths of one echo, or its drift: the canceller's business
+SAME_PATH_S = NEAR / RATE
 WIDE_S = 32  # either way, tried lag by lag, which finds fainter echoes than landmarks do
 SURE_SCORE = 9.0  # standard deviations: one such match proves an echo
 AGREE_S = 0.01  # weaker matches prove it when two lie this close,
@@ -17,97 +19,126 @@ NEAR_TIE = 0.85  # of the best score: a repeat in the reference scores about as 
 RIVAL_RATIO = 2.0  # by which a new lag must beat one that still matches
 PATIENCE = 3  # pieces after the echo was last seen that are all searched widely,
 SPARSE_STRIDE = 4  # then one in this many: mostly the far end is just silent
-EXCURSION_PIECES = 2  # a lag that lasts no longer, and then gives way to the old one, is chance
-SWAPPED_TRAIL_DB = -3.0  # ringing that comes first is the sign of an echo in the reference
-
-Track = list[Match]  # of one echo, in order of time
+LEAST_REST_S = 0.4  # of a piece, beside its match, in which another turn is looked for
+LEAST_LOST_S = 2.0  # of both signals without a match, for which another speed is looked for
 
 
-def follow(pair: WhitenedPair, lag_s: float, progress: Callable[[float], None]) -> list[Track]:
-    """The echo throughout the microphone. Of equal matches, that nearest `lag_s` begins it."""
-    found = _forward(pair, lag_s, progress)
-    _backward(pair, found)
-    tracks = _split(filter(None, found))
-    # The talker may come back from the far end. To follow that lag would cancel the talker.
-    tracks = [track for track in tracks if trail_db(track) >= SWAPPED_TRAIL_DB] or tracks
-    return _without_excursions(_split(match for track in tracks for match in track))
+def find_matches(
+    pair: WhitenedPair, rough_s: float, progress: Callable[[float], None]
+) -> list[Match]:
+    """The best for each moment that has one, in order. Of equals, that nearest `rough_s` begins."""
+    pieces: list[list[Match]] = []
+    start = last = Match(0, 0, rough_s)
+    while True:
+        _forward(pair, pieces, last, progress)
+        if (found := _change_of_speed(pair, pieces, start)) is None:
+            break
+        start = last = found
+        del pieces[int(found.start_s // PIECE_S) :]
+    _backward(pair, pieces)
+    return [match for piece in pieces for match in piece]
 
 
-def trail_db(found: list[Match]) -> float:
-    """How much more ringing follows the peaks than precedes them."""
-    return float(np.average([m.trail_db for m in found], weights=[m.score for m in found]))
+def is_same_echo(one: Match, later: Match) -> bool:
+    return abs(one.jump_to(later)) <= SAME_ECHO_S
 
 
 def _forward(
-    pair: WhitenedPair, lag_s: float, progress: Callable[[float], None]
-) -> list[Match | None]:
-    found: list[Match | None] = []
+    pair: WhitenedPair, pieces: list[list[Match]], last: Match, progress: Callable[[float], None]
+) -> None:
+    """Add the matches of each piece that `pieces` lacks."""
     weak: deque[Match] = deque(maxlen=WEAK_MEMORY)
-    last: Match | None = None
-    for piece in range(pair.pieces):
-        match = _at(pair, piece, lag_s) if last else None
-        if not (match and last and match.score >= max(SURE_SCORE, last.score / RIVAL_RATIO)):
-            recent = not last or piece * PIECE_S - last.time_s <= PATIENCE * PIECE_S
-            wide = recent or piece % SPARSE_STRIDE == 0
-            rivals = pair.matches(piece, lag_s, WIDE_S) if wide else []
-            rivals += filter(None, (_at(pair, piece, guess) for guess in pair.guesses(piece)))
+    for piece in range(len(pieces), pair.pieces):
+        guess = last.over(piece * PIECE_S, (piece + 1) * PIECE_S)
+        match = _at(pair, guess) if last.score else None
+        if not (match and match.score >= max(SURE_SCORE, last.score / RIVAL_RATIO)):
+            rivals = _rivals(pair, piece, last)
             least = RIVAL_RATIO * match.score if match else 0
             proven = [m for m in rivals if m.score > least and _is_proven(m, weak)]
             weak.extend(m for m in rivals if m.score < SURE_SCORE)
-            match = _likeliest(proven, lag_s) if proven else match
-        if match:
-            last, lag_s = match, match.lag_s
-        found.append(match)
-        progress((piece + 1) * PIECE_S)
-    return found
+            match = _likeliest(proven, guess) if proven else match
+        if match and (not last.score or _drifts(last, match)):
+            match = at_best_drift(pair, match)
+        pieces.append(_with_other_turns(pair, match) if match else [])
+        last = pieces[-1][-1] if match else last
+        progress(guess.end_s)
 
 
-def _backward(pair: WhitenedPair, found: list[Match | None]) -> None:
+def _rivals(pair: WhitenedPair, piece: int, last: Match) -> list[Match]:
+    """Around the last lag, where the reference left off, and wherever landmarks point."""
+    guess = last.over(piece * PIECE_S, (piece + 1) * PIECE_S)
+    paused_s = guess.start_s - last.end_s
+    wide = not last.score or paused_s < PATIENCE * PIECE_S or piece % SPARSE_STRIDE == 0
+    rivals = pair.matches(guess, WIDE_S) if wide else []
+    if not wide or paused_s + PIECE_S > WIDE_S:
+        resumed = replace(guess, lag_s=guess.start_s - last.place(last.end_s))
+        rivals += pair.matches(resumed, PIECE_S)
+    pointed = (_at(pair, replace(guess, lag_s=lag_s)) for lag_s in pair.guesses(piece))
+    return rivals + list(filter(None, pointed))
+
+
+def _drifts(last: Match, match: Match) -> bool:
+    moved_s, apart_s = abs(last.jump_to(match)), match.middle_s - last.middle_s
+    return LEFT_TO_CANCELLER * apart_s < moved_s <= SAME_ECHO_S
+
+
+def _with_other_turns(pair: WhitenedPair, whole: Match) -> list[Match]:
+    """`whole` where it holds, and in the rest of its stretch whatever matches at a lag nearby."""
+    own, sides = pair.trimmed(whole), []
+    for rest in (whole.over(whole.start_s, own.start_s), whole.over(own.end_s, whole.end_s)):
+        long = rest.seconds >= LEAST_REST_S
+        sure = [m for m in pair.matches(rest, PIECE_S) if m.score >= SURE_SCORE] if long else []
+        if sure and abs(own.jump_to(other := _likeliest(sure, rest))) > SAME_PATH_S:
+            sides.append(_with_other_turns(pair, other))
+        else:
+            sides.append([])
+    return [*sides[0], own, *sides[1]]
+
+
+def _change_of_speed(pair: WhitenedPair, pieces: list[list[Match]], start: Match) -> Match | None:
+    """The first match at another speed, in a stretch after `start` in which the echo was lost."""
+    for last, end_s in _lost_stretches(pair, pieces, start):
+        lost = range(round(last.end_s / PIECE_S), round(end_s / PIECE_S))
+        if (match := at_another_speed(pair, last, lost)) and match.start_s >= start.end_s:
+            return match
+    return None
+
+
+def _lost_stretches(
+    pair: WhitenedPair, pieces: list[list[Match]], last: Match
+) -> Iterator[tuple[Match, float]]:
+    """The match before each, and its end. Both signals have sound left over there."""
+    later = [match for piece in pieces for match in piece if match.start_s >= last.end_s]
+    end = Match(pair.mic.seconds, pair.mic.seconds, pair.mic.seconds - pair.ref.seconds)
+    for match in [*later, end]:
+        if match is end or not is_same_echo(last, match):
+            left_s = match.start_s - last.end_s, match.place(match.start_s) - last.place(last.end_s)
+            if min(left_s) >= LEAST_LOST_S:
+                yield last, match.start_s
+        last = match
+
+
+def _backward(pair: WhitenedPair, pieces: list[list[Match]]) -> None:
     """A lag is often proven only some way into its stretch: carry each back as far as it holds."""
     later: Match | None = None
-    for piece, own in reversed(list(enumerate(found))):
-        if later and not (own and _is_same(own, later)):
-            match = _at(pair, piece, later.lag_s)
-            if match and (not own or match.score >= NEAR_TIE * own.score):
-                found[piece] = match
-        later = found[piece] or later
+    for piece, own in reversed(list(enumerate(pieces))):
+        if later and not any(is_same_echo(match, later) for match in own):
+            if match := _at(pair, later.over(piece * PIECE_S, (piece + 1) * PIECE_S)):
+                match = pair.trimmed(match)
+                beaten = [m for m in own if m.overlap_s(match) > m.seconds / 2]
+                if all(match.score >= NEAR_TIE * m.score for m in beaten):
+                    own[:] = sorted({*own, match} - {*beaten}, key=lambda m: m.middle_s)
+        later = own[0] if own else later
 
 
-def _at(pair: WhitenedPair, piece: int, lag_s: float) -> Match | None:
-    return next(iter(pair.matches(piece, lag_s, SAME_ECHO_S)), None)
+def _at(pair: WhitenedPair, guess: Match) -> Match | None:
+    return next(iter(pair.matches(guess, SAME_ECHO_S)), None)
 
 
-def _is_same(one: Match, other: Match) -> bool:
-    return abs(one.lag_s - other.lag_s) <= SAME_ECHO_S
+def _is_proven(match: Match, weak: deque[Match]) -> bool:
+    return match.score >= SURE_SCORE or any(abs(m.jump_to(match)) < AGREE_S for m in weak)
 
 
-def _is_proven(match: Match, weak: Iterable[Match]) -> bool:
-    return match.score >= SURE_SCORE or any(abs(m.lag_s - match.lag_s) < AGREE_S for m in weak)
-
-
-def _likeliest(rivals: list[Match], lag_s: float) -> Match:
+def _likeliest(rivals: list[Match], guess: Match) -> Match:
     least = NEAR_TIE * max(match.score for match in rivals)
-    return min((m for m in rivals if m.score >= least), key=lambda m: abs(m.lag_s - lag_s))
-
-
-def _split(found: Iterable[Match]) -> list[Track]:
-    tracks: list[Track] = []
-    for match in found:
-        if not tracks or not _is_same(match, tracks[-1][-1]):
-            tracks.append([])
-        tracks[-1].append(match)
-    return tracks
-
-
-def _without_excursions(tracks: list[Track]) -> list[Track]:
-    kept: list[Track] = []
-    for track in tracks:
-        for index in range(len(kept) - 2, -1, -1):
-            if len(kept[index + 1]) > EXCURSION_PIECES:
-                break
-            if _is_same(kept[index][-1], track[0]):
-                track[:0] = kept[index]
-                del kept[index:]
-                break
-        kept.append(track)
-    return kept
+    return min((m for m in rivals if m.score >= least), key=lambda m: abs(guess.jump_to(m)))

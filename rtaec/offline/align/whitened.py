@@ -1,49 +1,86 @@
-"""Two recordings made ready for the search, so that any piece can be tried at any lag."""
+"""Two recordings made ready for the search, so that any stretch can be tried at any lag."""
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
-from typing import IO
 
 import numpy as np
+import soxr
 
 from rtaec.base.lazy_signal import Reader, Signal
-from rtaec.offline.align.correlate import CELL, FAR, HOP, RATE, Match, matches, spectra_of, whiten
+from rtaec.offline.align.correlate import (
+    CELL,
+    HOP,
+    LEAST_VARIANCE,
+    RATE,
+    cell_sums,
+    peaks,
+    spectra_of,
+    whiten,
+)
 from rtaec.offline.align.landmarks import LandmarkTable, find_peaks
+from rtaec.offline.align.match import Match
 
-PIECE_S = 4  # long enough to hold speech; short enough that clock drift does not blur its peak
+PIECE_S = 4  # long enough to hold speech; short enough that a little drift does not blur its peak
 PIECE = PIECE_S * RATE
-SCALE = np.float32(512)  # to bytes: a whitened signal's RMS becomes about 20, and clicks clip
-MOST_HELD_BYTES = 1 << 23  # 17 minutes; a longer signal goes to a temporary file
+CELL_S = CELL / RATE
+WHITE_SCALE = 512  # to bytes: a whitened signal's RMS becomes about 20, and clicks clip
+MOST_HELD_BYTES = 1 << 22  # of a store; a longer one goes to a temporary file
+EXTENT_CELLS = 10  # the step in which a match is trimmed
+EXTENT_SHARE = 0.9  # of the best squared score, down to which a longer extent is preferred
 
 
-class Whitened:
-    """A signal's whitened samples, a byte each in `store`, and the landmarks of each piece."""
+class Store:
+    """Samples at `RATE`, kept as `dtype` after they have been multiplied by `scale`."""
 
-    def __init__(self, signal: Signal, store: IO[bytes], progress: Callable[[float], None]) -> None:
-        self._store = store
-        self.peaks: list[np.ndarray] = []
-        reader = Reader(signal.loudest().resampled(RATE))
-        while len(piece := reader.read(PIECE)):
-            spectra = spectra_of(np.pad(piece[:, 0], (0, PIECE - len(piece))))
-            magnitude = np.abs(spectra)
-            self.peaks.append(find_peaks(magnitude))
-            samples = np.rint(whiten(spectra, magnitude) * SCALE).clip(-127, 127)
-            try:
-                store.write(samples.astype(np.int8).tobytes())
-            except OSError as error:
-                cause = f"no room for the search of the offset: {error.strerror}"
-                raise OSError(error.errno, cause, tempfile.gettempdir()) from None
-            progress(len(self.peaks) * PIECE_S)
+    def __init__(self, cleanup: ExitStack, dtype: type[np.number], scale: float, most: float):
+        file = tempfile.SpooledTemporaryFile(MOST_HELD_BYTES, prefix="rtaec-")  # noqa: SIM115
+        self._file, self._dtype = cleanup.enter_context(file), np.dtype(dtype)
+        self._scale, self._most = np.float32(scale), most
+
+    def append(self, samples: np.ndarray) -> None:
+        scaled = (samples * self._scale).clip(-self._most, self._most)
+        stored = (np.rint(scaled) if self._dtype.kind == "i" else scaled).astype(self._dtype)
+        try:
+            self._file.write(stored.tobytes())
+        except OSError as error:
+            cause = f"no room for the search of the offset: {error.strerror}"
+            raise OSError(error.errno, cause, tempfile.gettempdir()) from None
 
     def read(self, start: int, count: int) -> np.ndarray:
         """Samples from `start` on, with silence beyond both ends."""
         samples, skipped = np.zeros(count, np.float32), min(max(-start, 0), count)
-        self._store.seek(max(start, 0))
-        stored = np.frombuffer(self._store.read(count - skipped), np.int8)
-        samples[skipped : skipped + len(stored)] = stored / SCALE
-        return samples
+        self._file.seek(max(start, 0) * self._dtype.itemsize)
+        data = self._file.read((count - skipped) * self._dtype.itemsize)
+        stored = np.frombuffer(data, self._dtype)
+        samples[skipped : skipped + len(stored)] = stored
+        return samples / self._scale
+
+    def stretched(self, start: int, count: float, factor: float) -> np.ndarray:
+        """The same, resampled to `factor` times as many."""
+        samples = self.read(start, round(count))
+        return samples if factor == 1 else soxr.resample(samples, 1, factor, "LQ")
+
+
+class Whitened:
+    """A signal's samples, both as they are and whitened, and the landmarks of each piece."""
+
+    def __init__(self, signal: Signal, cleanup: ExitStack, progress: Callable[[float], None]):
+        self.plain = Store(cleanup, np.float16, 1, np.finfo(np.float16).max)
+        self.white = Store(cleanup, np.int8, WHITE_SCALE, 127)
+        self.peaks: list[np.ndarray] = []
+        self.seconds = 0.0
+        reader = Reader(signal.loudest().resampled(RATE))
+        while len(piece := reader.read(PIECE)[:, 0]):
+            spectra = spectra_of(np.pad(piece, (0, PIECE - len(piece))))
+            magnitude = np.abs(spectra)
+            self.peaks.append(find_peaks(magnitude))
+            self.plain.append(piece)
+            self.white.append(whiten(spectra, magnitude))
+            self.seconds += len(piece) / RATE
+            progress(self.seconds)
 
 
 class WhitenedPair:
@@ -52,23 +89,61 @@ class WhitenedPair:
     def __init__(self, mic: Whitened, ref: Whitened) -> None:
         self.mic, self.ref = mic, ref
         self.pieces = len(mic.peaks)
-        self.no_echo_s: float | None = None  # a lag at which no match counts
+        self.barred_s: list[float] = []  # lags at which no match counts
 
-    def matches(self, piece: int, lag_s: float, reach_s: float) -> list[Match]:
-        """Those within `reach_s` of `lag_s`, best first."""
-        start, reach = piece * PIECE, round(reach_s * RATE / CELL) * CELL + FAR
-        first = start - round(lag_s * RATE) - reach
-        # Only as much silence around the reference as a piece can overhang it.
-        end = min(first + PIECE + 2 * reach, (len(self.ref.peaks) + 1) * PIECE)
-        first = max(first, -PIECE)
-        if (count := (end - first) // CELL * CELL) <= PIECE + 2 * FAR:
+    def matches(self, guess: Match, reach_s: float) -> list[Match]:
+        """Those of the same stretch and speed within `reach_s` of `guess`, best first."""
+        mic = self.mic.white.stretched(
+            round(guess.start_s * RATE), guess.seconds * RATE, guess.speed
+        )
+        mic, reach = mic[: len(mic) // CELL * CELL], (round(reach_s / CELL_S) + 1) * CELL
+        first = round(guess.place(guess.start_s) * RATE) - reach
+        # Only as much silence around the reference as the stretch can overhang it.
+        end = min(first + 2 * reach, len(self.ref.peaks) * PIECE) + len(mic)
+        first = max(first, -len(mic))
+        if (count := (end - first) // CELL * CELL) <= len(mic) + 2 * CELL:
             return []
-        mic, ref = self.mic.read(start, PIECE), self.ref.read(first, count)
-        return matches(mic, start, ref, first, self.no_echo_s)
+        barred = [round((guess.start_s - lag_s) * RATE) - first for lag_s in self.barred_s]
+        repeats = max(guess.speed, 1)  # stretching adds samples, but no evidence
+        return [
+            replace(guess, lag_s=guess.start_s - (first + at) / RATE, score=score / repeats**0.5)
+            for at, score in peaks(mic, self.ref.white.read(first, count), barred)
+        ]
 
     def guesses(self, piece: int) -> list[float]:
         """Lags worth trying, from the whole reference."""
         return [piece * PIECE_S - start_s for start_s in self._table.guesses(self.mic.peaks[piece])]
+
+    def products(self, match: Match) -> np.ndarray:
+        """Cell by cell along `match`: the energy of each side, and their correlation."""
+        count = round(match.seconds / CELL_S) * CELL
+        first, fraction = divmod(match.place(match.start_s) * RATE, 1)
+        mic = self.mic.white.read(round(match.start_s * RATE), count)
+        ref = self.ref.white.read(int(first), int(count * match.speed) + 2)
+        places = fraction + match.speed * np.arange(count)
+        ref = np.interp(places, np.arange(len(ref)), ref)
+        return np.array([cell_sums(mic * mic), cell_sums(ref * ref), cell_sums(mic * ref)])
+
+    def trimmed(self, match: Match) -> Match:
+        """The part of `match` in which the signals agree."""
+        mic, ref, product = self.products(match)
+        # A sound of the microphone counts against it, even where the reference is silent.
+        cells = [mic * np.maximum(ref, ref.mean()) / CELL, product]
+        sums = np.pad(cells, ((0, 0), (1, 0))).cumsum(axis=1)
+        edges = np.r_[0 : sums.shape[1] - 1 : EXTENT_CELLS, sums.shape[1] - 1]
+        variance, correlation = sums[:, None, edges] - sums[:, edges, None]  # [first, last]
+        scores = np.triu(np.square(correlation) / (abs(variance) + LEAST_VARIANCE))
+        lengths = (edges - edges[:, None]) * (scores >= EXTENT_SHARE * scores.max())
+        ends = edges[list(np.unravel_index(np.argmax(lengths), lengths.shape))]
+        return match.over(*(match.start_s + CELL_S * ends).tolist())
+
+    @contextmanager
+    def with_reference(
+        self, ref: Signal, progress: Callable[[float], None]
+    ) -> Iterator["WhitenedPair"]:
+        """The same microphone with another."""
+        with ExitStack() as cleanup:
+            yield WhitenedPair(self.mic, Whitened(ref, cleanup, progress))
 
     @cached_property
     def _table(self) -> LandmarkTable:
@@ -80,8 +155,5 @@ def whitened_pair(
     mic: Signal, ref: Signal, progress: Callable[[float], None] = lambda seconds: None
 ) -> Iterator[WhitenedPair]:
     """Read both signals once. `progress` gets the seconds read of each in turn."""
-    with (
-        tempfile.SpooledTemporaryFile(MOST_HELD_BYTES, prefix="rtaec-") as mic_store,
-        tempfile.SpooledTemporaryFile(MOST_HELD_BYTES, prefix="rtaec-") as ref_store,
-    ):
-        yield WhitenedPair(Whitened(mic, mic_store, progress), Whitened(ref, ref_store, progress))
+    with ExitStack() as cleanup:
+        yield WhitenedPair(Whitened(mic, cleanup, progress), Whitened(ref, cleanup, progress))

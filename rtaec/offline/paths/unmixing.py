@@ -1,0 +1,75 @@
+"""Take the microphone out of a reference that holds it, which leaves the far end.
+
+Subtraction alone would leave each track's codec noise. That rises and falls with the talker, and
+the suppressor would take the talker for its echo. So a frame with no more than that is silenced.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
+from rtaec.offline.paths.direction import Return
+from rtaec.offline.paths.transfer import HOP_S, JUDGED_BANDS, fit, patches, power, spectra, window
+
+BLOCK_HOPS = 32  # worked on at a time, and long enough to show whether the microphone is there
+FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
+NOISE_MARGIN = 10.0  # of a frame's misfit over the best frames', in power
+LEAST_NOISE, MOST_NOISE = 1e-3, 0.15  # of a frame's power; more would cost the far end its words
+
+
+def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
+    """`ref` on its own time, without `mic`."""
+    rate, hop = ref.samplerate, round(HOP_S * ref.samplerate)
+    start_s = _clearest_s(found)
+    match = min(found.path.matches, key=lambda m: abs(m.middle_s - start_s - FITTED_S / 2))
+    lag, size = round(match.lag_at(match.middle_s) * rate), BLOCK_HOPS * hop
+
+    def sides(first: int, frames: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """From frame `first` of the reference on: how many there are, and both spectrograms."""
+        refs, mics = Reader(ref), Reader(mic.resampled(rate))
+        refs.seek(first - hop)
+        mics.seek(first + lag - hop)
+        x, d = refs.read(2 * hop), mics.read(2 * hop)
+        while True:
+            x, d = np.concatenate([x, refs.read(frames)]), np.concatenate([d, mics.read(frames)])
+            if (count := min(len(x) - hop, frames)) <= 0:
+                return
+            both = (padded(y, frames + 2 * hop) for y in (with_channels(d, ref.channels), x))
+            yield count, *(spectra(y, hop) for y in both)
+            x, d = x[frames:], d[frames:]
+
+    _, d, x = next(sides(max(round(start_s * rate) - lag, 0), round(FITTED_S / HOP_S) * hop))
+    path = np.array([fit(d[:, c], x[:, c]).response() for c in range(ref.channels)])
+    noise = np.clip(NOISE_MARGIN * found.own.misfit, LEAST_NOISE, MOST_NOISE)
+
+    def blocks() -> Iterator[np.ndarray]:
+        for count, d, x in sides(0, size):
+            frames = np.fft.irfft(_far_end(x, d * path, noise)) * window(hop)
+            far = frames[1:, :, :hop] + frames[:-1, :, hop:]
+            yield far.transpose(0, 2, 1).reshape(-1, ref.channels)[:count]
+
+    return Signal(rate, ref.channels, blocks)
+
+
+def _clearest_s(found: Return) -> float:
+    """When the stretch begins in which the microphone is most often alone in the reference."""
+    if not len(spoken_s := found.own.spoken_s):
+        return max(found.path.matches, key=lambda match: match.score).start_s
+    within = np.searchsorted(spoken_s, spoken_s + FITTED_S) - np.arange(len(spoken_s))
+    return float(spoken_s[np.argmax(within)])
+
+
+def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
+    """All three are `(frames, channels, bins)`."""
+    # Whatever gain a fader has given the microphone in a patch, it is coherent.
+    rest = mixed - held
+    xx, dd, rr, xd = (
+        patches(cells)[..., :JUDGED_BANDS]
+        for cells in (power(mixed), power(held), power(rest), mixed * held.conj())
+    )
+    incoherent = xx - power(xd / np.sqrt(dd + 1e-30))
+    alone = incoherent.sum(axis=2, keepdims=True) < noise * xx.sum(axis=2, keepdims=True)
+    # Where the microphone has been taken off the mix, to subtract it would put it back in.
+    present = np.log((rr + 1e-20) / (xx + 1e-20)).mean(axis=(0, 2)) < 0
+    return np.where(present[:, None], rest, mixed) * ~alone
