@@ -9,7 +9,7 @@ import numpy as np
 from numpy import empty, ndarray
 from numpy.typing import NDArray
 
-from rtaec.base.safe_writes import check_apart, check_writable
+from rtaec.base.safe_writes import Sources, check_apart, check_writable
 from rtaec.base.samples import (
     FLOAT32,
     Pcm,
@@ -344,7 +344,7 @@ class EchoCanceller:
 
 
 def resume_profile(
-    canceller: EchoCanceller, path: str | os.PathLike[str] | None
+    canceller: EchoCanceller, path: str | os.PathLike[str] | None, sources: Sources = ()
 ) -> Callable[[], None]:
     """What `profile=` and `--profile` mean: load it if it exists, and return what saves it.
 
@@ -361,6 +361,6 @@ def resume_profile(
     def save() -> None:
         if os.path.exists(place) and not is_profile(place):  # it has appeared meanwhile
             raise FileExistsError(f"{name} is no profile, so what was learned is not saved in it")
-        canceller.save(place)
+        write_profile(take_profile(canceller._engine), place, sources)
 
     return save

@@ -16,7 +16,7 @@ from rtaec.audio_io.pcm import Encoding
 from rtaec.audio_io.recording import Recording
 from rtaec.base.lazy_signal import Converter
 from rtaec.base.pipes import writing_to_pipe
-from rtaec.base.safe_writes import blamed_on, is_stream, open_stream, written_aside
+from rtaec.base.safe_writes import Sources, blamed_on, is_stream, open_stream, written_aside
 from rtaec.base.samples import quantise
 
 Write = Callable[[np.ndarray], None]
@@ -45,6 +45,7 @@ def open_output(
     force: bool,
     far: FarEnd | None = None,
     progress: Callable[[float], None] = lambda seconds: None,
+    sources: Sources = (),
 ) -> Iterator[Output]:
     """A file gets its name only if the `with` block completes.
 
@@ -55,7 +56,7 @@ def open_output(
             yield stack.enter_context(_raw(path, open_stream(path), mic))
             return
         container = media_format(path) or container_for(path, mic)
-        aside = stack.enter_context(written_aside(path, force))
+        aside = stack.enter_context(written_aside(path, force, sources))
         if container == "RAW":
             yield stack.enter_context(_raw(path, io.FileIO(aside, "w"), mic))
             return

@@ -4,10 +4,9 @@ import errno
 import io
 import os
 import secrets
-import shutil
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +15,8 @@ from rtaec.base.placing import KeptAside, move, move_beside
 PIPE = "-"  # as a file's name: standard input or output
 MOST_NAME_CHARACTERS = 255  # that a file system takes; Windows may say so only at the final move
 NAME_CHARACTERS = 40  # kept in a temporary name, which must stay under 255 bytes
+
+Sources = Sequence[os.stat_result]  # of the files that another is made from
 
 _BINARY = getattr(os, "O_BINARY", 0)  # Windows would otherwise write text
 _unfinished: set[Path] = set()
@@ -86,10 +87,40 @@ def check_writable(path: str) -> None:
         tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
 
 
+def sources_at(paths: Iterable[str]) -> Sources:
+    """Of those of `paths` that are files. A pipe's permissions say nothing of what it carries."""
+    found = []
+    for path in paths:
+        with suppress(OSError):
+            found.append(os.stat(0 if path == PIPE else path))
+    return [source for source in found if stat.S_ISREG(source.st_mode)]
+
+
+def _allowed_mode(sources: Sources, group: int | None) -> int:
+    """The most that a file of `group` may permit: to all but its owner, what each source does."""
+    allowed = 0o777
+    for source in sources:
+        mode = source.st_mode
+        if source.st_gid != group:  # any user may be in the source's group, or outside it
+            mode = 0o011 * (mode & mode >> 3 & stat.S_IRWXO)
+        allowed &= mode | stat.S_IRWXU
+    return allowed
+
+
+def _create_within(path: Path, sources: Sources) -> int:
+    """Make an empty file, and return its `_allowed_mode`. Only a new file shows its group."""
+    path.touch(0o666 & (in_any_group := _allowed_mode(sources, None)), exist_ok=False)
+    if (allowed := _allowed_mode(sources, path.stat().st_gid)) != in_any_group:
+        path.unlink()  # since `chmod` would pass the umask by
+        path.touch(0o666 & allowed, exist_ok=False)
+    return allowed
+
+
 @contextmanager
-def written_aside(path: str, force: bool) -> Iterator[Path]:
+def written_aside(path: str, force: bool, sources: Sources = ()) -> Iterator[Path]:
     """An empty file beside `path`, which takes that name only if the block completes.
 
+    It is never more open to other users than `sources`, or than a file that it replaces.
     If the system then refuses the name, the file is kept under another and `KeptAside` is raised.
     """
     final = Path(os.path.realpath(path))
@@ -98,14 +129,14 @@ def written_aside(path: str, force: bool) -> Iterator[Path]:
     kept = None
     try:
         with blamed_on(path):
-            aside.touch(exist_ok=False)
+            allowed = _create_within(aside, [*sources, *sources_at([str(final)])])
         yield aside
         with blamed_on(path):
             with aside.open("rb+") as file:
                 os.fsync(file.fileno())
             if force:
                 with suppress(OSError):
-                    shutil.copymode(final, aside)
+                    aside.chmod(final.stat().st_mode & allowed)
         try:
             moved = move(aside, final, force)
         except OSError as error:

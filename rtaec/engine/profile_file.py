@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rtaec.base.safe_writes import blamed_on, written_aside
+from rtaec.base.safe_writes import Sources, blamed_on, written_aside
 from rtaec.parameters import MAX_TAPS
 
 FORMAT, VERSION = "rtaec profile", 1
@@ -54,8 +54,8 @@ def blank_profile(samplerate: int, basis: str, shape: tuple[int, int, int]) -> P
     )
 
 
-def write_profile(profile: Profile, path: str) -> None:
-    with written_aside(path, True) as aside, blamed_on(path), aside.open("wb") as file:
+def write_profile(profile: Profile, path: str, sources: Sources = ()) -> None:
+    with written_aside(path, True, sources) as aside, blamed_on(path), aside.open("wb") as file:
         np.savez(file, allow_pickle=False, format=FORMAT, version=VERSION, **vars(profile))
 
 

@@ -13,7 +13,7 @@ from rtaec.audio_io.recording import open_recordings
 from rtaec.audio_io.writer import open_output
 from rtaec.base.channel_numbers import Channels
 from rtaec.base.placing import Postponed
-from rtaec.base.safe_writes import PIPE, check_apart, check_destination, is_stream
+from rtaec.base.safe_writes import PIPE, check_apart, check_destination, is_stream, sources_at
 from rtaec.canceller import resume_profile
 from rtaec.files.channels import pick_signals, pick_tracks
 from rtaec.files.levels import LevelMeter
@@ -123,8 +123,9 @@ class Job:
         self.check()
         notes: dict[str, None] = {}  # each once, in order, though inputs are read several times
         postponed = Postponed()
+        force, sources = self.force, sources_at([self.mic])
         with postponed, ExitStack() as stack:
-            plot = stack.enter_context(open_plot(self.plot, self.force)) if self.plot else None
+            plot = stack.enter_context(open_plot(self.plot, force, sources)) if self.plot else None
             inputs = [(self.mic, self.mic_raw)]
             if self.ref is not None and self.ref != self.mic:
                 inputs.append((self.ref, self.ref_raw))
@@ -136,7 +137,7 @@ class Job:
             )
             signals = pick_signals(mic, ref, self.mic_channel, self.ref_channel)
             run = Pass(*signals, self.offset_s, self.options)
-            save_profile = resume_profile(run.aec, self.profile)
+            save_profile = resume_profile(run.aec, self.profile, sources)
             far = FarEnd(ref, run.far_end) if len(recordings) == 1 else None
 
             def writing(done_s: float) -> None:
@@ -144,7 +145,7 @@ class Job:
 
             stack.enter_context(postponed)
             output = stack.enter_context(
-                open_output(self.output, mic, run.aec.mic_channels, self.force, far, writing)
+                open_output(self.output, mic, run.aec.mic_channels, force, far, writing, sources)
             )
             if far is None and is_video(self.output) and has_picture(ref) and not has_picture(mic):
                 ref.warn(

@@ -13,7 +13,7 @@ from typing import Any
 from rtaec.audio_io.formats import SUFFIX_ADVICE, WRITABLE
 from rtaec.audio_io.pcm import parse_raw
 from rtaec.base.messages import describe
-from rtaec.base.safe_writes import blamed_on, is_stream, written_aside
+from rtaec.base.safe_writes import blamed_on, is_stream, sources_at, written_aside
 from rtaec.canceller import EchoCanceller
 from rtaec.files.batch.pairing import Pair, find_pairs, passed_over
 from rtaec.files.batch.workers import on_executor, on_processes, usable_cores
@@ -139,7 +139,8 @@ class Batch:
         for record in settled:
             if record["status"] == "failed" or _key(record) not in lines:
                 lines[_key(record)] = json.dumps(record)
-        with written_aside(str(self._log), force=True) as aside, blamed_on(str(self._log)):
+        mics = sources_at(str(self._folder / pair.mic) for pair in self.pairs if pair.mic)
+        with written_aside(str(self._log), True, mics) as aside, blamed_on(str(self._log)):
             aside.write_text("".join(line + "\n" for line in lines.values()))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rtaec.base.safe_writes import blamed_on, written_aside
+from rtaec.base.safe_writes import Sources, blamed_on, written_aside
 from rtaec.files.plot.timeline import Timeline
 from rtaec.files.summary import Summary
 from rtaec.offline.cancelling_pass import Pass
@@ -34,13 +34,13 @@ def can_plot() -> bool:
 
 
 @contextmanager
-def open_plot(path: str, force: bool) -> Iterator[Plot]:
+def open_plot(path: str, force: bool, sources: Sources) -> Iterator[Plot]:
     """Check that a picture can be made at `path`, before the work that it will show."""
     if not can_plot():
         raise ImportError("a picture needs matplotlib: pip install matplotlib")
     if _kind(path) not in KINDS:
         raise ValueError(f"{path}: a picture's name must end in .{', .'.join(KINDS)}")
-    with written_aside(path, force) as aside:
+    with written_aside(path, force, sources) as aside:
         yield Plot(path, aside)
 
 
