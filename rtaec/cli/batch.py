@@ -56,6 +56,8 @@ def batch(
         show(stage, 0, len(work.pairs))
         for record in records:
             print(json.dumps(record), flush=True)  # print, which the progress bar makes room for
+            if record["status"] == "failed":
+                tell(f"error: {record['error']}")
             counts[record["status"]] += 1
             show(stage, counts.total(), len(work.pairs))
     tell(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed")))

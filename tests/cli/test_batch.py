@@ -16,6 +16,7 @@ def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
     records = sorted(map(json.loads, result.stdout.splitlines()), key=lambda record: record["mic"])
     assert [record["status"] for record in records] == ["done", "failed"]
     assert result.exit_code == 1 and "1 done, 0 skipped, 1 failed" in result.stderr
+    assert f"rtaec: error: {tmp_path / 'far_b.wav'}: cannot be read" in result.stderr
     assert "passed over, as part of no pair: stray.mp3" in result.stderr
     assert is_as_clean_pair(read(tmp_path / "out" / "a_clean.flac"))
 

@@ -40,7 +40,7 @@ def cancel_folder(
 
     Returns one record a pair, as also written to `results.jsonl` in `output`. Its "status" is
     "done" (with the fields of `Summary`), "skipped" (its output exists) or "failed" (see "error").
-    Audio files that were passed over are named in a `UserWarning`.
+    Audio files and subfolders that were passed over are named in a `UserWarning`.
 
     Args:
         pattern: The names of microphones and of references, such as ("near_*", "far_*").
@@ -78,8 +78,7 @@ class Batch:
         sides = ("mic_channel", "ref_channel", "mic_track", "ref_track")
         named = any(options.get(name) is not None for name in sides)
         self.pairs = find_pairs(self._folder, self._output, pattern, suffix, singly=named)
-        others = passed_over(self._folder, self._output, self.pairs)
-        self.warnings = [f"passed over, as part of no pair: {', '.join(others)}"] if others else []
+        self.warnings = passed_over(self._folder, self._output, self.pairs)
         self._template = _template(force, dict(options))
         self._log = self._output / LOG_NAME
 
@@ -103,9 +102,9 @@ class Batch:
                     record = future.result()
                 except BrokenExecutor as error:
                     cause = f"its worker process died: {describe(error)}"
-                    record = _record("failed", job.mic, job.ref, error=cause)
+                    record = _failure(job.mic, job.ref, cause)
                 except Exception as error:
-                    record = _record("failed", job.mic, job.ref, error=describe(error))
+                    record = _failure(job.mic, job.ref, describe(error))
                 with blamed_on(str(self._log)):
                     print(json.dumps(record), file=log, flush=True)
                 yield record
@@ -118,12 +117,12 @@ class Batch:
         for pair, (mic, ref) in zip(self.pairs, named, strict=True):
             output = str(self._output / (pair.output or ""))
             if pair.problem or mic is None:
-                settled.append(_record("failed", mic, ref, error=pair.problem))
+                settled.append(_failure(mic, ref, str(pair.problem)))
             elif os.path.realpath(output) in inputs:
                 error = f"{output} is an input, and an input is never overwritten"
-                settled.append(_record("failed", mic, ref, error=error))
+                settled.append(_failure(mic, ref, error))
             elif os.path.isfile(output) and not self._template.force:
-                settled.append(_record("skipped", mic, ref, output=output))
+                settled.append({"status": "skipped", "mic": mic, "ref": ref, "output": output})
             else:
                 todo.append(replace(self._template, mic=mic, ref=ref, output=output))
         return settled, todo
@@ -176,8 +175,11 @@ def _work(job: Job) -> Record:
     return {"status": "done", **asdict(summary), "warnings": list(summary.warnings)}
 
 
-def _record(status: str, mic: str | None, ref: str | None, **more: Any) -> Record:
-    return {"status": status, "mic": mic, "ref": ref, **more}
+def _failure(mic: str | None, ref: str | None, error: str) -> Record:
+    """Its error names one of the pair's files."""
+    if not any(os.path.basename(path) in error for path in (mic, ref) if path):
+        error = f"{mic}: {error}"
+    return {"status": "failed", "mic": mic, "ref": ref, "error": error}
 
 
 def _key(record: Record) -> str:

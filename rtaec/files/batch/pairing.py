@@ -38,7 +38,7 @@ def find_pairs(
 
     With `singly`, where no file is named as a reference, each is its own.
     """
-    paths = _walk(folder, output)
+    paths, unread = _walk(folder, output)
     if pattern is None:
         pairs = []
         for mark in SEPARATORS:
@@ -57,6 +57,7 @@ def find_pairs(
         raise ValueError(
             f"{folder} holds no recordings named {wanted}; give a pattern (--pattern) or, if each "
             "file holds both signals, the reference's place (--ref-channel, --ref-track)"
+            + "".join(f"; {warning}" for warning in unread)
         )
     uses = Counter(pair.output for pair in pairs if pair.output)
     return [
@@ -68,9 +69,11 @@ def find_pairs(
 
 
 def passed_over(folder: Path, output: Path, pairs: list[Pair]) -> list[str]:
-    """The audio files that are in none of `pairs`."""
+    """Warnings of the audio files that are in none of `pairs`, and of folders not entered."""
     used = {path for pair in pairs for path in (pair.mic, pair.ref)}
-    return [path for path in _walk(folder, output) if _AUDIO.fullmatch(path) and path not in used]
+    paths, unread = _walk(folder, output)
+    others = ", ".join(path for path in paths if _AUDIO.fullmatch(path) and path not in used)
+    return [f"passed over, as part of no pair: {others}", *unread] if others else unread
 
 
 def _pair_up(
@@ -107,19 +110,39 @@ def _compile(pattern: str, has_suffix: bool) -> re.Pattern[str]:
     return re.compile(f"(?P<folder>(?:.*/)?){head}(?P<name>[^/]*){tail}{suffix}", re.IGNORECASE)
 
 
-def _walk(folder: Path, output: Path) -> list[str]:
-    """Relative paths. Hidden files are skipped: macOS gives each file a `._` twin."""
+def _walk(folder: Path, output: Path) -> tuple[list[str], list[str]]:
+    """Relative paths, and a warning for each place that was not entered.
 
-    def refuse(error: OSError) -> None:
+    Hidden files are skipped: macOS gives each file a `._` twin.
+    """
+    paths, unread, trees = [], [], [folder]
+
+    def pass_over(path: Path, cause: str) -> None:
+        unread.append(f"passed over {path.relative_to(folder).as_posix()}/, {cause}")
+
+    def on_error(error: OSError) -> None:
         if error.filename == str(folder):
             raise error
+        pass_over(Path(error.filename), f"which cannot be read: {error.strerror}")
 
-    paths = []
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if name[0] != "." and Path(parent, name) != output]
-        paths += [Path(parent, name).relative_to(folder) for name in names if name[0] != "."]
+    def enters(path: Path) -> bool:
+        """A link is followed unless it would lead to a folder twice, as a loop does."""
+        real = Path(os.path.realpath(path))
+        if real != output and real != Path(os.path.realpath(path.parent), path.name):
+            if any(real.is_relative_to(tree) or tree.is_relative_to(real) for tree in trees):
+                pass_over(path, "a link into or above a folder that is read already")
+                return False
+            trees.append(real)
+        return real != output
+
+    for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
+        folders[:] = [x for x in sorted(folders) if x[0] != "." and enters(Path(parent, x))]
+        for path in (Path(parent, name) for name in names if name[0] != "."):
+            paths.append(path.relative_to(folder))
+            if os.path.islink(path) and not (os.path.exists(path) or _AUDIO.fullmatch(path.name)):
+                pass_over(path, "a link that leads nowhere")
     if output == folder:  # an earlier run's outputs
         paths = [
             path for path in paths if not re.search(f"[{re.escape(SEPARATORS)}]clean$", path.stem)
         ]
-    return sorted(path.as_posix() for path in paths)
+    return sorted(path.as_posix() for path in paths), unread

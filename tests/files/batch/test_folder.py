@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -140,6 +141,49 @@ def test_audio_files_that_are_passed_over_are_named(corpus):
         (corpus / name).touch()
     with pytest.warns(UserWarning, match=r"passed over.*: day/talk.M4A, x_microphone.wav$"):
         assert statuses(corpus, ref_channel=1) == ["done", "failed", "done"]
+
+
+@needs_symlinks
+def test_a_linked_subfolder_is_cleaned_once_and_other_links_are_named(tmp_path):
+    for name in ("in/z/a", "elsewhere/b", "beside/c"):
+        write_pair(tmp_path, f"{name}_mic.wav", f"{name}_ref.wav", seconds=2)
+    links = {"in/alias": "in/z", "in/first": "elsewhere", "in/second": "elsewhere"}
+    links |= {"in/up": ".", "elsewhere/back": "in", "in/gone": "nowhere", "in/self": "in/self"}
+    for link, target in (links | {"in/to_output": "in/out"}).items():
+        (tmp_path / link).symlink_to(tmp_path / target, target_is_directory=True)
+    (tmp_path / "in" / "out").mkdir()
+    with pytest.warns(UserWarning) as warned:
+        assert statuses(tmp_path / "in") == ["done"] * 2
+    assert names(tmp_path / "in" / "out") == ["first", "results.jsonl", "z"]
+    named = sorted(str(warning.message).split()[2].strip("/,") for warning in warned)
+    assert named == ["alias", "first/back", "gone", "second", "self", "up"]
+
+
+def test_a_subfolder_that_cannot_be_read_is_named(corpus, monkeypatch):
+    def scandir(path, usual=os.scandir):  # no mode keeps the superuser out
+        if Path(path).name == "day":
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return usual(path)
+
+    monkeypatch.setattr(os, "scandir", scandir)
+    with pytest.warns(UserWarning, match="passed over day/, .*Permission denied"):
+        assert statuses(corpus) == ["done", "failed"]
+    with pytest.raises(ValueError, match=r"holds no recordings.*passed over day/"):
+        statuses(corpus, pattern=("c_mic*", "c_ref*"))
+
+
+@pytest.mark.parametrize("error", [MemoryError(), BrokenExecutor("Killed"), OSError("no room")])
+def test_every_error_names_its_file_once(corpus, monkeypatch, error):
+    def fail(job):
+        raise error
+
+    for name in ("d_mic.wav", "d_mic.ogg", "d_ref.wav", "e_ref.wav"):
+        (corpus / name).touch()
+    monkeypatch.setattr(batch.Job, "run", fail)
+    with ThreadPoolExecutor(1) as executor:
+        records = rtaec.cancel_folder(corpus, corpus / "out", suffix=".wav", executor=executor)
+    files = [Path(record["mic"] or record["ref"]).name for record in records]
+    assert [one["error"].count(file) for one, file in zip(records, files, strict=True)] == [1] * 6
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
