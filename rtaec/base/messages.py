@@ -1,9 +1,12 @@
 """Errors, times and lists, as a person reads them in one line."""
 
 import math
+import re
 
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 MOST_LISTED = 8  # in one warning
+# Control characters, line separators, overrides of direction, undecoded bytes, and what XML bans.
+_NO_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def describe(error: BaseException) -> str:
@@ -46,3 +49,8 @@ def overload_advice(overload_db: float) -> str:
         "is overloaded, which can only partly be undone: turn the loudspeaker or the microphone's "
         f"gain down by about {math.ceil(overload_db)} dB"
     )
+
+
+def printable(text: str) -> str:
+    """For a terminal or a picture: what is no text is spelled out, as in a Python string."""
+    return _NO_TEXT.sub(lambda found: ascii(found[0])[1:-1], text)

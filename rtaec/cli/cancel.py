@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from rtaec.cli.common import engine_options, profile_flag, tell
+from rtaec.cli.common import engine_options, profile_flag, say, tell
 from rtaec.cli.file_flags import file_options, progress_bar, warm_up
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ def cancel(as_json: bool, **arguments: Any) -> None:
         summary = job.run(progress)
     for warning in summary.warnings:
         tell(f"warning: {warning}")
-    text = json.dumps(asdict(summary)) if as_json else _in_words(summary)
-    click.echo(text, err=_is_standard_output(job.output))
+    lines = [json.dumps(asdict(summary))] if as_json else _in_words(summary)
+    say(*lines, err=_is_standard_output(job.output))
 
 
 def _is_terminal(stream: TextIO) -> bool:
@@ -62,11 +62,10 @@ def _is_standard_output(path: str) -> bool:
     return path == "-" or os.path.realpath(path) == os.path.realpath("/dev/stdout")
 
 
-def _in_words(summary: "Summary") -> str:
+def _in_words(summary: "Summary") -> list[str]:
     seconds = summary.frames / summary.samplerate
     channels = "mono" if summary.channels == 1 else f"{summary.channels} channels"
-    name = click.format_filename(summary.output)
-    lines = [f"{name}: {seconds:.1f} s, {summary.samplerate} Hz, {channels}"]
+    lines = [f"{summary.output}: {seconds:.1f} s, {summary.samplerate} Hz, {channels}"]
     if summary.erle_db is not None:
         lines.append(f"  echo removed  {summary.erle_db:.1f} dB while only the reference sounds")
     lines.append(f"  whole file    {summary.reduction_db:.1f} dB quieter")
@@ -79,4 +78,4 @@ def _in_words(summary: "Summary") -> str:
         lines.append(f"  offset        {summary.offset_s:+.3f} s, {drift}")
     if summary.echo_found and summary.distortion_db is not None:
         lines.append(f"  distortion    {summary.distortion_db:.0f} dB relative to the echo")
-    return "\n".join(lines)
+    return lines

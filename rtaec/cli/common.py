@@ -11,6 +11,8 @@ from typing import Any, NoReturn
 
 import click
 
+from rtaec.base.messages import describe, printable
+
 COMPILING = "compiling for this machine, which is done once and takes from seconds to minutes"
 EXIT_INTERRUPTED = 130  # what shells report for Ctrl-C
 MOST_CHANNEL = 1024  # that a file can have
@@ -106,9 +108,14 @@ def channel_list(
     return numbers
 
 
+def say(*lines: str, err: bool = False) -> None:
+    """Write lines that may hold names, whose control characters must not reach the terminal."""
+    click.echo("\n".join(map(printable, lines)), err=err)
+
+
 def tell(message: str) -> None:
     """Write one line to standard error."""
-    click.echo("rtaec: " + " ".join(message.splitlines()), err=True)
+    say("rtaec: " + " ".join(message.splitlines()), err=True)
 
 
 @contextmanager
@@ -169,8 +176,6 @@ class OneLineErrors(click.Group):
             tell("interrupted")
             status = EXIT_INTERRUPTED
         except Exception as error:
-            from rtaec.base.messages import describe
-
             tell(f"error: {describe(error)}")
             status = 1
         sys.exit(status)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rtaec.cli.common import compile_notice
+from rtaec.cli.common import compile_notice, say
 from rtaec_kernels.base.compiling.processors import FAMILIES, families_of
 
 
@@ -65,4 +65,4 @@ def compile_ahead(cpu: str | None, filters: tuple[str, ...]) -> None:
     folder = cache_files.writable_folder()
     with cache.compiling_ahead(cpu or cache.HOST), compile_notice("compiling"):
         _use_every_kernel(filters)
-    click.echo(folder)
+    say(str(folder))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rtaec.cli.common import engine_options
+from rtaec.cli.common import engine_options, say
 from rtaec.cli.file_flags import warm_up
 
 if TYPE_CHECKING:
@@ -56,10 +56,8 @@ def demo(output: str | None, force: bool, options: dict[str, Any]) -> None:
     Job(before, reference, after, force=force, plot=plot, options=options).run()
 
     _print_figures(call, soundfile.read(after)[0], options)
-    click.echo(click.format_filename(f"\nListen to {before}, then {after}."))
-    click.echo(
-        click.format_filename(f"See {plot}.") if plot else "Install matplotlib for a picture too."
-    )
+    say("", f"Listen to {before}, then {after}.")
+    say(f"See {plot}." if plot else "Install matplotlib for a picture too.")
 
 
 def _print_figures(call: "Scene", clean: "np.ndarray", options: dict[str, Any]) -> None:

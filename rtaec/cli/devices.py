@@ -4,6 +4,8 @@ import json
 
 import click
 
+from rtaec.base.messages import printable
+
 
 def device_argument(
     context: click.Context, flag: click.Parameter, text: str | None
@@ -33,5 +35,5 @@ def devices(as_json: bool) -> None:
     for one in found:
         default = ", ".join(kind for kind in ("input", "output") if one[f"default_{kind}"])
         fields = ("index", "name", "host_api", "inputs", "outputs", "samplerate")
-        table.add_row(*(str(one[field]) for field in fields), default)
+        table.add_row(*(printable(str(one[field])) for field in fields), default)
     Console(markup=False, highlight=False).print(table)

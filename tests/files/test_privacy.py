@@ -89,10 +89,10 @@ def test_standard_input_counts_if_it_is_a_file():
     os.chmod("mic.wav", 0o600)
     with (
         open("mic.wav") as mic,
-        started(*"cancel - ref.wav -o a.wav".split(), stdin=mic) as process,
+        started(*["cancel", "-", "ref.wav", "-o", "a.wav"], stdin=mic) as process,
     ):
         process.communicate()
-    with started(*"cancel - ref.wav -o b.wav".split()) as process:
+    with started(*["cancel", "-", "ref.wav", "-o", "b.wav"]) as process:
         process.communicate(Path("mic.wav").read_bytes())
     assert (mode("a.wav"), mode("b.wav")) == (0o600, 0o644)
 

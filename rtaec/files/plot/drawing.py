@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rtaec.base.messages import printable
 from rtaec.files.plot.timeline import Columns, Timeline
 from rtaec.files.summary import Summary
 from rtaec.offline.cancelling_pass import STEP_S, Pass
@@ -36,7 +37,7 @@ def draw(timeline: Timeline, summary: Summary, run: Pass) -> Figure:
     (before, after), (erle, delay), (room, curve) = rows[:3]
     seconds = summary.frames / summary.samplerate
     verdict = "no echo found" if summary.erle_db is None else f"ERLE {summary.erle_db:.1f} dB"
-    name = Path(summary.mic).name.encode(errors="replace").decode()
+    name = printable(Path(summary.mic).name)
     figure.suptitle(f"{name}: {verdict}", fontweight="bold", parse_math=False)
 
     levels = [10 * np.log10(side.means().T + SILENCE) for side in (timeline.before, timeline.after)]
