@@ -1,16 +1,31 @@
-"""Recordings at rates above the canceller's own are cleaned at a whole fraction of theirs."""
+"""Recordings at rates above the canceller's own are cleaned at a whole fraction of theirs.
+
+The upper band is the microphone less the lower one, so the two add up with no hole between them.
+As in WebRTC's AEC3, it has no filter, only gains.
+"""
 
 import math
 import numbers
 
 import numpy as np
 import soxr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import MAX_SAMPLERATE
+from rtaec.stats import EchoState
 
 MAX_FILE_SAMPLERATE = 384000
 BUFFER_FRAMES = 8192  # at the canceller's rate: several times what two resamplers hold back
+HOP, FRAME = 1024, 2048  # samples of the upper band's transform: 11 ms at 192 kHz, as for speech
+BANDS = 64  # of 16 bins, over which the power of noise is steady to a few dB
+EDGE = 0.7, 0.9  # of the lower band's width: its highest part that the resampler passes whole
+EDGE_MARGIN = 10.0  # in power: for a room's peaks, and for echo that the canceller left
+MOST_ECHO_GAIN_DB = 20.0  # by which an echo is taken to exceed its reference at most
+DECAY_DB_PER_S = 100.0  # a reverberation time of 0.6 s; air alone absorbs ultrasound faster
+MEMORY_DB = 100.0  # of that decay, after which nothing is left
+
+_WINDOW = np.sin(np.pi * np.arange(FRAME, dtype=np.float32) / FRAME)  # whose squares add up to 1
 
 
 def decimation_for(samplerate: int) -> int:
@@ -26,15 +41,93 @@ class Decimated:
     """`process` and `latency` of `aec`, for signals at `factor` times its rate."""
 
     def __init__(self, aec: EchoCanceller, factor: int) -> None:
-        self._aec = aec
-        self._down = soxr.ResampleStream(factor, 1, aec.mic_channels + aec.ref_channels)
-        self._up = soxr.ResampleStream(1, factor, aec.mic_channels)
-        self._ready = np.zeros((factor * BUFFER_FRAMES, aec.mic_channels), np.float32)
-        self.latency = factor * (BUFFER_FRAMES + aec.latency)
+        self._aec, mics = aec, aec.mic_channels
+        self._down = soxr.ResampleStream(factor, 1, mics + aec.ref_channels)
+        self._up_clean, self._up_low = (soxr.ResampleStream(1, factor, mics) for _ in range(2))
+        lag = factor * (BUFFER_FRAMES + aec.latency)
+        self._clean = _Delay(factor * BUFFER_FRAMES, mics)
+        self._mic, self._low = _Delay(lag, mics), _Delay(lag, mics)
+        self._upper_band = _UpperBand(aec, factor, lag)
+        self._clean_beside = _Delay(FRAME, mics)
+        self.latency = lag + FRAME
 
     def process(self, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
         both = self._down.resample_chunk(np.ascontiguousarray(np.hstack([mic, ref])))
-        clean = self._aec.process(*np.hsplit(both, [self._aec.mic_channels]))
-        ready = np.concatenate([self._ready, self._up.resample_chunk(clean)])
-        self._ready = ready[len(mic) :]
-        return ready[: len(mic)]
+        low, low_ref = np.hsplit(both, [self._aec.mic_channels])
+        clean, frames = self._aec.process(low, low_ref), len(mic)
+        clean = self._clean.swap(self._up_clean.resample_chunk(clean), frames)
+        output = self._clean_beside.swap(clean, frames)
+        if self._aec._options.denoise:  # which keeps only speech, and none reaches so high
+            return output
+        low = self._low.swap(self._up_low.resample_chunk(np.ascontiguousarray(low)), frames)
+        upper = self._mic.swap(mic, frames) - low
+        return output + self._upper_band.process(upper, low - clean, ref)
+
+
+class _Delay:
+    """A queue that begins with silence."""
+
+    def __init__(self, frames: int, channels: int) -> None:
+        self._held = np.zeros((frames, channels), np.float32)
+
+    def swap(self, block: np.ndarray, frames: int) -> np.ndarray:
+        """Take `block` in, and give the oldest `frames` out."""
+        oldest, self._held = np.split(np.concatenate([self._held, block]), [frames])
+        return oldest
+
+
+class _UpperBand:
+    """Spectral subtraction of the most that the echo could be, with a latency of `FRAME`.
+
+    That is the greater of two estimates. What the canceller removed at the upper edge of its own
+    band is taken to go on above it, as a loudspeaker's harmonics do. And what the reference has
+    played in a band may come back there.
+    """
+
+    def __init__(self, aec: EchoCanceller, factor: int, ref_lead: int) -> None:
+        """The reference will come `ref_lead` frames ahead of the other signals."""
+        self._aec, mics = aec, aec.mic_channels
+        self._edge = slice(*(round(share * BANDS / factor) for share in EDGE))
+        self._held = np.zeros((HOP, 2 * mics + aec.ref_channels), np.float32)
+        self._overlap = np.zeros((1, mics, HOP), np.float32)
+        self._output = _Delay(HOP, mics)
+        rate = factor * aec.samplerate
+        span_s = (ref_lead + FRAME) / rate + aec._options.max_delay_ms / 1000
+        ages_s = np.arange(0, span_s + MEMORY_DB / DECAY_DB_PER_S, HOP / rate)[::-1]
+        self._lags_s = ages_s - (ref_lead + FRAME) / rate  # of each past frame's echo, if heard now
+        self._played = np.zeros((len(ages_s) - 1, BANDS), np.float32)
+
+    def process(self, upper: np.ndarray, removed: np.ndarray, ref: np.ndarray) -> np.ndarray:
+        """`upper` without its echo. `removed` is what the canceller took out of the lower band."""
+        signals = np.concatenate([self._held, np.hstack([upper, removed, ref])])
+        count, mics = len(signals) // HOP - 1, self._aec.mic_channels
+        self._held = signals[count * HOP :]
+        if not count:
+            return self._output.swap(upper[:0], len(upper))
+        frames = sliding_window_view(signals, FRAME, axis=0)[::HOP]
+        spectra = np.fft.rfft(np.multiply(frames, _WINDOW, order="C"), norm="ortho")
+        bands = spectra[..., 1:].reshape(count, -1, BANDS, HOP // BANDS)
+        powers = np.vecdot(bands, bands).real
+        heard, taken, played = np.split(powers, [mics, 2 * mics], axis=1)
+        echo = np.maximum(self._edge_bound(taken), self._echo_of(played.sum(axis=1))[:, None])
+        gains = np.maximum(heard - echo, 0) / (heard + np.finfo(np.float32).tiny)
+        spectra[:, :mics, 1:] *= gains.repeat(HOP // BANDS, axis=-1)
+        heads, tails = np.split(np.fft.irfft(spectra[:, :mics], norm="ortho") * _WINDOW, 2, axis=-1)
+        tails, self._overlap = np.split(np.concatenate([self._overlap, tails]), [count])
+        return self._output.swap((heads + tails).swapaxes(1, 2).reshape(-1, mics), len(upper))
+
+    def _edge_bound(self, powers: np.ndarray) -> np.ndarray:
+        return EDGE_MARGIN * powers[..., self._edge].mean(axis=-1, keepdims=True)
+
+    def _echo_of(self, played: np.ndarray) -> np.ndarray:
+        """Each band's peak over the echo's delay, decaying after that."""
+        stats = self._aec.stats
+        if stats.echo_state in (EchoState.TRACKING, EchoState.ABSENT):
+            played = played * (played > self._edge_bound(played))  # the edge tells of the rest
+        history = np.concatenate([self._played, played])
+        self._played = history[len(played) :]
+        delay_ms = self._aec._options.max_delay_ms if stats.delay_ms is None else stats.delay_ms
+        decay_db = DECAY_DB_PER_S * np.maximum(self._lags_s - delay_ms / 1000, 0)
+        weights = (10 ** ((MOST_ECHO_GAIN_DB - decay_db) / 10)).astype(np.float32)
+        by_age = sliding_window_view(history, played.shape)[:, 0]
+        return (by_age * weights[:, None, None]).max(axis=0)
