@@ -3,6 +3,7 @@
 import operator
 import os
 import signal
+import sys
 import tempfile
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
@@ -55,6 +56,16 @@ def test_a_worker_needs_no_temporary_folder(tmp_path, monkeypatch):
         assert worker.run(abs, -3) == 3
         with pytest.raises(BrokenExecutor, match="exit status 7"):
             worker.run(os._exit, 7)
+
+
+def test_a_worker_runs_no_code_from_the_working_folder(tmp_path, monkeypatch):
+    """A folder of recordings may come from anyone."""
+    for module in ("random", "signal"):
+        (tmp_path / f"{module}.py").write_text("raise SystemExit(3)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(filter(None, sys.path)))
+    with closing(Worker()) as worker:
+        assert worker.run(abs, -3) == 3
 
 
 def test_the_wait_for_requests_holds_up_nothing_that_looks_at_standard_input():
