@@ -5,21 +5,43 @@
 """
 
 import sys
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
     from rtaec import scene as scene
-    from rtaec.canceller import EchoCanceller
-    from rtaec.files.batch.folder import cancel_folder
-    from rtaec.files.job import cancel_file
-    from rtaec.files.summary import Summary
-    from rtaec.live.duplex import Duplex
-    from rtaec.live.errors import DeviceError
-    from rtaec.live.stats import Diagnosis, DuplexStats
-    from rtaec.offline.arrays import cancel
-    from rtaec.parameters import Epfes, Nlms
-    from rtaec.stats import EchoState, Stats
+    from rtaec.canceller import EchoCanceller as EchoCanceller
+    from rtaec.files.batch.folder import cancel_folder as cancel_folder
+    from rtaec.files.job import cancel_file as cancel_file
+    from rtaec.files.summary import Summary as Summary
+    from rtaec.live.duplex import Duplex as Duplex
+    from rtaec.live.errors import DeviceError as DeviceError
+    from rtaec.live.stats import Diagnosis as Diagnosis
+    from rtaec.live.stats import DuplexStats as DuplexStats
+    from rtaec.offline.arrays import cancel as cancel
+    from rtaec.parameters import Epfes as Epfes
+    from rtaec.parameters import Nlms as Nlms
+    from rtaec.stats import EchoState as EchoState
+    from rtaec.stats import Stats as Stats
+else:  # each is imported at first use, so that `rtaec --help` does not wait for Numba
+    __getattr__, __dir__, __all__ = lazy_loader.attach(
+        __name__,
+        submodules=["scene"],
+        submod_attrs={
+            "canceller": ["EchoCanceller"],
+            "files.batch.folder": ["cancel_folder"],
+            "files.job": ["cancel_file"],
+            "files.summary": ["Summary"],
+            "live.duplex": ["Duplex"],
+            "live.errors": ["DeviceError"],
+            "live.stats": ["Diagnosis", "DuplexStats"],
+            "offline.arrays": ["cancel"],
+            "parameters": ["Epfes", "Nlms"],
+            "stats": ["EchoState", "Stats"],
+        },
+    )
+    __all__ = [name for name in __all__ if name != "scene"]
 
 # The kernels keep addresses in 64-bit words, and pack the network's weights low byte first.
 if sys.maxsize < 2**63 - 1:
@@ -31,49 +53,3 @@ if sys.byteorder != "little":
     raise ImportError("rtaec needs a little-endian processor, such as x86 or ARM")
 
 __version__ = "0.1.0"
-
-__all__ = [
-    "DeviceError",
-    "Diagnosis",
-    "Duplex",
-    "DuplexStats",
-    "EchoCanceller",
-    "EchoState",
-    "Epfes",
-    "Nlms",
-    "Stats",
-    "Summary",
-    "cancel",
-    "cancel_file",
-    "cancel_folder",
-]
-
-# Imported at first use, so that `rtaec --help` does not wait for Numba.
-_HOMES = {
-    "DeviceError": "live.errors",
-    "Diagnosis": "live.stats",
-    "Duplex": "live.duplex",
-    "DuplexStats": "live.stats",
-    "EchoCanceller": "canceller",
-    "EchoState": "stats",
-    "Epfes": "parameters",
-    "Nlms": "parameters",
-    "Stats": "stats",
-    "Summary": "files.summary",
-    "cancel": "offline.arrays",
-    "cancel_file": "files.job",
-    "cancel_folder": "files.batch.folder",
-}
-_MODULES = ("scene",)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module 'rtaec' has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__, *_MODULES})
