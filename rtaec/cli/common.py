@@ -110,7 +110,8 @@ def channel_list(
 
 def say(*lines: str, err: bool = False) -> None:
     """Write lines that may hold names, whose control characters must not reach the terminal."""
-    click.echo("\n".join(map(printable, lines)), err=err)
+    stream = sys.stderr if err else None  # as it is now: a progress bar puts its own in its place
+    click.echo("\n".join(map(printable, lines)), stream, err=err)
 
 
 def tell(message: str) -> None:

@@ -21,6 +21,20 @@ def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
     assert is_as_clean_pair(read(tmp_path / "out" / "a_clean.flac"))
 
 
+@needs_posix("terminals")
+def test_an_error_does_not_run_into_the_progress_bar(tmp_path):
+    (tmp_path / "a_mic.wav").touch()
+    screen, terminal = os.openpty()
+    env = os.environ | {"TERM": "xterm"}
+    with (
+        started("batch", tmp_path, "-o", tmp_path, stderr=terminal, env=env),
+        open(screen) as shown,
+    ):
+        os.close(terminal)
+        line = next(line for line in shown if "rtaec: error" in line)
+    assert "pairs" not in line
+
+
 @needs_posix("signals to a process group")
 def test_ctrl_c_stops_the_workers_and_leaves_no_half_file(tmp_path):
     write_pair(tmp_path, "a_mic.wav", "a_ref.wav", seconds=60)
