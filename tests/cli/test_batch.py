@@ -16,8 +16,23 @@ def test_one_json_line_a_pair_and_a_failure_in_the_exit_status(tmp_path):
     records = sorted(map(json.loads, result.stdout.splitlines()), key=lambda record: record["mic"])
     assert [record["status"] for record in records] == ["done", "failed"]
     assert result.exit_code == 1 and "1 done, 0 skipped, 1 failed" in result.stderr
+    assert f"rtaec: error: {tmp_path / 'far_b.wav'}: cannot be read" in result.stderr
     assert "passed over, as part of no pair: stray.mp3" in result.stderr
     assert is_as_clean_pair(read(tmp_path / "out" / "a_clean.flac"))
+
+
+@needs_posix("terminals")
+def test_an_error_does_not_run_into_the_progress_bar(tmp_path):
+    (tmp_path / "a_mic.wav").touch()
+    screen, terminal = os.openpty()
+    env = os.environ | {"TERM": "xterm"}
+    with (
+        started("batch", tmp_path, "-o", tmp_path, stderr=terminal, env=env),
+        open(screen) as shown,
+    ):
+        os.close(terminal)
+        line = next(line for line in shown if "rtaec: error" in line)
+    assert "pairs" not in line
 
 
 @needs_posix("signals to a process group")
