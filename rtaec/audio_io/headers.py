@@ -6,8 +6,8 @@ libsndfile, PyAV and `wave` all believe a size that is too small, and drop the r
 import re
 import struct
 from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO
+
+from rtaec.audio_io.source import Source
 
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_(][\x20-\x7e]{3}")
 _SLACK_BYTES = 8  # stray bytes after the audio, too few for a chunk, are not audio
@@ -55,35 +55,33 @@ class Header:
         return bytes(mended)
 
 
-def read_header(path: Path) -> Header | None:
+def read_header(source: Source) -> Header | None:
     """None for another kind of file, or one that ends before its audio begins."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        head = file.read(12)
-        if len(head) == 12 and (form := _AU_ORDERS.get(head[:4])):
-            start, claimed = struct.unpack_from(form + "I", head, 4)
-            present = claimed if 0 <= size - start - claimed < _SLACK_BYTES else size - start
-            stated = None if claimed == _MOST["I"] else claimed
-            header = Header(start, stated, present, ((8, form, 0),), form[0] == ">")
-            return header if 12 <= start <= size else None
-        layout = _LAYOUTS.get(head[:4])
-        known = head[:4] == b"caff" or head[8:] in (b"WAVE", b"AIFF", b"AIFC")
-        return _walk(file, size, layout) if layout and known else None
+    size, head = source.size, source.read(0, 12)
+    if len(head) == 12 and (form := _AU_ORDERS.get(head[:4])):
+        start, claimed = struct.unpack_from(form + "I", head, 4)
+        present = claimed if 0 <= size - start - claimed < _SLACK_BYTES else size - start
+        stated = None if claimed == _MOST["I"] else claimed
+        header = Header(start, stated, present, ((8, form, 0),), form[0] == ">")
+        return header if 12 <= start <= size else None
+    layout = _LAYOUTS.get(head[:4])
+    known = head[:4] == b"caff" or head[8:] in (b"WAVE", b"AIFF", b"AIFC")
+    return _walk(source, size, layout) if layout and known else None
 
 
-def _walk(file: BinaryIO, size: int, layout: Layout) -> Header | None:
+def _walk(source: Source, size: int, layout: Layout) -> Header | None:
     order, chunk = layout.size[0], struct.Struct(f"{layout.size[0]}4s{layout.size[1]}")
     bits, long_size, place = 0, None, layout.first_chunk
     while place + chunk.size + layout.preamble <= size:
-        file.seek(place)
-        name, length = chunk.unpack(file.read(chunk.size))
-        body, start = file.read(16).ljust(16, b"\0"), place + chunk.size
+        name, length = chunk.unpack(source.read(place, chunk.size))
+        start = place + chunk.size
+        body = source.read(start, 16).ljust(16, b"\0")
         if name == layout.audio_chunk:
             skipped = layout.preamble + (int.from_bytes(body[:4]) if name == b"SSND" else 0)
             start = min(start + skipped, size)
             claimed = max(length - skipped, 0) if long_size is None else long_size
             present = (
-                claimed if _audio_ends_at(file, start + claimed, size, chunk) else size - start
+                claimed if _audio_ends_at(source, start + claimed, size, chunk) else size - start
             )
             sizes = [(place + 4, layout.size, skipped), (4, layout.size, start - 8)]
             stated = None if length == _MOST["Q"] else claimed
@@ -98,13 +96,12 @@ def _walk(file: BinaryIO, size: int, layout: Layout) -> Header | None:
     return None
 
 
-def _audio_ends_at(file: BinaryIO, end: int, size: int, chunk: struct.Struct) -> bool:
+def _audio_ends_at(source: Source, end: int, size: int, chunk: struct.Struct) -> bool:
     """Whether the file stops at `end`, or goes on there with something other than audio."""
     if end > size - _SLACK_BYTES:
         return end <= size
     for position in (end, end + 1):  # a pad byte may follow
-        file.seek(position)
-        name, length = chunk.unpack(file.read(chunk.size).ljust(chunk.size, b"\0"))
+        name, length = chunk.unpack(source.read(position, chunk.size).ljust(chunk.size, b"\0"))
         if _CHUNK_NAME.fullmatch(name) and position + chunk.size + length <= size:
             return True
         if name.startswith((b"ID3", b"TAG")):  # appended by tag editors

@@ -1,6 +1,7 @@
 """One input, be it a file or a pipe, with a header or raw, whole or cut short."""
 
 import copy
+import io
 import numbers
 import stat
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -13,6 +14,8 @@ import numpy as np
 from rtaec.audio_io.contents import Contents, file_contents, track_contents
 from rtaec.audio_io.media.tracks import Track
 from rtaec.audio_io.pcm import SUBTYPES, Encoding, parse_raw
+from rtaec.audio_io.pieces import assembled
+from rtaec.audio_io.source import Source
 from rtaec.audio_io.spool import Spool
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.base.safe_writes import PIPE
@@ -32,7 +35,6 @@ class Recording:
     ) -> None:
         self.name = "standard input" if path == PIPE else path
         self.label = self.name  # for messages: with the track, where there are several
-        self._path = Path(path)
         self.warn = warn
         self._spool: Spool | None = None
         self._readers: WeakSet[Generator[np.ndarray, None, None]] = WeakSet()  # of all its tracks
@@ -42,15 +44,17 @@ class Recording:
                 raise ValueError(f"{self.name}: at most {MOST_STORED_CHANNELS} raw channels")
             form = "RAW", SUBTYPES[encoding.name], "BIG" if encoding.big_endian else "FILE"
             self._use(Contents(samplerate, channels, *form, encoding=encoding))
-        self.is_pipe = path == PIPE or _is_pipe(self._path)
+        self.is_pipe = path == PIPE or _is_pipe(Path(path))
         if self.is_pipe:
-            self._spool = Spool(None if path == PIPE else self._path, self.name)
+            self._spool = Spool(None if path == PIPE else Path(path), self.name)
             cleanup.callback(self._spool.close)
-            self._path = self._spool.path
+            self._source = self._spool.copy
+        else:
+            self._source = Source(cleanup.enter_context(io.FileIO(path)))
 
     @property
     def tracks(self) -> Sequence[Track]:
-        """All those of the file, if PyAV reads it."""
+        """All those of the file, if libsndfile does not know it."""
         return self._contents.tracks
 
     @property
@@ -67,7 +71,7 @@ class Recording:
             return self
         other = copy.copy(self)
         other.label = f"track {number} of {self.name}"
-        other._use(track_contents(self.tracks, number - 1, other.label, self.warn))
+        other._use(track_contents(self.tracks, number - 1, other.label))
         return other
 
     def frames(self) -> int:
@@ -93,12 +97,13 @@ class Recording:
         """The given channels, counted from 0."""
 
         def blocks() -> Iterator[np.ndarray]:
+            whole = list(channels) == list(range(self.channels))
             for block in self._blocks():
                 with np.errstate(over="ignore"):
-                    block = block[:, channels].astype(np.float32, copy=False)
+                    block = (block if whole else block[:, channels]).astype(np.float32, copy=False)
                 if not np.isfinite(block).all():
                     self.warn(f"{self.label} holds NaN or infinity, which was taken as silence")
-                    block[~np.isfinite(block)] = 0
+                    block = np.nan_to_num(block, posinf=0, neginf=0)
                 yield block
 
         return Signal(self.samplerate, len(channels), blocks)
@@ -109,11 +114,11 @@ class Recording:
         self.format, self.subtype, self.endian = contents.format, contents.subtype, contents.endian
 
     def _size(self, wanted: float = float("inf")) -> int:
-        return self._spool.wait(wanted) if self._spool else self._path.stat().st_size
+        return self._spool.wait(wanted) if self._spool else self._source.size
 
     def _read_header(self, cleanup: ExitStack) -> None:
         self._size()  # a pipe must end first
-        contents, fault = file_contents(self._path, self.name, cleanup, self.warn)
+        contents, fault = file_contents(self._source, self.name, cleanup)
         self._use(contents)
         if fault and not self.is_pipe:  # a program that writes to a pipe cannot know the length
             seconds = self.frames() / self.samplerate
@@ -127,26 +132,26 @@ class Recording:
         if self._contents.encoding is not None:
             yield from self._pcm_blocks(self._contents.encoding)
         else:
-            assert self._contents.blocks is not None
-            yield from self._contents.blocks()
+            pieces = self._contents.pieces
+            assert pieces is not None
+            yield from assembled(pieces, self.samplerate, self.channels, self.label, self.warn)
 
     def _close_readers(self) -> None:
-        """Those that stopped halfway hold files open, which Windows would refuse to delete."""
+        """Those that stopped halfway hold files open, and with them temporary copies."""
         for reader in list(self._readers):
             with suppress(ValueError):  # another thread is still in it
                 reader.close()
 
     def _pcm_blocks(self, encoding: Encoding) -> Iterator[np.ndarray]:
         frame_bytes = encoding.width * self.channels
-        with self._path.open("rb", buffering=0) as file:
-            file.seek(self._contents.start)
-            while True:
-                position = file.tell()
-                size = self._size(wanted=position + frame_bytes)
-                if (frames := min((size - position) // frame_bytes, BLOCK_FRAMES)) <= 0:
-                    break
-                data = file.read(frames * frame_bytes)
-                yield encoding.decode(data).reshape(-1, self.channels)
+        position = self._contents.start
+        while True:
+            size = self._size(wanted=position + frame_bytes)
+            if (frames := min((size - position) // frame_bytes, BLOCK_FRAMES)) <= 0:
+                break
+            data = self._source.read(position, frames * frame_bytes)
+            position += len(data)
+            yield encoding.decode(data).reshape(-1, self.channels)
         if size > position and self.format == "RAW":
             self.warn(f"{self.name} ends within a frame: check the raw form given for it")
 
@@ -154,7 +159,7 @@ class Recording:
 def open_recordings(
     inputs: Sequence[tuple[str, str | None]], cleanup: ExitStack, warn: Callable[[str], None]
 ) -> list[Recording]:
-    """Open each path with its raw form, if any. `cleanup` gets the temporary files to delete."""
+    """Open each path with its raw form, if any. `cleanup` gets the files to close."""
     # Every pipe is being drained before any is waited for: one program may feed them in turn.
     recordings = [Recording(path, raw, cleanup, warn) for path, raw in inputs]
     for recording, (_, raw) in zip(recordings, inputs, strict=True):

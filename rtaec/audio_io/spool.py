@@ -9,6 +9,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from rtaec.audio_io.source import Source
+
 CHUNK_BYTES = 1 << 16  # a pipe's usual capacity
 LOOK_EVERY_S = 0.05  # for `close` and, on Windows, for Ctrl-C, while the pipe is silent
 PEEK_EVERY_S = 0.001  # on Windows, where nothing tells of new bytes and a pipe holds few
@@ -44,9 +46,7 @@ class Spool:
 
     def __init__(self, source: Path | None, name: str) -> None:
         """`source` is a named pipe, or None for standard input."""
-        handle, path = tempfile.mkstemp(prefix="rtaec-")
-        self.path = Path(path)
-        self._copy = os.fdopen(handle, "wb")
+        self.copy = Source.temporary()
         self._name = name
         self._size = 0
         self._ended = False
@@ -62,7 +62,7 @@ class Spool:
             while not self._ended and self._size < size:
                 self._changed.wait(LOOK_EVERY_S)
         if self._error is not None:
-            raise OSError(f"{self._name}: cannot copy it to {self.path.parent}: {self._error}")
+            raise OSError(f"{self._name}: cannot copy it to {tempfile.gettempdir()}: {self._error}")
         return self._size
 
     def close(self) -> None:
@@ -70,9 +70,8 @@ class Spool:
         self._closing = True
         try:
             self._thread.join(END_WITHIN_S)
-            self._copy.close()
         finally:
-            self.path.unlink(missing_ok=True)
+            self.copy.close()
 
     def _drain(self, source: Path | None) -> None:
         try:
@@ -84,8 +83,7 @@ class Spool:
                         continue
                     if not chunk:
                         break
-                    self._copy.write(chunk)
-                    self._copy.flush()
+                    self.copy.append(chunk)
                     with self._changed:
                         self._size += len(chunk)
                         self._changed.notify_all()

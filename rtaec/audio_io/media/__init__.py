@@ -1,5 +1,4 @@
-"""Reading what libsndfile cannot, through PyAV (the extra `media`).
+"""Decoding through PyAV.
 
-`library` opens a file, and `tracks` decodes its sound. Where there is no PyAV, `codec_names` says
-what the file holds.
+`library` opens a file, and `tracks` decodes its sound. `damage` finds what FFmpeg would skip.
 """

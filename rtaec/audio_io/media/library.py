@@ -1,54 +1,70 @@
-"""Importing PyAV, and opening a file with it so that nothing but that file is read."""
+"""Opening a file with PyAV so that nothing but that file is read.
 
+PyAV is imported where it is used, since a run on WAV files need not wait for it.
+"""
+
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
+from rtaec.audio_io.source import Cursor, Source
 from rtaec.base.messages import describe
 
-OLDEST_WRITER = 18  # the first PyAV that carries chapters and all subtitles over
+PACKETS_AT_ONCE = 128  # of sound, for each turn at the file: a few seconds
 
 # Left to choose among all its formats, FFmpeg would follow playlists to other files and hosts, take
 # raw PCM for a game's sound, and guess the rate of a file that has only a suffix to go by.
 _FORMATS = (
-    "aac,ac3,adx,aiff,amr,ape,asf,ast,au,avi,caf,dss,dts,dv,eac3,flac,flv,g722,g723_1,ilbc,ircam,"
-    "loas,matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nut,ogg,oma,qcp,rm,rso,sbc,sln,sox,spdif,"
-    "tak,truehd,tta,voc,w64,wav,wtv,wv"
+    "aac,ac3,adx,aiff,amr,ape,asf,ast,au,avi,caf,dss,dts,dv,eac3,flac,flv,g722,g723_1,gsm,ilbc,"
+    "ircam,loas,matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nut,ogg,oma,qcp,rm,rso,sbc,sln,sox,"
+    "spdif,tak,truehd,tta,voc,w64,wav,wtv,wv"
 )
 
 
-def import_av(need: str) -> Any:
-    """PyAV. `need` begins the error's sentence if it is missing."""
-    try:
+class Container:
+    """A source as PyAV sees it, for use in `with`. `name` is for messages."""
+
+    def __init__(self, source: Source, name: str) -> None:
         import av
-    except ImportError:
-        raise ImportError(f"{need} needs PyAV, rtaec's extra `media`: pip install av") from None
-    return av
+
+        self.source, self._cursor = source, Cursor(source)
+        limits = {"protocol_whitelist": "none", "format_whitelist": _FORMATS}
+        with reading(name), self._cursor.held():
+            self.av: Any = av.open(source.file, "r", container_options=limits, **any_tags())
+
+    def __enter__(self) -> "Container":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.av.close()
+
+    def demux(self, streams: list[Any], at_once: int = PACKETS_AT_ONCE) -> Iterator[Any]:
+        """The streams' packets, with None wherever FFmpeg lost its way."""
+        import av
+
+        packets, lost_at = self.av.demux(streams), -1
+        while True:
+            batch: list[Any] = []
+            with self._cursor.held():
+                try:
+                    batch += itertools.islice(packets, at_once)
+                except (av.InvalidDataError, av.EOFError):
+                    batch.append(None)
+                    if lost_at < (lost_at := self.source.file.tell()):  # it may find it again
+                        packets = self.av.demux(streams)
+                except IndexError:  # PyAV has flushed its streams, and met one that began halfway
+                    pass
+            if not batch:
+                return
+            yield from batch
 
 
-def import_writer(path: str) -> Any:
-    """A PyAV that is new enough to write `path`."""
-    av = import_av(f"{path}: writing this kind of file")
-    if _major(av) < OLDEST_WRITER:
-        raise ImportError(
-            f"{path}: writing this kind of file needs PyAV {OLDEST_WRITER} or later, "
-            f"not {av.__version__}: pip install -U av"
-        )
-    return av
-
-
-def open_container(path: Path, name: str) -> Any:
-    """Open a file by its content. `name` is for messages."""
-    av = import_av(f"{name}: this kind of file")
-    limits = {"protocol_whitelist": "file", "format_whitelist": _FORMATS}
-    with reading(name):
-        return av.open(f"file:{path}", container_options=limits, **any_tags(av))
-
-
-def any_tags(av: Any) -> dict[str, str]:
+def any_tags() -> dict[str, Any]:
     """Arguments with which `av.open` takes tags that are not UTF-8, as PyAV 19 always does."""
-    return {"metadata_errors": "surrogateescape"} if _major(av) < 19 else {}
+    import av
+
+    return {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 
 
 @contextmanager
@@ -61,26 +77,10 @@ def reading(name: str) -> Iterator[None]:
 
 
 def cause_of(error: Exception) -> str:
-    """FFmpeg's words, without the temporary path or the function that PyAV adds."""
+    """FFmpeg's words, without the path or the function that PyAV adds."""
     return getattr(error, "strerror", None) or describe(error)
-
-
-def demux(container: Any, streams: list[Any]) -> Iterator[Any]:
-    """The streams' packets, followed by None if the file breaks off."""
-    import av
-
-    try:
-        yield from container.demux(streams)
-    except (av.InvalidDataError, av.EOFError):
-        yield None
-    except IndexError:  # PyAV, having flushed the streams it knows, met one that began halfway
-        return
 
 
 def origin_s(container: Any) -> float:
     """The time stamp at which a player starts. Below 0 is the encoder's run-in."""
     return max((container.start_time or 0) / 1e6, 0)
-
-
-def _major(av: Any) -> int:
-    return int(av.__version__.partition(".")[0])

@@ -3,25 +3,28 @@
 Samples are made floats here, because PyAV's `AudioResampler` refuses a track of over 64 channels.
 """
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtaec.audio_io.media.library import demux, open_container, origin_s, reading
-from rtaec.base.lazy_signal import BLOCK_FRAMES, Reader, Signal, with_channels
-from rtaec.base.messages import clock, listed, shortfall
+from rtaec.audio_io.media.damage import packets, stated_s
+from rtaec.audio_io.media.library import Container, origin_s, reading
+from rtaec.audio_io.pieces import Hole, Leap, Loss, Piece, Sound, Start
+from rtaec.audio_io.source import Source
+from rtaec.base.lazy_signal import BLOCK_FRAMES
 
 JITTER_S = 0.05  # of time stamps: browsers stamp audio as it arrives
 MOST_HOLE_S = 3600  # a longer leap of the time stamps is a new clock, and is not filled
 STAMP_EVERY_S = 1.0  # two clocks part by under a millisecond in this time
 
+# These stamp by counting samples. Ogg's allowance, for live encoders, is under a packet's 20 ms.
+_LESS_JITTER_S = {"flac": 0.001, "ogg": 0.015}
+# By which a stated length may be too long: some MP3 encoders count their header's frame.
+_SHORTFALL_S = {"flac": 0.001, "ogg": 0.002, "mp3": 0.1}
+_UNSTAMPED = ("avi", "mp3")  # FFmpeg's stamps only count their chunks
 _LOSSLESS = ("pcm", "flac", "alac", "wavpack", "tta", "truehd", "mlp", "ape", "wmalossless")
-# In other formats, FFmpeg guesses the length from the first frames' bit rate.
-_STATING_A_LENGTH = ("asf", "avi", "caf", "flv", "matroska", "mov", "mpegts", "w64", "wav")
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
 
@@ -38,7 +41,7 @@ class Survey:
 class Track:
     """One of a container's audio tracks. With no channels, it cannot be decoded."""
 
-    path: Path
+    source: Source
     index: int  # among the audio tracks, from 0
     title: str
     tags: dict[str, str]  # the container's, with keys in lower case
@@ -47,6 +50,7 @@ class Track:
     channels: int = 0
     layout: str = ""
     subtype: str = "PCM_16"  # the nearest of libsndfile's
+    order: tuple[str, ...] = ()  # of the channels that have these names; by default FFmpeg's
     survey: Survey = field(default_factory=Survey)  # empty until `decode_track` has run to its end
 
     @property
@@ -54,29 +58,34 @@ class Track:
         return self.codec.startswith(_LOSSLESS)
 
 
-def read_tracks(path: Path, name: str) -> list[Track]:
-    with open_container(path, name) as container, reading(name):
-        return [_track(path, index, s) for index, s in enumerate(container.streams.audio)]
+def read_tracks(source: Source, name: str) -> list[Track]:
+    with Container(source, name) as container, reading(name):
+        return [_track(source, index, s) for index, s in enumerate(container.av.streams.audio)]
 
 
-def decode_track(track: Track, name: str, warn: Callable[[str], None]) -> Iterator[np.ndarray]:
-    """The track on the container's time: what it lacks, at its start too, is silence."""
+def count_frames(track: Track, name: str) -> int:
+    """The stated length or else that of the packets, with no decoding."""
+    with Container(track.source, name) as container, reading(name):
+        stream = container.av.streams.audio[track.index]
+        ticks = (packet.duration or 0 for packet in container.demux([stream]) if packet)
+        seconds = stated_s(container, stream, 0) or sum(ticks) * stream.time_base
+        return round(seconds * track.samplerate)
+
+
+def decode_track(track: Track, name: str) -> Iterator[Piece]:
+    """The track on the container's time, with what it lacks."""
     survey = Survey()
-    with open_container(track.path, name) as container, reading(name):
-        pieces = _timed(container, container.streams.audio[track.index], survey, name, warn)
-        for rate, group in itertools.groupby(pieces, key=lambda piece: piece[0]):
-            blocks = (with_channels(block, track.channels) for _, block in group)
-            signal = Signal(rate, track.channels, blocks.__iter__)
-            reader = Reader(signal.resampled(track.samplerate))  # a codec's frames are small
-            while len(block := reader.read(BLOCK_FRAMES)):
-                yield block
+    with Container(track.source, name) as container, reading(name):
+        yield from _timed(
+            container, container.av.streams.audio[track.index], _Held(track.order), survey
+        )
     track.survey = survey
 
 
-def _track(path: Path, index: int, stream: Any) -> Track:
+def _track(source: Source, index: int, stream: Any) -> Track:
     own, tags = _texts(stream.metadata), _texts(stream.container.metadata)
     tags = own | tags if stream.container.format.name == "ogg" else tags  # which has none itself
-    track = Track(path, index, own.get("title") or own.get("name") or "", tags)
+    track = Track(source, index, own.get("title") or own.get("name") or "", tags)
     if (codec := stream.codec_context) is not None and codec.format is not None:
         track.codec, track.samplerate = codec.name.removesuffix("float"), codec.sample_rate
         track.channels, track.layout = len(codec.layout.channels), codec.layout.name
@@ -92,74 +101,105 @@ def _texts(metadata: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _timed(
-    container: Any, stream: Any, survey: Survey, name: str, warn: Callable[[str], None]
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Each frame's rate and samples, and silence wherever the time stamps leave a hole."""
-    start_s = origin_s(container)
-    done_s = due_s = 0.0  # by the samples so far, and by the last frame's stamp
-    holes, failed = [], False
+def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> Iterator[Piece]:
+    """Frames gathered into blocks, and wherever the time stamps leave a hole, that hole."""
+    format, tick_s = container.av.format.name, float(stream.time_base)
+    jitter_s, stamped = _LESS_JITTER_S.get(format, JITTER_S), format not in _UNSTAMPED
+    start_s = origin_s(container.av)
+    done_s = due_s = stamp_s = 0.0  # by the samples so far; by the last stamp; the next to survey
+    failed = False
     for frame in _frames(container, stream, survey):
         if frame is None:
             failed = True
+            if format == "ogg" and not done_s:  # its first pages are lost
+                start_s = 0
             continue
-        samples, rate = _samples(frame), frame.sample_rate
-        stamped = frame.time is not None and not (done_s and container.format.name == "avi")
-        time_s = frame.time - start_s if stamped else due_s  # AVI counts chunks, and not time
-        hole_s = min(time_s - due_s, time_s - done_s)  # not the slow parting of the two clocks
-        if failed or (hole_s > JITTER_S and done_s):
-            holes.append(f"{hole_s:.2f} s at {clock(done_s)}")
-        if (0 if failed else JITTER_S) < hole_s < MOST_HOLE_S:
-            yield from _silence(hole_s, rate)
-            done_s += hole_s
-        if not survey.stamps or done_s >= survey.stamps[-1][0] + STAMP_EVERY_S:
+        if isinstance(frame, Hole):
+            yield from (*held.take(), frame)
+            done_s, due_s = done_s + frame.seconds, due_s + frame.seconds
+            continue
+        pts = frame.pts if stamped or not done_s else None
+        time_s = due_s if pts is None else pts * tick_s - start_s
+        if failed or time_s - due_s > jitter_s:
+            yield from held.take()
+            hole_s = min(time_s - due_s, time_s - done_s)  # not the slow parting of the two clocks
+            if hole_s >= MOST_HOLE_S and done_s:
+                yield Leap(hole_s)
+            elif hole_s > (0 if failed else jitter_s if done_s else JITTER_S):
+                yield Hole(hole_s) if failed or done_s else Start(hole_s)
+                done_s += hole_s
+            elif failed:
+                yield Loss()
+            failed = False
+        if done_s >= stamp_s:
             survey.stamps.append((done_s, time_s - done_s))
-        yield rate, samples
-        done_s, due_s, failed = done_s + len(samples) / rate, time_s + len(samples) / rate, False
-    stated_s = _stated_s(container, stream)
+            stamp_s = done_s + STAMP_EVERY_S
+        seconds = frame.samples / frame.sample_rate
+        done_s, due_s = done_s + seconds, time_s + seconds
+        if not held.add(frame):
+            yield from held.take()
+            held.add(frame)
+    yield from held.take()
+    length_s = stated_s(container, stream, start_s)
     # MPEG-TS has no header: its length is that of its last stamp, so the damage is a hole.
-    if (
-        failed
-        and container.format.name == "mpegts"
-        and 0 < done_s < stated_s < done_s + MOST_HOLE_S
-    ):
-        holes.append(f"{stated_s - done_s:.2f} s at {clock(done_s)}")
-        yield from _silence(stated_s - done_s, rate)
-        done_s, failed = stated_s, False
-    if holes:
-        warn(f"{name} lacks audio; silence stands in for about {listed(holes)}")
-    short = stated_s > max(done_s, due_s) + 10 * JITTER_S
-    if failed or short:
-        message = f"{name} is damaged or breaks off at {clock(done_s)}; audio there is left out"
-        warn(f"{message}: {shortfall(done_s, stated_s)}" if short else message)
+    if failed and format == "mpegts" and 0 < done_s < length_s < done_s + MOST_HOLE_S:
+        yield Hole(length_s - done_s)
+    elif length_s > max(done_s, due_s) + _SHORTFALL_S.get(format, 10 * JITTER_S):
+        yield Loss(length_s - done_s)
+    elif failed:
+        yield Loss()
+    elif format == "ogg" and length_s > due_s:  # FFmpeg's Opus decoder may keep a few samples back
+        yield Start(length_s - due_s)
 
 
-def _silence(seconds: float, rate: int) -> Iterator[tuple[int, np.ndarray]]:
-    for start in range(0, frames := round(seconds * rate), BLOCK_FRAMES):
-        yield rate, np.zeros((min(frames - start, BLOCK_FRAMES), 1), np.float32)
+class _Held:
+    """Frames of one form, up to a block: a codec's are too small to convert one by one."""
+
+    def __init__(self, order: tuple[str, ...]) -> None:
+        self._fifo: Any = None
+        self._order, self._frames = order, 0
+
+    def add(self, frame: Any) -> bool:
+        """False if those that are held must be taken first."""
+        if self._fifo is None:
+            import av
+
+            self._fifo, self._frames = av.AudioFifo(), 0
+        elif self._frames >= BLOCK_FRAMES:
+            return False
+        frame.pts = None
+        try:
+            self._fifo.write(frame)
+        except ValueError:  # another rate, layout or type of sample
+            return False
+        self._frames += frame.samples
+        return True
+
+    def take(self) -> Iterator[Sound]:
+        fifo, self._fifo = self._fifo, None
+        if fifo is not None and (frame := fifo.read()) is not None:
+            names = [channel.name for channel in frame.layout.channels]
+            moved = [names.index(name) for name in self._order if name in names]
+            columns = moved if len(moved) == len(names) else slice(None)
+            yield Sound(_samples(frame)[:, columns], frame.sample_rate)
 
 
-def _stated_s(container: Any, stream: Any) -> float:
-    if not container.format.name.startswith(_STATING_A_LENGTH):
-        return 0
-    if stream.duration or len(container.streams) > 1:
-        return float((stream.duration or 0) * stream.time_base)
-    return (container.duration or 0) / 1e6 - origin_s(container)
-
-
-def _frames(container: Any, stream: Any, survey: Survey) -> Iterator[Any]:
-    """Decoded frames, with None for each packet that is damaged."""
+def _frames(container: Container, stream: Any, survey: Survey) -> Iterator[Any]:
+    """Decoded frames, with a `Hole` or else None for each packet that is damaged."""
     import av
 
-    for packet in demux(container, [stream]):
-        if packet is None:
-            yield None
+    codec, stamped = stream.codec_context, container.av.format.name != "mp3"
+    if codec.name == "flac":  # which would otherwise decode bad bytes as noise
+        codec.options = {"err_detect": "crccheck+explode"}
+    for packet in packets(container, stream):
+        if not isinstance(packet, av.Packet):
+            yield packet
             continue
         survey.coded_bytes += packet.size
         try:
-            yield from packet.decode()
+            yield from codec.decode(packet)
         except av.FFmpegError:
-            yield None
+            yield None if stamped else Hole(float((packet.duration or 0) * stream.time_base))
 
 
 def _samples(frame: Any) -> np.ndarray:
@@ -173,5 +213,7 @@ def _samples(frame: Any) -> np.ndarray:
             -1, channels
         )
     with np.errstate(over="ignore"):
-        samples = stored.astype(np.float32)
-    return samples if kind[0] == "f" else samples / 2.0 ** (form.bits - 1) - (kind[0] == "u")
+        samples = stored.astype(np.float32, order="C")
+    if kind[0] != "f":
+        samples *= 2.0 ** (1 - form.bits)
+    return samples - 1 if kind[0] == "u" else samples

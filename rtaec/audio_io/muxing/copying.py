@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rtaec.audio_io.media.library import demux, open_container, origin_s, reading
+from rtaec.audio_io.media.library import Container, origin_s, reading
 from rtaec.audio_io.muxing import subtitles
 from rtaec.audio_io.recording import Recording
 from rtaec.base.messages import clock
@@ -45,8 +45,10 @@ def chapters(source: Any) -> list[Any]:
 class Copier:
     """Adds streams of a recording's file to `target`, and hands out their packets on demand."""
 
-    def __init__(self, recording: Recording, target: Any, path: str, format: str) -> None:
-        self._recording, self._name = recording, recording.name
+    def __init__(
+        self, recording: Recording, source: Container, target: Any, path: str, format: str
+    ) -> None:
+        self._recording, self._name, self._source = recording, recording.name, source
         self._target, self._path, self._format = target, path, format
         self._originals: list[Any] = []
         self._copies: dict[int, Any] = {}  # by the index of their originals
@@ -125,9 +127,8 @@ class Copier:
     def _attach(self, cover: Any) -> None:
         """Matroska keeps a cover as a file. Copied as a stream, it would become a video."""
         kind = cover.codec_context.name.replace("mjpeg", "jpeg")
-        assert self._recording.media is not None
-        with open_container(self._recording.media.path, self._name) as again, reading(self._name):
-            data = bytes(next(again.demux(again.streams[cover.index])))
+        with Container(self._source.source, self._name) as again, reading(self._name):
+            data = bytes(next(again.demux([again.av.streams[cover.index]], at_once=1)))
         self._target.add_attachment(
             cover.metadata.get("filename", f"cover.{kind}"), f"image/{kind}", data
         )
@@ -137,7 +138,7 @@ class Copier:
             return
         unstamped: dict[int, list[Any]] = {index: [] for index in self._copies}
         with reading(self._name):
-            for packet in demux(self._originals[0].container, self._originals):
+            for packet in self._source.demux(self._originals, at_once=1):
                 if packet is None or not packet.size:
                     continue
                 # Matroska stores no decoding times, and FFmpeg knows them only after some pictures.

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from rtaec.audio_io.media.library import any_tags, cause_of, import_writer, open_container
+from rtaec.audio_io.media.library import Container, any_tags, cause_of
 from rtaec.audio_io.muxing.copying import Copier, chapters, file_tags, is_cover, is_picture
 from rtaec.audio_io.muxing.encoder import Coding, Encoder
 from rtaec.audio_io.muxing.mix import FarEnd, Mix
@@ -48,8 +48,8 @@ def is_video(path: str) -> bool:
 def has_picture(recording: Recording) -> bool:
     if recording.media is None:
         return False
-    with open_container(recording.media.path, recording.name) as container:
-        return any(map(is_picture, container.streams))
+    with Container(recording.media.source, recording.name) as container:
+        return any(map(is_picture, container.av.streams))
 
 
 @contextmanager
@@ -65,12 +65,11 @@ def media_file(
 
     The file is put together when the `with` block ends. `progress` is told the seconds done.
     """
-    av = import_writer(path)
     with ExitStack() as stack:
-        source = mic.media and stack.enter_context(open_container(mic.media.path, mic.name))
-        tags = (file_tags(source) if source else {}) or mic.tags.for_media()
-        target = stack.enter_context(_created(av, path, aside, tags))
-        target.set_chapters(chapters(source) if source else [])
+        source = mic.media and stack.enter_context(Container(mic.media.source, mic.name))
+        tags = (file_tags(source.av) if source else {}) or mic.tags.for_media()
+        target = stack.enter_context(_created(path, aside, tags))
+        target.set_chapters(chapters(source.av) if source else [])
         with _writing(path):
             streams = _Streams(target, source, path, mic, channels, far if is_video(path) else None)
             target.start_encoding()
@@ -97,13 +96,15 @@ def _unnamed_file(folder: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _created(av: Any, path: str, aside: Path, tags: dict[str, str]) -> Iterator[Any]:
+def _created(path: str, aside: Path, tags: dict[str, str]) -> Iterator[Any]:
+    import av
+
     format, options = media_format(path), dict(_OPTIONS)
     if format in ("mp4", "mov") and {key.lower() for key in tags} - set(_MP4_TAGS.split()):
         options["movflags"] = "use_metadata_tags"
     if format == "m4a":  # FFmpeg's own format for it would refuse a cover
         format, options["brand"] = "mp4", "M4A "
-    target = av.open(f"file:{aside}", "w", format, container_options=options, **any_tags(av))
+    target = av.open(f"file:{aside}", "w", format, container_options=options, **any_tags())
     try:
         target.metadata.update(tags)
         yield target
@@ -136,8 +137,8 @@ class _Streams:
         self, target: Any, source: Any, path: str, mic: Recording, channels: int, far: FarEnd | None
     ) -> None:
         format = FORMATS[Path(path).suffix.lower()]
-        self._target, self._copier = target, Copier(mic, target, path, format)
-        own = source.streams.audio[mic.media.index] if mic.media else None
+        self._target, self._copier = target, Copier(mic, source, target, path, format)
+        own = source.av.streams.audio[mic.media.index] if mic.media else None
         before, after = _around(own, is_video(path), far is not None) if own else ([], [])
         timeline = Timeline.of(mic) if is_video(path) else Timeline()
 

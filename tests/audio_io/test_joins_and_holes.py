@@ -1,7 +1,5 @@
 """All that a joined, damaged or unfinished file holds is read, and keeps its time."""
 
-import sys
-
 import numpy as np
 import pytest
 import soundfile
@@ -18,14 +16,9 @@ FORMS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def without_pyav(monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-
-
 def encoded(folder, suffix, samples=SPEECH, rate=RATE):
     path = write(folder / f"whole.{suffix}", samples, rate, **FORMS.get(suffix, {}))
-    return path.read_bytes(), read(path)
+    return path.read_bytes(), decoded(path)[0]
 
 
 def read_back(folder, data):
