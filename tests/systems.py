@@ -27,3 +27,18 @@ def _has_symlinks():
 
 
 needs_symlinks = pytest.mark.skipif(WINDOWS and not _has_symlinks(), reason="needs symbolic links")
+
+
+def temporary_files(folder, pid):
+    """Those that a process has in `folder`. Off Windows they have no names, but Linux shows them."""
+    if WINDOWS:
+        return [path for path in folder.rglob("*") if path.is_file()]
+    if sys.platform != "linux":
+        pytest.skip("needs Linux's list of open files")
+    return [link for link in Path(f"/proc/{pid}/fd").iterdir() if _leads_into(link, folder)]
+
+
+def _leads_into(link, folder):
+    with suppress(OSError):  # it was closed meanwhile
+        return link.readlink().is_relative_to(folder) and link.stat().st_size > 0
+    return False

@@ -9,6 +9,10 @@ from rtaec.parameters import Epfes, Nlms
 MIN_SAMPLERATE = 8000
 MAX_SAMPLERATE = 96000
 MAX_CHANNELS = 32
+# Microphones times references, for whole recordings. Each pair has an echo path that takes about
+# 1 MB, and 1 MB more for every 10 kHz of the rate, so that either limit comes to about 1 GB.
+MAX_PAIRS = 384
+MAX_PAIRS_TIMES_RATE = 64 * MAX_SAMPLERATE
 MIN_TAIL_MS = 1
 MAX_TAIL_MS = 2000
 DEFAULT_MAX_DELAY_MS = 1000
@@ -50,6 +54,19 @@ def _whole(name: str, value: object, low: int, high: int) -> int:
 
 def check_samplerate(name: str, value: object) -> int:
     return _whole(name, value, MIN_SAMPLERATE, MAX_SAMPLERATE)
+
+
+def check_pairs(name: str, microphones: int, references: int, samplerate: object) -> None:
+    """Refuse a recording whose channels would take gigabytes."""
+    if not isinstance(samplerate, Real) or not (rate := cast(float, samplerate)) >= MIN_SAMPLERATE:
+        return  # which `check_options` refuses
+    rate = min(rate, MAX_SAMPLERATE)
+    if microphones * references > (most := min(MAX_PAIRS, int(MAX_PAIRS_TIMES_RATE / rate))):
+        raise ValueError(
+            f"{name}: {microphones} microphone channels times {references} reference channels "
+            f"are over the limit of {most} pairs at {samplerate} Hz, and would take too much "
+            "memory; choose fewer channels"
+        )
 
 
 def check_flag(name: str, value: object) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rtaec.audio_io.recording import Recording
 from rtaec.base.channel_numbers import Channels, channel_indices
 from rtaec.base.lazy_signal import Signal
-from rtaec.engine.options import MAX_CHANNELS, MIN_SAMPLERATE
+from rtaec.engine.options import MAX_CHANNELS, MIN_SAMPLERATE, check_pairs
 from rtaec.offline.high_rate import MAX_FILE_SAMPLERATE
 
 REF_RATES = (4000, 768000)  # Hz; the reference is resampled, so it may lie outside the limits
@@ -65,6 +65,7 @@ def pick_signals(
             raise ValueError(f"{mic.label}: microphone and reference each need their own channels")
     _check_limits(mic, len(mics), MIN_SAMPLERATE, MAX_FILE_SAMPLERATE)
     _check_limits(ref, len(refs), *REF_RATES)
+    check_pairs(mic.label, len(mics), len(refs), mic.samplerate)
     return mic.signal(mics), ref.signal(refs)
 
 

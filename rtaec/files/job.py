@@ -49,12 +49,12 @@ def cancel_file(
     The output has the microphone's rate, channels and length, and appears only when complete.
     The summary's warnings are also issued as `UserWarning`. A reference that holds the microphone
     is rid of it first; where that cannot be done, `ValueError` is raised and nothing is written.
-    A video's suffix on `output` keeps the picture of `mic`, and needs the extra `media`.
+    A video's suffix on `output` keeps the picture of `mic`.
 
     Args:
         ref: None where `mic` holds both signals.
         mic_channel, ref_channel: The channel or channels to use, counted from 1.
-        mic_track, ref_track: The audio track to use, counted from 1. Needs the extra `media`.
+        mic_track, ref_track: The audio track to use, counted from 1.
         mic_raw, ref_raw: The form of an input that is raw PCM, such as "s16le:16000:1".
         offset_s: How much later a sound comes in `mic` than in `ref`, roughly: the search
             begins there.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.base.samples import INT16_SCALE, quantise
-from rtaec.engine.options import MAX_CHANNELS
+from rtaec.engine.options import MAX_CHANNELS, check_pairs
 from rtaec.offline.cancelling_pass import Pass
 
 _UNMIXED = "the reference held the microphone's own sound, which was taken out of it first"
@@ -38,6 +38,7 @@ def cancel(
         options: Those of `EchoCanceller`.
     """
     mic_signal, ref_signal = _signal("mic", mic, samplerate), _signal("ref", ref, samplerate)
+    check_pairs("mic", mic_signal.channels, ref_signal.channels, samplerate)
     run = Pass(mic_signal, ref_signal, offset_s, options)
     run.align()
     if run.crosstalk:

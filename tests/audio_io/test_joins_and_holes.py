@@ -1,11 +1,14 @@
 """All that a joined, damaged or unfinished file holds is read, and keeps its time."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 import soundfile
 
 from recordings import RATE, decoded, read, write
 from rtaec import scene
+from rtaec.audio_io.recording import open_recordings
 
 SPEECH = scene.voice("far", RATE, 10)
 SPEECH[:RATE] = scene.noise(RATE, -20)  # large frames first, so that a guess of the length is short
@@ -94,7 +97,8 @@ def test_a_file_that_breaks_off_says_so(tmp_path, suffix):
     data, whole = encoded(tmp_path, suffix)
     samples, (warning,) = read_back(tmp_path, data[: len(data) * 3 // 4])
     assert "breaks off" in warning and len(samples) > 5 * RATE
-    assert np.allclose(samples, whole[: len(samples)], atol=1e-4)
+    kept = len(samples) - 100 * (suffix == "opus")  # a resampler rings at the end
+    assert np.allclose(samples[:kept], whole[:kept], atol=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["aiff", "caf", "au"])
@@ -117,3 +121,35 @@ def test_a_caf_file_may_leave_its_length_open(tmp_path):
     place = data.index(b"data") + 4
     samples, warnings = read_back(tmp_path, data[:place] + b"\xff" * 8 + data[place + 8 :])
     assert np.array_equal(samples, whole) and warnings == []
+
+
+def test_tags_between_mp3_files_with_no_xing_header_cost_no_sound(tmp_path):
+    data = without_xing(encoded(tmp_path, "mp3")[0])
+    plain, _ = read_back(tmp_path, data + data)
+    tags = b"TAG" + bytes(125) + b"ID3\4\0\0\0\0\x20\0" + data[:4096]
+    samples, warnings = read_back(tmp_path, data + tags + data)
+    assert np.array_equal(samples, plain) and warnings == []
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus"])
+@pytest.mark.parametrize("junk", [1, 200_000])
+def test_reading_goes_on_in_step_after_bad_bytes(tmp_path, suffix, junk):
+    data, whole = encoded(tmp_path, suffix)
+    middle, noise = len(data) // 2, np.random.default_rng(0).bytes(junk)
+    samples, (warning,) = read_back(tmp_path, data[:middle] + noise + data[middle + 1 :])
+    assert "silence stands in" in warning and len(samples) == len(whole)
+    assert np.allclose(samples[-2 * RATE :], whole[-2 * RATE :], atol=1e-3)
+
+
+@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
+@pytest.mark.parametrize("frames", [759, 3102, 12382, 64000])
+def test_an_ogg_file_keeps_its_length_and_the_order_of_its_channels(tmp_path, subtype, frames):
+    levels = np.arange(1, 9) / 10
+    tone = np.sin(2 * np.pi * 200 * np.arange(frames) / RATE)
+    for channels in (3, 6, 7, 8):
+        path = write(tmp_path / "a.ogg", np.outer(tone, levels[:channels] / 2), subtype=subtype)
+        with ExitStack() as cleanup:
+            (recording,) = open_recordings([(str(path), None)], cleanup, pytest.fail)
+            samples = np.concatenate(list(recording.signal(range(channels)).blocks()))
+        assert samples.shape == (frames, channels)
+        assert list(np.argsort(samples.std(axis=0))) == list(np.argsort(read(path).std(axis=0)))

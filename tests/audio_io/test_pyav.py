@@ -1,7 +1,5 @@
 """The files of phones, browsers and OBS."""
 
-import sys
-
 import numpy as np
 import pytest
 import soundfile
@@ -79,13 +77,6 @@ def test_what_a_killed_recorder_leaves(tmp_path):
     assert 5 * RATE < len(samples) < 7 * RATE and "breaks off" in warning
     with pytest.raises(ValueError, match=r"a\.m4a: cannot be read.*no index"):
         decoded(tmp_path / "a.m4a")
-
-
-def test_without_the_extra_the_message_names_it(tmp_path, monkeypatch):
-    path = record(tmp_path / "a.m4a", "aac", pair(1)[0])
-    monkeypatch.setitem(sys.modules, "av", None)
-    result = run("cancel", path, path, "-o", tmp_path / "out.wav")
-    assert result.exit_code == 1 and "extra `media`: pip install av" in result.stderr
 
 
 def test_a_stream_that_appears_halfway_loses_only_its_own_packet(tmp_path):

@@ -74,10 +74,14 @@ def test_coarse_formats_are_read_and_kept(tmp_path, suffix, format, subtype):
     assert rtaec.cancel_file(mic, ref, out := tmp_path / f"out.{suffix}").echo_found
     assert form_of(out) == form_of(mic)
     rtaec.cancel_file(mic, ref, out := tmp_path / "out.flac")
-    wanted = rtaec.cancel(read(mic), pair()[1], RATE)
+    wanted = rtaec.cancel(decoded(mic)[0], pair()[1], RATE)
     assert np.abs(read(out) - wanted).max() < (2**-7 if subtype == "PCM_U8" else 1e-3)
     with soundfile.SoundFile(mic) as file:
-        assert np.array_equal(decoded(mic)[0], file.read(file.frames, "float32"))
+        theirs = file.read(file.frames, "float32")
+    if subtype == "OPUS":  # whose decoders differ in how they resample
+        assert scene.ratio_db(theirs, decoded(mic)[0] - theirs) > 15
+    else:
+        assert np.allclose(decoded(mic)[0], theirs, rtol=0, atol=1e-6)
 
 
 def test_blocks_of_another_encoder_s_size_do_not_change_the_length(tmp_path):
@@ -215,7 +219,7 @@ def test_what_follows_the_audio_is_not_taken_for_it(tmp_path, tail):
 def test_a_torn_flac_file_is_read_as_far_as_it_goes(tmp_path):
     mic, ref = write_pair(tmp_path, mic="mic.flac")
     os.truncate(mic, mic.stat().st_size * 9 // 10)
-    with pytest.warns(UserWarning, match=r"mic\.flac .* 3\.\d+ s"):
+    with pytest.warns(UserWarning, match=r"mic\.flac .* breaks off at 0:03\.\d"):
         summary = rtaec.cancel_file(mic, ref, tmp_path / "out.wav")
     assert 3.2 * RATE < summary.frames < 4 * RATE
 

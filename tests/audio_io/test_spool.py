@@ -22,14 +22,14 @@ def test_closing_ends_the_thread_though_no_writer_ever_came(fifo):
     before = set(threading.enumerate())
     spool = Spool(fifo, "fifo")
     spool.close()
-    assert set(threading.enumerate()) <= before and not spool.path.exists()
+    assert set(threading.enumerate()) <= before and spool.copy.file.closed
 
 
 def test_closing_lets_go_of_a_named_pipe_that_is_still_open(fifo):
     spool = Spool(fifo, "fifo")
     with fifo.open("wb", buffering=0) as writer:
         writer.write(b"first")
-        assert spool.wait(5) == 5 and spool.path.read_bytes() == b"first"
+        assert spool.wait(5) == 5 and spool.copy.read(0, 9) == b"first"
         spool.close()
         with pytest.raises(BrokenPipeError):
             writer.write(b"second")

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import av
 import numpy as np
-import psutil
 import pytest
 
 import rtaec
@@ -26,7 +25,7 @@ from recordings import (
 )
 from rtaec.audio_io.recording import open_recordings
 from rtaec.files.job import Job
-from systems import WINDOWS
+from systems import WINDOWS, temporary_files
 
 PAIR = "cancel", "mic.wav", "ref.wav", "-o", "out.wav"
 
@@ -109,14 +108,11 @@ def joined(name, samples):
 
 
 def test_an_input_that_was_read_only_in_part_is_closed_before_its_copy_is_deleted(scratch):
-    def open_copies():
-        return [file for file in psutil.Process().open_files() if scratch.name in file.path]
-
     with ExitStack() as cleanup:
         (recording,) = open_recordings([(joined("a.ogg", pair()[1]), None)], cleanup, print)
         blocks = recording.signal([0]).blocks()
-        assert next(blocks).any() and names(scratch) and (WINDOWS or open_copies())
-    assert names(scratch) == [] and (WINDOWS or not open_copies())
+        assert next(blocks).any() and temporary_files(scratch, os.getpid())
+    assert names(scratch) == [] and not temporary_files(scratch, os.getpid())
 
 
 def test_a_reference_that_outlasts_the_microphone_leaves_no_copy(scratch):

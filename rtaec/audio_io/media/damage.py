@@ -89,9 +89,18 @@ def _ogg_packets(demuxed: Iterator[Any], source: Source) -> Iterator[Any]:
                 leap = pts - page[-1].pts - page[-1].duration
                 for packet in page if leap > 0 else ():
                     packet.pts = None if packet.pts is None else packet.pts + leap
+        elif place is None and page and page[-1].stream.codec_context.name == "vorbis":
+            page[-1] = _untrimmed(page[-1])
         yield from page
         page = following
     yield from page
+
+
+def _untrimmed(last: Any) -> Any:
+    """FFmpeg cuts a Vorbis stream that has only one page at the wrong sample."""
+    packet = type(last)(bytes(last))
+    packet.pts, packet.time_base = last.pts, last.time_base
+    return packet
 
 
 def _first_audio_page(source: Source) -> int:

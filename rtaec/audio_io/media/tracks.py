@@ -23,6 +23,7 @@ STAMP_EVERY_S = 1.0  # two clocks part by under a millisecond in this time
 _LESS_JITTER_S = {"flac": 0.001, "ogg": 0.015}
 # By which a stated length may be too long: some MP3 encoders count their header's frame.
 _SHORTFALL_S = {"flac": 0.001, "ogg": 0.002, "mp3": 0.1}
+_MOST_PADDING_S = 0.13  # the longest packet of Vorbis at 8 kHz
 _UNSTAMPED = ("avi", "mp3")  # FFmpeg's stamps only count their chunks
 _LOSSLESS = ("pcm", "flac", "alac", "wavpack", "tta", "truehd", "mlp", "ape", "wmalossless")
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
@@ -115,7 +116,8 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
                 start_s = 0
             continue
         if isinstance(frame, Hole):
-            yield from (*held.take(), frame)
+            yield from held.take()
+            yield frame
             done_s, due_s = done_s + frame.seconds, due_s + frame.seconds
             continue
         pts = frame.pts if stamped or not done_s else None
@@ -139,8 +141,10 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
         if not held.add(frame):
             yield from held.take()
             held.add(frame)
-    yield from held.take()
     length_s = stated_s(container, stream, start_s)
+    # An Ogg stream ends where it says: Vorbis comes with its padding, and Opus may fall short.
+    over_s = min(done_s, due_s) - length_s if format == "ogg" else 0
+    yield from held.take(less_s=over_s if 0 < over_s < _MOST_PADDING_S else 0)
     # MPEG-TS has no header: its length is that of its last stamp, so the damage is a hole.
     if failed and format == "mpegts" and 0 < done_s < length_s < done_s + MOST_HOLE_S:
         yield Hole(length_s - done_s)
@@ -148,8 +152,8 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
         yield Loss(length_s - done_s)
     elif failed:
         yield Loss()
-    elif format == "ogg" and length_s > due_s:  # FFmpeg's Opus decoder may keep a few samples back
-        yield Start(length_s - due_s)
+    elif format == "ogg" and 0 < length_s - done_s < _SHORTFALL_S[format]:
+        yield Start(length_s - done_s)
 
 
 class _Held:
@@ -175,13 +179,15 @@ class _Held:
         self._frames += frame.samples
         return True
 
-    def take(self) -> Iterator[Sound]:
+    def take(self, less_s: float = 0) -> Iterator[Sound]:
+        """All but the last `less_s`."""
         fifo, self._fifo = self._fifo, None
         if fifo is not None and (frame := fifo.read()) is not None:
             names = [channel.name for channel in frame.layout.channels]
             moved = [names.index(name) for name in self._order if name in names]
             columns = moved if len(moved) == len(names) else slice(None)
-            yield Sound(_samples(frame)[:, columns], frame.sample_rate)
+            kept = max(frame.samples - round(less_s * frame.sample_rate), 0)
+            yield Sound(_samples(frame)[:kept, columns], frame.sample_rate)
 
 
 def _frames(container: Container, stream: Any, survey: Survey) -> Iterator[Any]:

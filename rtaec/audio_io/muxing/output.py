@@ -142,10 +142,14 @@ class _Streams:
         before, after = _around(own, is_video(path), far is not None) if own else ([], [])
         timeline = Timeline.of(mic) if is_video(path) else Timeline()
 
-        def encoder(recordings: list[Recording], samplerate: int, channels: int) -> Encoder:
+        def encoder(
+            recordings: list[Recording], samplerate: int, channels: int, first: bool
+        ) -> Encoder:
             coding = Coding.like(recordings, channels, format)
             try:
-                return Encoder(target, coding, samplerate, timeline)
+                return Encoder(
+                    target, coding, samplerate, timeline, limited=first and is_video(path)
+                )
             except ValueError:
                 raise ValueError(f"{path}: {cannot_hold(channels, samplerate)}") from None
 
@@ -154,8 +158,8 @@ class _Streams:
         self._mix = None
         if far is not None:
             mix = Mix(mic, channels, far)
-            self._mix = mix, encoder([mic, far.recording], mix.samplerate, mix.channels)
-        self._voice = encoder([mic], mic.samplerate, channels)
+            self._mix = mix, encoder([mic, far.recording], mix.samplerate, mix.channels, True)
+        self._voice = encoder([mic], mic.samplerate, channels, far is None)
         self.samplerate: int = self._voice.stream.codec_context.sample_rate
         for stream in after:
             self._copier.add(stream)

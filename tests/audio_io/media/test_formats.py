@@ -1,6 +1,7 @@
-"""Whatever FFmpeg writes is read as FFmpeg reads it, or refused with what to install."""
+"""Whatever FFmpeg writes is read as FFmpeg reads it."""
 
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,25 +9,26 @@ import numpy as np
 import pytest
 
 from ffmpeg_files import ffmpeg, needs_ffmpeg, sound, streams
-from recordings import RATE, decoded, write
+from recordings import RATE, decoded, write, write_pair
 from rtaec import scene
 
 pytestmark = needs_ffmpeg
 SPEECH = scene.voice("far", RATE, 2)
-NEED_PYAV = {
-    "-c:a pcm_f32le a.w64": "float PCM in W64",
-    "-c:a g722 a.wav": "G.722 in WAV",
-    "-c:a pcm_s64le a.wav": "integer PCM in WAV",
-    "-c:a g722 a.au": "G.722 in AU",
-    "-c:a alac a.caf": "ALAC in CAF",
-    "-c:a pcm_s16le a.voc": "VOC",
-    "-c:a flac a.oga": "FLAC in Ogg",
-    "-c:a alac a.m4a": "ALAC in MP4",
-    "-c:a libopus -ar 48000 a.webm": "Opus in Matroska",
-    "-c:a ac3 -ar 48000 a.avi": "the sound in AVI",
-    "-c:a wavpack a.wv": "WavPack",
-    "-c:a ac3 -ar 48000 a.ac3": "AC-3",
-}
+NEED_PYAV = [
+    "-c:a pcm_f32le a.w64",
+    "-c:a g722 a.wav",
+    "-c:a pcm_s64le a.wav",
+    "-c:a g722 a.au",
+    "-c:a alac a.caf",
+    "-c:a pcm_s16le a.voc",
+    "-c:a flac a.oga",
+    "-c:a alac a.m4a",
+    "-c:a libopus -ar 48000 a.webm",
+    "-c:a ac3 -ar 48000 a.avi",
+    "-c:a wavpack a.wv",
+    "-c:a ac3 -ar 48000 a.ac3",
+    "-ar 8000 a.gsm",
+]
 
 
 @pytest.fixture(autouse=True)
@@ -35,8 +37,8 @@ def in_a_folder_with_speech(tmp_path, monkeypatch):
     write("speech.wav", SPEECH)
 
 
-@pytest.mark.parametrize(("how", "codec"), NEED_PYAV.items())
-def test_what_libsndfile_refuses_or_misreads(monkeypatch, how, codec):
+@pytest.mark.parametrize("how", NEED_PYAV)
+def test_what_libsndfile_refuses_or_misreads(how):
     ffmpeg(f"-i speech.wav {how}")
     name = how.split()[-1]
     samples, warnings = decoded(name)
@@ -44,17 +46,19 @@ def test_what_libsndfile_refuses_or_misreads(monkeypatch, how, codec):
     common = min(len(samples), len(wanted))
     assert common > 0.98 * max(len(samples), len(wanted)) and warnings == []
     assert scene.ratio_db(wanted, samples[:common] - wanted[:common]) > 30
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(ImportError, match=f"{name}: {codec}.* needs PyAV.*pip install av"):
-        decoded(name)
 
 
 @pytest.mark.parametrize("how", ["-c:a pcm_s24le a.w64", "-c:a pcm_mulaw a.wav", "a.mp3", "a.aiff"])
-def test_what_libsndfile_reads_needs_no_extra(monkeypatch, how):
+def test_what_libsndfile_knows_is_read_to_the_sample(how):
     ffmpeg(f"-i speech.wav {how}")
-    monkeypatch.setitem(sys.modules, "av", None)
     samples, warnings = decoded(how.split()[-1])
     assert scene.ratio_db(SPEECH, samples - SPEECH) > 10 and warnings == []
+
+
+def test_a_run_on_wav_files_does_not_import_pyav():
+    code = "import sys, rtaec; rtaec.cancel_file(*sys.argv[1:]); assert 'av' not in sys.modules"
+    files = write_pair(Path(), seconds=2)
+    subprocess.run([sys.executable, "-c", code, *files, "out.wav"], check=True)
 
 
 def test_an_unfinished_header_is_mended_for_pyav_too():

@@ -1,13 +1,11 @@
 """m4a and Opus outputs, as the `ffmpeg` program hears them."""
 
-import sys
-
 import numpy as np
 import pytest
 
 import rtaec
 from ffmpeg_files import ffmpeg, lag, needs_ffmpeg, probe, sound, streams
-from recordings import RATE, decoded, is_clean, names, run, turns, write
+from recordings import RATE, decoded, is_clean, turns, write
 from rtaec import scene
 
 pytestmark = needs_ffmpeg
@@ -58,11 +56,3 @@ def test_each_of_three_microphones_keeps_its_whole_band():
     rtaec.cancel_file("three.wav", "ref.wav", "clean.m4a")
     heard = np.frombuffer(ffmpeg("-i clean.m4a -f f32le -"), "<f4").reshape(-1, 3)
     assert all(map(is_clean, heard.T))
-
-
-def test_opus_needs_no_extra_and_m4a_says_which(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-    result = run("cancel", "mic.wav", "ref.wav", "-o", "clean.m4a")
-    assert result.exit_code == 1 and "extra `media`: pip install av" in result.stderr
-    assert run("cancel", "mic.wav", "ref.wav", "-o", "clean.opus").exit_code == 0
-    assert names(tmp_path) == ["clean.opus", "mic.wav", "ref.wav"]

@@ -17,7 +17,7 @@ from ffmpeg_files import (
     sound,
     streams,
 )
-from recordings import ECHO, RATE, TALK, is_clean, names, run, turns
+from recordings import ECHO, RATE, TALK, is_clean, names, run, turns, write
 from rtaec import scene
 
 pytestmark = [needs_ffmpeg, pytest.mark.filterwarnings("error::UserWarning")]
@@ -186,3 +186,38 @@ def test_a_batch_makes_videos_too():
     assert pictures(record["output"]) == pictures("in/a.mkv") and is_clean(
         sound(record["output"], 1)
     )
+
+
+def loud_call(far_peak, near_peak):
+    """A compressed far end that never pauses, and a talker over it. Returns the far end."""
+    far = np.tanh(8 * scene.voice("far", RATE, 8))
+    far, near = far_peak * far / abs(far).max(), near_peak * NEAR / abs(NEAR).max()
+    echo = 0.05 * scene.convolve(far, scene.room(RATE, delay_ms=40))
+    write("ref.wav", far), write("mic.wav", near + echo + scene.noise(len(far), -66))
+    return far
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        "-c:a flac",
+        "-c:a pcm_f32le",
+        "-c:a aac -ar 48000 -b:a 96k",
+        "-c:a aac -ar 44100 -b:a 24k",
+        "-c:a libopus -b:a 32k",
+    ],
+)
+def test_the_mix_of_two_loud_sides_does_not_clip(how):
+    loud_call(0.9, 0.8)
+    ffmpeg(f"{BOTH} -c:v mpeg4 {how} a.mkv")
+    rtaec.cancel_file("a.mkv", None, "clean.mkv", **TRACKS)
+    heard = np.frombuffer(ffmpeg("-i clean.mkv -map 0:a:0 -f f32le -"), "<f4")
+    assert 0.5 < abs(heard).max() < 32767 / 32768
+
+
+@pytest.mark.parametrize(("how", "peak"), [("flac", 0.99), ("aac -b:a 64k", 0.6), ("libopus", 0.7)])
+def test_a_mix_keeps_its_level_where_it_would_not_clip(how, peak):
+    far = loud_call(peak, 0.8)
+    ffmpeg(f"{BOTH} -c:v mpeg4 -c:a {how} a.mkv")
+    rtaec.cancel_file("a.mkv", None, "clean.mkv", **TRACKS)
+    assert scene.ratio_db(sound("clean.mkv")[ECHO], far[ECHO]) == pytest.approx(0, abs=0.3)

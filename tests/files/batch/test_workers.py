@@ -12,7 +12,7 @@ import pytest
 
 from recordings import names, started, wait_until, write_pair
 from rtaec.files.batch.workers import Worker
-from systems import needs_posix
+from systems import needs_posix, temporary_files
 
 
 @pytest.fixture
@@ -25,7 +25,8 @@ def busy_batch(tmp_path):
     env = os.environ | {"TMPDIR": str(scratch)}
     with started("batch", tmp_path, "-o", tmp_path / "out", *slow, env=env) as process:
         wait_until(lambda: list((tmp_path / "out").glob(".a_clean*")))
-        assert any(path.is_file() for path in scratch.rglob("*"))
+        workers = psutil.Process(process.pid).children(recursive=True)
+        wait_until(lambda: any(temporary_files(scratch, worker.pid) for worker in workers))
         yield process
 
 

@@ -16,6 +16,7 @@ import soundfile
 from live_rig import LIMIT_S, RATE, RTAEC, WATCHDOG, assert_is_the_talker, run, wait_until
 from rtaec import scene
 from rtaec.live.command import outputs, stopping
+from systems import temporary_files
 
 
 @contextmanager
@@ -108,7 +109,7 @@ def test_sigterm_while_it_waits_for_its_input_leaves_no_copy(tmp_path):
     command, env = [*RTAEC, "live", "--play", "-"], os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(command, env=env, stdin=subprocess.PIPE, bufsize=0) as process:
         process.stdin.write(b"RIFF")
-        wait_until(lambda: any(path.stat().st_size for path in tmp_path.glob("rtaec-*")), process)
+        wait_until(lambda: temporary_files(tmp_path, process.pid), process)
         time.sleep(0.1)
         process.terminate()
         process.wait(LIMIT_S)
