@@ -30,7 +30,7 @@ needs_symlinks = pytest.mark.skipif(WINDOWS and not _has_symlinks(), reason="nee
 
 
 def temporary_files(folder, pid):
-    """Those that a process has in `folder`. Off Windows they have no names, but Linux shows them."""
+    """Those that a process has in `folder`. Linux shows them though they have no names."""
     if WINDOWS:
         return [path for path in folder.rglob("*") if path.is_file()]
     if sys.platform != "linux":

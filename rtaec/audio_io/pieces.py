@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtaec.base.lazy_signal import BLOCK_FRAMES, Converter, with_channels
+from rtaec.base.lazy_signal import BLOCK_FRAMES, Converter, padded, with_channels
 from rtaec.base.messages import clock, listed, shortfall
 
 FREE_SILENCE_S = 600  # may be added to any file: it takes seconds to clean
@@ -17,10 +17,14 @@ class Sound:
     samples: np.ndarray
     samplerate: int
 
+    @property
+    def form(self) -> tuple[int, int]:
+        return self.samplerate, self.samples.shape[1]
+
 
 @dataclass(frozen=True)
 class Start:
-    """Whatever follows is a new beginning, after this much silence. Nothing is missing."""
+    """A track or a joined file begins, after this much silence."""
 
     seconds: float = 0
 
@@ -50,52 +54,70 @@ Piece = Sound | Start | Hole | Leap | Loss
 Pieces = Callable[[], Iterator[Piece]]  # each call starts over
 
 
-def assembled(
-    pieces: Pieces, samplerate: int, channels: int, name: str, warn: Callable[[str], None]
-) -> Iterator[np.ndarray]:
-    """Blocks at `samplerate` with `channels`. The warnings come after the last."""
-    rate, converter = samplerate, Converter(samplerate, samplerate, channels)
-    nothing, forms = np.zeros((0, channels), np.float32), set()
-    faults: list[tuple[float, Piece]] = []
-    done_s, allowed_s = 0.0, float(FREE_SILENCE_S)
-    for piece in pieces():
-        if isinstance(piece, Start) or (isinstance(piece, Sound) and piece.samplerate != rate):
-            yield from filter(len, [converter.convert(nothing, last=True)])
-            rate = piece.samplerate if isinstance(piece, Sound) else rate
-            converter = Converter(rate, samplerate, channels)
-        if isinstance(piece, Sound):
-            forms.add((rate, piece.samples.shape[1]))
-            done_s += len(piece.samples) / rate
-            yield from filter(len, [converter.convert(with_channels(piece.samples, channels))])
-            continue
-        faults.append((done_s, piece))
-        if isinstance(piece, Start | Hole):
-            if (allowed_s := allowed_s - piece.seconds) < 0:
-                _check_silence(pieces, name)
-                allowed_s = np.inf
-            done_s += piece.seconds
-            for start in range(0, frames := round(piece.seconds * rate), BLOCK_FRAMES):
-                silence = np.zeros((min(frames - start, BLOCK_FRAMES), channels), np.float32)
-                yield from filter(len, [converter.convert(silence)])
-    yield from filter(len, [converter.convert(nothing, last=True)])
-    if len(forms) > 1:
-        warn(f"{name} joins several rates or channel counts; all were converted to the first's")
-    for message in _warnings(faults, done_s):
-        warn(f"{name} {message}")
+@dataclass
+class Assembly:
+    """Makes blocks of `pieces`, at `samplerate` and with `channels`. `name` is for messages.
 
+    At the first irregular piece it looks through them all, once: so a refusal comes before the
+    silence is made, and a reader that stops early is warned too.
+    """
 
-def _check_silence(pieces: Pieces, name: str) -> None:
-    sound_s = silence_s = 0.0
-    for piece in pieces():
-        if isinstance(piece, Sound):
-            sound_s += len(piece.samples) / piece.samplerate
-        elif isinstance(piece, Start | Hole):
-            silence_s += piece.seconds
-    if silence_s > MOST_SILENCE * sound_s:
-        raise ValueError(
-            f"{name}: its time stamps would add {clock(silence_s)} of silence to {clock(sound_s)} "
-            f"of sound, which is over the limit of {MOST_SILENCE} times; convert it to WAV first"
+    pieces: Pieces
+    samplerate: int
+    channels: int
+    name: str
+    warn: Callable[[str], None]
+    _reviewed: bool = False
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        return filter(len, self._converted())
+
+    def _converted(self) -> Iterator[np.ndarray]:
+        rate, converter = (
+            self.samplerate,
+            Converter(self.samplerate, self.samplerate, self.channels),
         )
+        nothing, form = np.zeros((0, self.channels), np.float32), None
+        for piece in self.pieces():
+            if isinstance(piece, Sound):
+                regular = piece.form == (form := form or piece.form)
+            else:
+                regular = piece == Start()
+            if not (regular or self._reviewed):
+                self._review()
+            if isinstance(piece, Start) or (isinstance(piece, Sound) and piece.samplerate != rate):
+                yield converter.convert(nothing, last=True)
+                rate = piece.samplerate if isinstance(piece, Sound) else rate
+                converter = Converter(rate, self.samplerate, self.channels)
+            if isinstance(piece, Sound):
+                yield converter.convert(with_channels(piece.samples, self.channels))
+            elif isinstance(piece, Start | Hole):
+                for start in range(0, frames := round(piece.seconds * rate), BLOCK_FRAMES):
+                    yield converter.convert(padded(nothing, min(frames - start, BLOCK_FRAMES)))
+        yield converter.convert(nothing, last=True)
+
+    def _review(self) -> None:
+        faults: list[tuple[float, Piece]] = []
+        forms, sound_s, silence_s = set(), 0.0, 0.0
+        for piece in self.pieces():
+            if isinstance(piece, Sound):
+                forms.add(piece.form)
+                sound_s += len(piece.samples) / piece.samplerate
+            else:
+                faults.append((sound_s + silence_s, piece))
+                silence_s += piece.seconds * isinstance(piece, Start | Hole)
+        if silence_s > max(FREE_SILENCE_S, MOST_SILENCE * sound_s):
+            raise ValueError(
+                f"{self.name}: its time stamps would add {clock(silence_s)} of silence to "
+                f"{clock(sound_s)} of sound, which is over the limit of {MOST_SILENCE} times"
+            )
+        if len(forms) > 1:
+            self.warn(
+                f"{self.name} joins several rates or channel counts; all were converted to the first's"
+            )
+        for message in _warnings(faults, sound_s + silence_s):
+            self.warn(f"{self.name} {message}")
+        self._reviewed = True
 
 
 def _warnings(faults: list[tuple[float, Piece]], done_s: float) -> Iterator[str]:

@@ -14,7 +14,7 @@ import numpy as np
 from rtaec.audio_io.contents import Contents, file_contents, track_contents
 from rtaec.audio_io.media.tracks import Track
 from rtaec.audio_io.pcm import SUBTYPES, Encoding, parse_raw
-from rtaec.audio_io.pieces import assembled
+from rtaec.audio_io.pieces import Assembly
 from rtaec.audio_io.source import Source
 from rtaec.audio_io.spool import Spool
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
@@ -112,6 +112,9 @@ class Recording:
         self._contents, self._frames, self.tags = contents, contents.frames, contents.tags
         self.samplerate, self.channels = contents.samplerate, contents.channels
         self.format, self.subtype, self.endian = contents.format, contents.subtype, contents.endian
+        if contents.pieces is not None:
+            form = self.samplerate, self.channels
+            self._assembly = Assembly(contents.pieces, *form, self.label, self.warn)
 
     def _size(self, wanted: float = float("inf")) -> int:
         return self._spool.wait(wanted) if self._spool else self._source.size
@@ -132,9 +135,7 @@ class Recording:
         if self._contents.encoding is not None:
             yield from self._pcm_blocks(self._contents.encoding)
         else:
-            pieces = self._contents.pieces
-            assert pieces is not None
-            yield from assembled(pieces, self.samplerate, self.channels, self.label, self.warn)
+            yield from self._assembly.blocks()
 
     def _close_readers(self) -> None:
         """Those that stopped halfway hold files open, and with them temporary copies."""

@@ -9,6 +9,7 @@ import soundfile
 from recordings import RATE, decoded, read, write
 from rtaec import scene
 from rtaec.audio_io.recording import open_recordings
+from rtaec.base.lazy_signal import Reader
 
 SPEECH = scene.voice("far", RATE, 10)
 SPEECH[:RATE] = scene.noise(RATE, -20)  # large frames first, so that a guess of the length is short
@@ -141,15 +142,24 @@ def test_reading_goes_on_in_step_after_bad_bytes(tmp_path, suffix, junk):
     assert np.allclose(samples[-2 * RATE :], whole[-2 * RATE :], atol=1e-3)
 
 
+def test_a_reader_that_stops_early_is_told_of_the_holes_that_it_met(tmp_path):
+    data, _ = encoded(tmp_path, "flac")
+    (path := tmp_path / "a.flac").write_bytes(data[:9000] + bytes(500) + data[9500:])
+    warnings = []
+    with ExitStack() as cleanup:
+        (recording,) = open_recordings([(str(path), None)], cleanup, warnings.append)
+        Reader(recording.signal([0])).read(2 * RATE)
+    assert len(warnings) == 1 and "silence stands in" in warnings[0]
+
+
 @pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
 @pytest.mark.parametrize("frames", [759, 3102, 12382, 64000])
 def test_an_ogg_file_keeps_its_length_and_the_order_of_its_channels(tmp_path, subtype, frames):
-    levels = np.arange(1, 9) / 10
-    tone = np.sin(2 * np.pi * 200 * np.arange(frames) / RATE)
     for channels in (3, 6, 7, 8):
-        path = write(tmp_path / "a.ogg", np.outer(tone, levels[:channels] / 2), subtype=subtype)
+        voices = np.column_stack([np.roll(SPEECH, 999 * k - 2 * RATE) for k in range(channels)])
+        path = write(tmp_path / "a.ogg", voices[:frames], subtype=subtype)
         with ExitStack() as cleanup:
             (recording,) = open_recordings([(str(path), None)], cleanup, pytest.fail)
             samples = np.concatenate(list(recording.signal(range(channels)).blocks()))
         assert samples.shape == (frames, channels)
-        assert list(np.argsort(samples.std(axis=0))) == list(np.argsort(read(path).std(axis=0)))
+        assert scene.ratio_db(samples, samples - read(path)) > 8  # a wrong order gives -3

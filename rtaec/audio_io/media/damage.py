@@ -80,7 +80,9 @@ def _mp3_form(packet: Any) -> int | None:
 def _ogg_packets(demuxed: Iterator[Any], source: Source) -> Iterator[Any]:
     """A page's stamp is that of its end, so a leap after a page belongs before it."""
     page: list[Any] = []
-    for place, group in itertools.groupby(filter(None, demuxed), attrgetter("pos")):
+    for pages, (place, group) in enumerate(
+        itertools.groupby(filter(None, demuxed), attrgetter("pos"))
+    ):
         following = list(group)
         if (pts := following[0].pts) is not None:
             if not page and pts > 0 and place > _first_audio_page(source):
@@ -89,7 +91,7 @@ def _ogg_packets(demuxed: Iterator[Any], source: Source) -> Iterator[Any]:
                 leap = pts - page[-1].pts - page[-1].duration
                 for packet in page if leap > 0 else ():
                     packet.pts = None if packet.pts is None else packet.pts + leap
-        elif place is None and page and page[-1].stream.codec_context.name == "vorbis":
+        elif pages == 1 and place is None and page[-1].stream.codec_context.name == "vorbis":
             page[-1] = _untrimmed(page[-1])
         yield from page
         page = following

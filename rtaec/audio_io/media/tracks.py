@@ -142,8 +142,7 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
             yield from held.take()
             held.add(frame)
     length_s = stated_s(container, stream, start_s)
-    # An Ogg stream ends where it says: Vorbis comes with its padding, and Opus may fall short.
-    over_s = min(done_s, due_s) - length_s if format == "ogg" else 0
+    over_s = min(done_s, due_s) - length_s if format == "ogg" else 0  # Vorbis's padding
     yield from held.take(less_s=over_s if 0 < over_s < _MOST_PADDING_S else 0)
     # MPEG-TS has no header: its length is that of its last stamp, so the damage is a hole.
     if failed and format == "mpegts" and 0 < done_s < length_s < done_s + MOST_HOLE_S:
@@ -152,8 +151,6 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
         yield Loss(length_s - done_s)
     elif failed:
         yield Loss()
-    elif format == "ogg" and 0 < length_s - done_s < _SHORTFALL_S[format]:
-        yield Start(length_s - done_s)
 
 
 class _Held:
@@ -194,9 +191,7 @@ def _frames(container: Container, stream: Any, survey: Survey) -> Iterator[Any]:
     """Decoded frames, with a `Hole` or else None for each packet that is damaged."""
     import av
 
-    codec, stamped = stream.codec_context, container.av.format.name != "mp3"
-    if codec.name == "flac":  # which would otherwise decode bad bytes as noise
-        codec.options = {"err_detect": "crccheck+explode"}
+    codec, stamped = _decoder(stream), container.av.format.name != "mp3"
     for packet in packets(container, stream):
         if not isinstance(packet, av.Packet):
             yield packet
@@ -206,6 +201,18 @@ def _frames(container: Container, stream: Any, survey: Survey) -> Iterator[Any]:
             yield from codec.decode(packet)
         except av.FFmpegError:
             yield None if stamped else Hole(float((packet.duration or 0) * stream.time_base))
+
+
+def _decoder(stream: Any) -> Any:
+    codec = stream.codec_context
+    if codec.name == "flac":  # which would otherwise decode bad bytes as noise
+        codec.options = {"err_detect": "crccheck+explode"}
+    elif codec.name == "opus" and codec.channels > 2 and stream.container.format.name == "ogg":
+        # FFmpeg's own decoder shifts some of the channels against the others.
+        own, codec = codec, codec.create("libopus", "r")
+        codec.extradata, codec.layout = own.extradata, own.layout
+        codec.options = {"request_sample_fmt": "flt", "pkt_timebase": str(stream.time_base)}
+    return codec
 
 
 def _samples(frame: Any) -> np.ndarray:
