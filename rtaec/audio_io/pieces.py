@@ -112,9 +112,8 @@ class Assembly:
                 f"{clock(sound_s)} of sound, which is over the limit of {MOST_SILENCE} times"
             )
         if len(forms) > 1:
-            self.warn(
-                f"{self.name} joins several rates or channel counts; all were converted to the first's"
-            )
+            mixed = "joins several rates or channel counts; all were converted to the first's"
+            self.warn(f"{self.name} {mixed}")
         for message in _warnings(faults, sound_s + silence_s):
             self.warn(f"{self.name} {message}")
         self._reviewed = True

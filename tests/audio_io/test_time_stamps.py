@@ -64,3 +64,10 @@ def test_a_leap_that_is_not_filled_says_so():
     samples, (warning,) = decoded(leaping("a.mka", "gte(T,2)*4000"))
     assert len(samples) == 4 * RATE
     assert "leap by 4000.00 s at 0:02.0" in warning and "silence" not in warning
+
+
+@pytest.mark.parametrize("name", ["a.ogg", "a.opus"])
+def test_a_captured_broadcast_begins_where_the_capture_did(name):
+    ffmpeg(f"-i mic.wav -output_ts_offset 5000 {name}")
+    samples, warnings = decoded(name)
+    assert len(samples) == 4 * RATE and warnings == []

@@ -85,7 +85,7 @@ def _ogg_packets(demuxed: Iterator[Any], source: Source) -> Iterator[Any]:
     ):
         following = list(group)
         if (pts := following[0].pts) is not None:
-            if not page and pts > 0 and place > _first_audio_page(source):
+            if not page and place > _first_audio_page(source):
                 yield None
             elif page and page[-1].pts is not None:
                 leap = pts - page[-1].pts - page[-1].duration

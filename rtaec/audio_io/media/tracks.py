@@ -112,8 +112,6 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
     for frame in _frames(container, stream, survey):
         if frame is None:
             failed = True
-            if format == "ogg" and not done_s:  # its first pages are lost
-                start_s = 0
             continue
         if isinstance(frame, Hole):
             yield from held.take()
@@ -121,6 +119,9 @@ def _timed(container: Container, stream: Any, held: "_Held", survey: Survey) -> 
             done_s, due_s = done_s + frame.seconds, due_s + frame.seconds
             continue
         pts = frame.pts if stamped or not done_s else None
+        if not done_s and format == "ogg" and len(container.av.streams) == 1:
+            # A captured broadcast begins at any time. If the first pages are lost, they began at 0.
+            start_s = pts * tick_s if pts and not failed and pts * tick_s > JITTER_S else 0
         time_s = due_s if pts is None else pts * tick_s - start_s
         if failed or time_s - due_s > jitter_s:
             yield from held.take()
