@@ -8,7 +8,7 @@ import numpy as np
 
 from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.base.samples import INT16_SCALE, quantise
-from rtaec.engine.options import MAX_CHANNELS
+from rtaec.engine.options import MAX_CHANNELS, check_pairs
 from rtaec.offline.cancelling_pass import Pass
 from rtaec.offline.remarks import remarks
 from rtaec.offline.voice_guard import REMEDY
@@ -37,6 +37,7 @@ def cancel(
         options: Those of `EchoCanceller`.
     """
     mic_signal, ref_signal = _signal("mic", mic, samplerate), _signal("ref", ref, samplerate)
+    check_pairs("mic", mic_signal.channels, ref_signal.channels, samplerate)
     run = Pass(mic_signal, ref_signal, offset_s, options)
     run.align()
     for message in remarks(run, "mic", "ref", samplerate, REMEDY):

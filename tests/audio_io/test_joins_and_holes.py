@@ -1,6 +1,6 @@
 """All that a joined, damaged or unfinished file holds is read, and keeps its time."""
 
-import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -8,6 +8,8 @@ import soundfile
 
 from recordings import RATE, decoded, read, write
 from rtaec import scene
+from rtaec.audio_io.recording import open_recordings
+from rtaec.base.lazy_signal import Reader
 
 SPEECH = scene.voice("far", RATE, 10)
 SPEECH[:RATE] = scene.noise(RATE, -20)  # large frames first, so that a guess of the length is short
@@ -18,14 +20,9 @@ FORMS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def without_pyav(monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-
-
 def encoded(folder, suffix, samples=SPEECH, rate=RATE):
     path = write(folder / f"whole.{suffix}", samples, rate, **FORMS.get(suffix, {}))
-    return path.read_bytes(), read(path)
+    return path.read_bytes(), decoded(path)[0]
 
 
 def read_back(folder, data):
@@ -101,7 +98,8 @@ def test_a_file_that_breaks_off_says_so(tmp_path, suffix):
     data, whole = encoded(tmp_path, suffix)
     samples, (warning,) = read_back(tmp_path, data[: len(data) * 3 // 4])
     assert "breaks off" in warning and len(samples) > 5 * RATE
-    assert np.allclose(samples, whole[: len(samples)], atol=1e-4)
+    kept = len(samples) - 100 * (suffix == "opus")  # a resampler rings at the end
+    assert np.allclose(samples[:kept], whole[:kept], atol=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["aiff", "caf", "au"])
@@ -124,3 +122,44 @@ def test_a_caf_file_may_leave_its_length_open(tmp_path):
     place = data.index(b"data") + 4
     samples, warnings = read_back(tmp_path, data[:place] + b"\xff" * 8 + data[place + 8 :])
     assert np.array_equal(samples, whole) and warnings == []
+
+
+def test_tags_between_mp3_files_with_no_xing_header_cost_no_sound(tmp_path):
+    data = without_xing(encoded(tmp_path, "mp3")[0])
+    plain, _ = read_back(tmp_path, data + data)
+    tags = b"TAG" + bytes(125) + b"ID3\4\0\0\0\0\x20\0" + data[:4096]
+    samples, warnings = read_back(tmp_path, data + tags + data)
+    assert np.array_equal(samples, plain) and warnings == []
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus"])
+@pytest.mark.parametrize("junk", [1, 200_000])
+def test_reading_goes_on_in_step_after_bad_bytes(tmp_path, suffix, junk):
+    data, whole = encoded(tmp_path, suffix)
+    middle, noise = len(data) // 2, np.random.default_rng(0).bytes(junk)
+    samples, (warning,) = read_back(tmp_path, data[:middle] + noise + data[middle + 1 :])
+    assert "silence stands in" in warning and len(samples) == len(whole)
+    assert np.allclose(samples[-2 * RATE :], whole[-2 * RATE :], atol=1e-3)
+
+
+def test_a_reader_that_stops_early_is_told_of_the_holes_that_it_met(tmp_path):
+    data, _ = encoded(tmp_path, "flac")
+    (path := tmp_path / "a.flac").write_bytes(data[:9000] + bytes(500) + data[9500:])
+    warnings = []
+    with ExitStack() as cleanup:
+        (recording,) = open_recordings([(str(path), None)], cleanup, warnings.append)
+        Reader(recording.signal([0])).read(2 * RATE)
+    assert len(warnings) == 1 and "silence stands in" in warnings[0]
+
+
+@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
+@pytest.mark.parametrize("frames", [759, 3102, 12382, 64000])
+def test_an_ogg_file_keeps_its_length_and_the_order_of_its_channels(tmp_path, subtype, frames):
+    for channels in (3, 6, 7, 8):
+        voices = np.column_stack([np.roll(SPEECH, 999 * k - 2 * RATE) for k in range(channels)])
+        path = write(tmp_path / "a.ogg", voices[:frames], subtype=subtype)
+        with ExitStack() as cleanup:
+            (recording,) = open_recordings([(str(path), None)], cleanup, pytest.fail)
+            samples = np.concatenate(list(recording.signal(range(channels)).blocks()))
+        assert samples.shape == (frames, channels)
+        assert scene.ratio_db(samples, samples - read(path)) > 8  # a wrong order gives -3
