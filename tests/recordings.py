@@ -17,9 +17,9 @@ from click.testing import CliRunner
 import rtaec
 from rtaec import scene
 from rtaec.audio_io.recording import open_recordings
-from rtaec.base.lazy_signal import Signal
+from rtaec.base.lazy_signal import BLOCK_FRAMES, Signal
 from rtaec.cli import main
-from rtaec.offline.align.offset import find_offset
+from rtaec.offline.survey import survey
 from systems import WINDOWS
 
 RATE = 16000
@@ -54,11 +54,18 @@ def babble(seconds, voice="other"):
     return np.interp(places, np.arange(len(speech)), speech).astype(np.float32)
 
 
-def offset_of(mic, ref, rate=RATE):
-    def signal(samples):
-        return Signal(rate, 1, lambda: iter([samples[:, None].astype(np.float32)]))
+def signal_of(samples, rate=RATE):
+    columns = samples.reshape(len(samples), -1 if len(samples) else 1).astype(np.float32)
+    blocks = np.split(columns, range(BLOCK_FRAMES, len(columns), BLOCK_FRAMES))
+    return Signal(rate, columns.shape[1], blocks.__iter__)
 
-    return find_offset(signal(mic), signal(ref))
+
+def survey_of(mic, ref, rate=RATE):
+    return survey(signal_of(mic, rate), signal_of(ref, rate))
+
+
+def offset_of(mic, ref, rate=RATE):
+    return survey_of(mic, ref, rate).offset
 
 
 def cancel_files(folder, mic, ref, **options):

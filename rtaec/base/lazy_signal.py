@@ -21,15 +21,16 @@ class Signal:
     channels: int
     blocks: Callable[[], Iterator[np.ndarray]]
 
-    def resampled(self, samplerate: int) -> "Signal":
-        """The same sound at another rate, with no delay added."""
+    def resampled(self, samplerate: int, speed: float = 1) -> "Signal":
+        """The same sound at another rate, with no delay added, and played at `speed`."""
+        source_rate = self.samplerate * speed
 
         def blocks() -> Iterator[np.ndarray]:
-            converter = Converter(self.samplerate, samplerate, self.channels)
+            converter = Converter(source_rate, samplerate, self.channels)
             yield from map(converter.convert, self.blocks())
             yield converter.convert(np.zeros((0, self.channels)), last=True)
 
-        return self if samplerate == self.samplerate else Signal(samplerate, self.channels, blocks)
+        return self if samplerate == source_rate else Signal(samplerate, self.channels, blocks)
 
     def shared(self) -> "Signal":
         """The same, but decoded once for readers that start together and keep near each other.
@@ -83,7 +84,7 @@ class _Decoding:
 class Converter:
     """Changes the rate of blocks as they come, with no delay added. The last brings the rest."""
 
-    def __init__(self, source_rate: int, target_rate: int, channels: int) -> None:
+    def __init__(self, source_rate: float, target_rate: int, channels: int) -> None:
         same = source_rate == target_rate
         self._stream = None if same else soxr.ResampleStream(source_rate, target_rate, channels)
 

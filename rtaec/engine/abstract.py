@@ -20,7 +20,7 @@ from rtaec_kernels.loudspeaker.curve import Curve, evaluate
 from rtaec_kernels.microphone.overload import Overload
 from rtaec_kernels.pipeline.channel import FITTING_MATCH, Channel
 from rtaec_kernels.pipeline.echo_path import EchoPath
-from rtaec_kernels.pipeline.echo_state import ABSENT, SEARCHING, TRACKING
+from rtaec_kernels.pipeline.echo_state import ABSENT, CONVERGING, SEARCHING, TRACKING
 from rtaec_kernels.pipeline.jump_cover import WARY_S
 from rtaec_kernels.pipeline.profile_trial import OFFERED
 from rtaec_kernels.pipeline.reference_skip import skip_reference
@@ -129,8 +129,8 @@ class Engine(ABC):
 
     @property
     def finds_no_echo(self) -> bool:
-        """Whether none has been found yet, or it has gone, in a microphone that is not muted."""
-        return self.pipeline.microphones[0].channel.state.now in (SEARCHING, ABSENT)
+        """Whether none has been proven yet, or it has gone, in a microphone that is not muted."""
+        return self.pipeline.microphones[0].channel.state.now in (SEARCHING, CONVERGING, ABSENT)
 
     @property
     def is_playing(self) -> bool:

@@ -20,7 +20,7 @@ from rtaec.files.levels import LevelMeter
 from rtaec.files.plot.plot_file import open_plot
 from rtaec.files.summary import Summary, remedy, summarise
 from rtaec.offline.cancelling_pass import Pass
-from rtaec.offline.voice_guard import LostVoice
+from rtaec.offline.voice_guard import LostVoice, refusal
 
 AnyPath = str | os.PathLike[str]
 Progress = Callable[[str, float, float | None], None]  # the stage, seconds done, seconds in all
@@ -190,4 +190,4 @@ def _naming_the_reference(mic: Recording, ref: Recording) -> Iterator[None]:
     try:
         yield
     except LostVoice:
-        raise ValueError(str(LostVoice(ref.label, remedy(mic, ref)))) from None
+        raise refusal(ref.label, remedy(mic, ref)) from None

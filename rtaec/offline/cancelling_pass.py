@@ -19,7 +19,7 @@ from rtaec.offline.align.shifts import Shift, margin_s, plan_shifts, shifted
 from rtaec.offline.high_rate import Decimated, decimation_for
 from rtaec.offline.paths.transfer import HOP_S
 from rtaec.offline.survey import Progress, Survey, survey
-from rtaec.offline.voice_guard import LostVoice, is_kept, spoken_steps
+from rtaec.offline.voice_guard import is_kept, refusal
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
@@ -88,14 +88,14 @@ class Pass:
         """Find the echo, and any way of the voice into the reference. Raises for a mere copy."""
         self.found, self.searched = self._survey(progress), self._max_delay_s > 0
         self.unmixing = self.found.unmixed is not None
-        if self.unmixing and self.found.offset and self.found.is_voice_out_of_reach:
+        if self.unmixing and self.found.offset and not self.found.in_reach:
             # The loudspeaker may have played the microphone too.
             self.unmixing = self._trial_db(unmixing=True) >= self._trial_db(unmixing=False)
 
     def check_voice(self, aligned: bool = True) -> None:
         """Once the pass is over. Raises `LostVoice`."""
         if not self._keeps_voice(self.found if aligned else self._survey()):
-            raise LostVoice
+            raise refusal()
 
     def rehearse(self, progress: Callable[[float], None] = lambda seconds: None) -> None:
         """A first pass, which leaves the canceller converged and back at the start."""
@@ -136,20 +136,18 @@ class Pass:
     def _survey(self, progress: Progress = lambda stage, seconds: None) -> Survey:
         found = survey(self._mic, self._ref, float(self.given_s or 0), progress)
         if found.returned and found.returned.is_copy:
-            raise LostVoice
+            raise refusal()
         return found
 
     def _keeps_voice(self, found: Survey) -> bool:
-        before, after = self.energies
-        spoken = spoken_steps(found.returned, len(before), STEP_S)
-        return is_kept(spoken, before, after, bool(self.options.get("denoise")))
+        return is_kept(found.spoken_s, self.energies, STEP_S, bool(self.options.get("denoise")))
 
     def _trial_db(self, unmixing: bool) -> float:
         """The mean fall of a step at the recording's start. -inf if that costs the voice."""
-        assert self.found.offset and self.found.returned
+        assert self.found.offset
         trial = Pass(self._mic, self._ref, self.given_s, self.options)
         trial.found, trial.searched, trial.unmixing = self.found, self.searched, unmixing
-        spoken_s = self.found.returned.own.spoken_s[: round(TRIAL_SPOKEN_S / HOP_S)]
+        spoken_s = self.found.spoken_s[: round(TRIAL_SPOKEN_S / HOP_S)]
         end_s = max([self.found.offset.tracks[0][0].start_s + TRIAL_S, *spoken_s])
         deque(itertools.islice(trial.steps(), math.ceil(end_s / STEP_S)), maxlen=0)
         before, after = trial.energies + 1e-20

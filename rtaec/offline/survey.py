@@ -1,7 +1,9 @@
 """What two whole signals have in common, found before any cancelling."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from rtaec.base.lazy_signal import Signal
 from rtaec.offline.align.match import Match
@@ -12,6 +14,7 @@ from rtaec.offline.paths.direction import Return, sort_out
 from rtaec.offline.paths.unmixing import unmixed
 
 REACH_S = 0.1  # by which the voice may follow in the reference, and still be taken for its echo
+HIDDEN_S = 1.6  # from a return's lag to an echo that it hides: more than any playing takes
 
 Progress = Callable[[str, float], None]  # the stage, and the seconds done
 
@@ -20,20 +23,15 @@ Progress = Callable[[str, float], None]  # the stage, and the seconds done
 class Survey:
     offset: Offset | None = None  # of the echo
     returned: Return | None = None  # the strongest path from the microphone into the reference
-    unmixed: Signal | None = None  # the reference without that path
+    in_reach: bool = False  # a canceller that is lined up on the echo would get to that
+    unmixed: Signal | None = None  # the reference without it, unless it belongs there
+    # The frames in which the microphone had a sound, and the reference nothing else.
+    spoken_s: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def swapped(self) -> bool:
         """The only echo is in the reference. A headset and a far side that echoes give this too."""
         return self.offset is None and self.returned is not None and self.returned.through_air
-
-    @property
-    def is_voice_out_of_reach(self) -> bool:
-        """Whether a canceller that is lined up on the echo gets the returned voice too late."""
-        assert self.offset and self.returned
-        voice = self.returned.path.matches[0]
-        echoes = (match for track in self.offset.tracks for match in track)
-        return voice.jump_to(min(echoes, key=lambda m: abs(m.start_s - voice.start_s))) > REACH_S
 
 
 def survey(
@@ -52,13 +50,33 @@ def survey(
     with whitened_pair(mic, ref, reading) as pair:
         echo, returns = search(pair)
         if not returns or returns[0].is_copy:
-            return Survey(offset_of(pair, echo), *returns[:1])
-        # The echo may lie hidden under the stronger path.
-        far_end = unmixed(ref, mic, returns[0]).shared()
+            return Survey(offset_of(pair, echo), next(iter(returns), None))
+        returned, *others = returns
+        found = Survey(offset_of(pair, echo), returned, _is_in_reach(returned, echo))
+        if returned.through_air and echo and not found.in_reach:
+            return found  # the far side's echo, which the loudspeaker played like the rest
+        far_end = unmixed(ref, mic, returned).shared()
         with pair.with_reference(far_end, reading) as apart:
-            apart.barred_s = [found.path.lag_s for found in returns]
-            hidden, _ = search(apart)
-            found = Survey(offset_of(apart, hidden or echo), returns[0])
-    # The far side's echo of the user is played like the rest, and comes too late to do harm.
-    played = returns[0].through_air and (found.offset is None or found.is_voice_out_of_reach)
-    return found if played else replace(found, unmixed=far_end)
+            apart.barred_s = [one.path.lag_s for one in returns]
+            echo = _with_hidden(echo, search(apart)[0], returned)
+            found = Survey(offset_of(apart, echo), returned, _is_in_reach(returned, echo))
+    if returned.through_air and not found.in_reach:
+        return found
+    spoken = [returned.own.spoken_s, *(one.own.spoken_s for one in others if not one.through_air)]
+    return replace(found, unmixed=far_end, spoken_s=np.unique(np.concatenate(spoken)))
+
+
+def _with_hidden(echo: list[Match], found: list[Match], returned: Return) -> list[Match]:
+    """Add what was `found` in the unmixed reference, but not the remnants of a room's return."""
+    voice, least_s = returned.path.matches[0], 0 if returned.through_air else -HIDDEN_S
+    hidden = [match for match in found if least_s < voice.jump_to(match) < HIDDEN_S]
+    starts_s = np.array([-np.inf, *(match.start_s for match in hidden)])
+    ends_s = np.array([-np.inf, *(match.end_s for match in hidden)])
+    rest = [m for m in echo if ends_s[np.searchsorted(starts_s, m.middle_s) - 1] < m.middle_s]
+    return sorted(hidden + rest, key=lambda match: match.middle_s)
+
+
+def _is_in_reach(returned: Return, echo: list[Match]) -> bool:
+    voice = returned.path.matches[0]
+    nearest = min(echo, key=lambda match: abs(match.start_s - voice.start_s), default=None)
+    return nearest is not None and voice.jump_to(nearest) < REACH_S

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rtaec.offline.paths.direction import Return
 from rtaec.offline.paths.transfer import HOP_S
 
 LOST_RATIO = 4.0  # 6 dB, in power: a step that has fallen further is lost
@@ -14,24 +13,18 @@ REMEDY = "record only what the loudspeaker plays as the reference"
 class LostVoice(ValueError):
     """The reference holds the microphone, and cannot be rid of it."""
 
-    def __init__(self, ref: str = "ref", remedy: str = REMEDY) -> None:
-        super().__init__(ref, remedy)
 
-    def __str__(self) -> str:
-        return (
-            f"the reference, {self.args[0]}, holds the microphone's own sound, so the voice would "
-            f"be removed as its echo; {self.args[1]}"
-        )
+def refusal(ref: str = "ref", remedy: str = REMEDY) -> LostVoice:
+    return LostVoice(
+        f"the reference, {ref}, holds the microphone's own sound, so the voice would be removed "
+        f"as its echo; {remedy}"
+    )
 
 
-def spoken_steps(found: Return | None, steps: int, step_s: float) -> np.ndarray:
-    """Whether in each the microphone had a sound, and the reference nothing else."""
-    spoken_s = found.own.spoken_s if found else np.zeros(0)
-    frames = np.bincount((spoken_s / step_s).astype(int), minlength=steps)
-    return frames[:steps] * HOP_S > step_s / 2
-
-
-def is_kept(spoken: np.ndarray, before: np.ndarray, after: np.ndarray, denoised: bool) -> bool:
-    """Whether the output has what was said. The energies are those of each step."""
+def is_kept(spoken_s: np.ndarray, energies: np.ndarray, step_s: float, denoised: bool) -> bool:
+    """Whether the output has what was said. `energies` are each step's, before and after."""
+    before, after = energies
+    frames = np.bincount((spoken_s / step_s).astype(int), minlength=len(before))[: len(before)]
+    spoken = frames * HOP_S > step_s / 2
     lost = spoken & (before > LOST_RATIO * after)
     return bool(lost.sum() <= (MOST_DENOISED_SHARE if denoised else MOST_LOST_SHARE) * spoken.sum())

@@ -58,7 +58,7 @@ def filtered(samples: np.ndarray, late_s: float, boost_hz: float | None = None) 
 
 
 def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """The microphone, its reference, and the talker as the microphone has them."""
+    """The microphone, its reference, the talker in the first, and the far end alone."""
     frames, used = int(rng.choice([10, 24, 40])) * RATE, set[Path]()
 
     def pick(folder: str) -> np.ndarray:
@@ -88,6 +88,7 @@ def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarra
     silent = kind in ("room", "sidetone", "late") and rng.random() < 0.25
     voice = turn("speech", 0 if silent else rng.choice([0.15, 0.4, 0.7]), rng.uniform(-36, -22))
     near = in_room(voice, 0.002) if not silent and rng.random() < 0.5 else voice
+    alone = far
     if kind == "far side's echo":
         far = far + in_room(near, rng.uniform(0.15, 0.7)) * 10 ** (rng.uniform(-35, -5) / 20)
     if kind == "sidetone":
@@ -98,12 +99,12 @@ def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarra
     echo *= 0 if headset else 10 ** (rng.uniform(-25, 3) / 20)
     mic = near + echo + rng.standard_normal(frames) * 10 ** (rng.uniform(-80, -52) / 20)
     if kind == "late":
-        return mic, filtered(far, rng.uniform(0.3, 0.8)), near
+        return mic, filtered(far, rng.uniform(0.3, 0.8)), near, alone
     if kind == "second microphone":
-        return mic, far + in_room(voice, 0.002) * 10 ** (rng.uniform(-15, 3) / 20), near
+        return mic, far + in_room(voice, 0.002) * 10 ** (rng.uniform(-15, 3) / 20), near, alone
     held = filtered(mic, rng.choice([0, 0, 0, 1e-4, 0.02, -0.02, 0.1, -0.1]), equaliser(0.3))
     held *= 10 ** (rng.choice([6, 0, 0, 0, -6, -12, -20, -30]) / 20)
-    return mic, {"mix": far + held, "copy": held}.get(kind, far), near
+    return mic, {"mix": far + held, "copy": held}.get(kind, far), near, alone
 
 
 def kept_db(near: np.ndarray, out: np.ndarray) -> float:

@@ -16,7 +16,8 @@ from clips import load
 from rtaec.base.lazy_signal import Signal
 from rtaec.files.batch.pairing import find_pairs
 from rtaec.offline.align.correlate import RATE
-from rtaec.offline.align.offset import Offset, find_offset
+from rtaec.offline.align.offset import Offset
+from rtaec.offline.survey import survey
 
 APART_S = 600
 TOLERANCE_S = 0.02
@@ -28,7 +29,7 @@ def signal(samples: np.ndarray) -> Signal:
 
 
 def search(mic: np.ndarray, ref: np.ndarray) -> Offset | None:
-    return find_offset(signal(mic), signal(ref))
+    return survey(signal(mic), signal(ref)).offset
 
 
 def agrees(offset: Offset | None, wanted: Offset, shift_s: float) -> bool:
@@ -56,9 +57,9 @@ def main() -> None:
         if offset is None:
             continue
         trials["a jump found in the pair as it is", bool(offset.gaps)] += 1
-        swapped = search(ref, mic)
-        trials["called swapped, in the right order", offset.swapped] += 1
-        trials["called swapped, in the wrong order", bool(swapped and swapped.swapped)] += 1
+        right, wrong = survey(signal(mic), signal(ref)), survey(signal(ref), signal(mic))
+        trials["called swapped, in the right order", right.swapped] += 1
+        trials["called swapped, in the wrong order", wrong.swapped] += 1
         moved = search(mic, np.concatenate([filler, ref]))
         trials[f"same echo found {APART_S} s apart", agrees(moved, offset, -APART_S)] += 1
 

@@ -28,11 +28,11 @@ RTAEC = [sys.executable, "-c", "from rtaec.cli import main; main()"]
 CANCEL = [*RTAEC, "cancel", "mic.wav", "ref.wav", "-o", "clean.wav", "--json"]
 SEARCH = """
 import contextlib, json
-from rtaec.offline.align.offset import find_offset
+from rtaec.offline.survey import survey
 from rtaec.audio_io.recording import open_recordings
 from rtaec.offline.align.shifts import plan_shifts
 files = open_recordings([("mic.wav", None), ("ref.wav", None)], contextlib.ExitStack(), print)
-offset = find_offset(*(file.signal([0]) for file in files))
+offset = survey(*(file.signal([0]) for file in files)).offset
 plan_shifts(offset, 1)
 print(json.dumps([(gap.time_s, gap.jump_s) for gap in offset.gaps]))
 """

@@ -11,7 +11,7 @@ from ffmpeg_files import STEREO, ffmpeg, lag, needs_ffmpeg, sound
 from recordings import ECHO, RATE, cancel_files, is_clean, names, run, started, turns, write
 from rtaec import scene
 from rtaec.audio_io.pcm import Encoding
-from rtaec.offline import cancelling_pass
+from rtaec.offline import survey
 
 FAR, NEAR, MIC = turns()
 
@@ -73,20 +73,21 @@ def test_a_fader_that_moves_within_a_mix(tmp_path):
 
 
 def test_a_voice_that_is_lost_after_all_fails_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(cancelling_pass, "unmixed", lambda ref, *_: ref)
+    monkeypatch.setattr(survey, "unmixed", lambda ref, *_: ref)
     with pytest.raises(ValueError, match="holds the microphone"):
         rtaec.cancel_file("mic.wav", "mix.wav", "out.wav")
     assert names(tmp_path) == ["mic.wav", "mix.wav"]
 
 
-def test_a_second_microphone_as_the_reference_is_warned_of(tmp_path):
+def test_a_second_microphone_as_the_reference_costs_no_voice(tmp_path):
     talker = np.pad(scene.voice("near", RATE, 5), 2 * RATE)
     mic, ref = (
         scene.convolve(talker, scene.room(RATE, seed=seed)) + scene.noise(len(talker), -66, seed)
         for seed in (1, 2)
     )
-    with pytest.warns(UserWarning, match="nearly all of .* the reference holds their voice"):
-        assert cancel_files(tmp_path, mic, ref)[0].talk_s == 0
+    with pytest.warns(UserWarning, match="nothing was cancelled"):
+        summary, clean = cancel_files(tmp_path, mic, ref)
+    assert abs(scene.ratio_db(mic, clean)) < 1 and summary.talk_s > 4
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

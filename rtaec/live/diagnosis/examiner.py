@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 from rtaec.base.lazy_signal import Signal
 from rtaec.base.messages import describe
-from rtaec.offline.survey import survey
+from rtaec.offline.align.offset import offset_of
+from rtaec.offline.align.tracking import follow
+from rtaec.offline.align.whitened import whitened_pair
+from rtaec.offline.paths.direction import CLEAR_RINGING, ringing_vote, sort_out
+from rtaec.offline.paths.path import find_paths
 from rtaec_kernels.live.ring import Ring, append, fetch
 
 # The longest delay that a canceller can follow, and enough sound after it to show the echo.
@@ -18,7 +22,6 @@ EXAMINED_S = 9
 SPARE_S = 1  # of the rings, which are written while they are copied
 # A live copy has been through no codec, and fits far better. The driest simulated rooms have 0.002.
 MOST_COPY_MISFIT = 0.0005
-LEAST_TRAIL_DB = 1.0  # of ringing after the peak: mixes have less, and most real echoes more
 
 
 class Finding(NamedTuple):
@@ -31,16 +34,17 @@ class Finding(NamedTuple):
 
 def examine(mic: NDArray[np.float32], ref: NDArray[np.float32], samplerate: int) -> Finding:
     """Both are `(frames, channels)`."""
-    signals = _signal(mic, samplerate), _signal(ref, samplerate)
-    if crosstalk := find_crosstalk(*signals, 0):
-        if crosstalk.separable or crosstalk.misfit < MOST_COPY_MISFIT:
-            return Finding(crosstalk_s=crosstalk.lag_s)
-        if crosstalk.lag_s < 0:  # to wait for it would cancel the talker, should it be a copy
+    with whitened_pair(_signal(mic, samplerate), _signal(ref, samplerate)) as pair:
+        echo, returns = sort_out(pair, follow(pair), 0)
+        for found in returns:
+            exact = found.own.misfit < MOST_COPY_MISFIT
+            if not found.through_air and (exact or not found.is_copy):
+                return Finding(crosstalk_s=found.path.lag_s)
+        if (offset := offset_of(pair, echo)) is None:
             return Finding()
-    if (offset := find_offset(*signals)) is None:
-        return Finding()
-    track = offset.tracks[-1]
-    return Finding(echo_s=track[-1].lag_s, rings=trail_db(track) > LEAST_TRAIL_DB)
+        track = offset.tracks[-1]
+        rings = ringing_vote(find_paths(pair, track)[0]) > CLEAR_RINGING
+    return Finding(echo_s=track[-1].lag_s, rings=rings)
 
 
 def _signal(samples: NDArray[np.float32], samplerate: int) -> Signal:

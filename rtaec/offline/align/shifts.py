@@ -6,7 +6,7 @@ added up to more than its search has room for.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -67,8 +67,7 @@ def shifted(ref: Signal, shifts: list[Shift], rate: int) -> Signal:
 
     def blocks() -> Iterator[np.ndarray]:
         readers = {
-            speed: Reader(replace(ref, samplerate=ref.samplerate * speed).resampled(rate))
-            for speed in {shift.speed for shift in shifts}
+            speed: Reader(ref.resampled(rate, speed)) for speed in {shift.speed for shift in shifts}
         }
         ends, done = [round(shift.start_s * rate) for shift in shifts[1:]], 0
         for shift, end in zip(shifts, [*ends, np.inf], strict=True):

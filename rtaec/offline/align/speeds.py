@@ -1,4 +1,4 @@
-"""How fast the reference runs against the microphone: two clocks' drift, or a header's wrong rate."""
+"""How fast the reference runs against the microphone: clocks drift, and headers lie."""
 
 import itertools
 import statistics

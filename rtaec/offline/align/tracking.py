@@ -1,7 +1,8 @@
 """Follow what the two signals share from piece to piece, and search again wherever it is lost."""
 
+import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from rtaec.offline.align.correlate import NEAR, RATE
@@ -15,12 +16,14 @@ WIDE_S = 32  # either way, tried lag by lag, which finds fainter echoes than lan
 SURE_SCORE = 9.0  # standard deviations: one such match proves an echo
 AGREE_S = 0.01  # weaker matches prove it when two lie this close,
 WEAK_MEMORY = 32  # among this many of the latest: more would agree by chance
+RESUMED_S = -0.8, 2.0  # or when the reference goes on from this near to where it left off
 NEAR_TIE = 0.85  # of the best score: a repeat in the reference scores about as well
 RIVAL_RATIO = 2.0  # by which a new lag must beat one that still matches
 PATIENCE = 3  # pieces after the echo was last seen that are all searched widely,
 SPARSE_STRIDE = 4  # then one in this many: mostly the far end is just silent
 LEAST_REST_S = 0.4  # of a piece, beside its match, in which another turn is looked for
 LEAST_LOST_S = 2.0  # of both signals without a match, for which another speed is looked for
+SILENT_POWER = 1e-6  # -60 dB of full scale: a quieter reference has no echo to look for
 
 
 def find_matches(
@@ -35,6 +38,14 @@ def find_matches(
             break
         start = last = found
         del pieces[int(found.start_s // PIECE_S) :]
+    _backward(pair, pieces)
+    return [match for piece in pieces for match in piece]
+
+
+def follow(pair: WhitenedPair) -> list[Match]:
+    """The same in far less time, for signals that are known to be at one rate."""
+    pieces: list[list[Match]] = []
+    _forward(pair, pieces, Match(0, 0, 0), lambda seconds: None)
     _backward(pair, pieces)
     return [match for piece in pieces for match in piece]
 
@@ -54,12 +65,12 @@ def _forward(
         if not (match and match.score >= max(SURE_SCORE, last.score / RIVAL_RATIO)):
             rivals = _rivals(pair, piece, last)
             least = RIVAL_RATIO * match.score if match else 0
-            proven = [m for m in rivals if m.score > least and _is_proven(m, weak)]
+            proven = [m for m in rivals if m.score > least and _is_proven(pair, m, last, weak)]
             weak.extend(m for m in rivals if m.score < SURE_SCORE)
             match = _likeliest(proven, guess) if proven else match
         if match and (not last.score or _drifts(last, match)):
             match = at_best_drift(pair, match)
-        pieces.append(_with_other_turns(pair, match) if match else [])
+        pieces.append(_with_other_turns(pair, match, last) if match else [])
         last = pieces[-1][-1] if match else last
         progress(guess.end_s)
 
@@ -82,17 +93,22 @@ def _drifts(last: Match, match: Match) -> bool:
     return LEFT_TO_CANCELLER * apart_s < moved_s <= SAME_ECHO_S
 
 
-def _with_other_turns(pair: WhitenedPair, whole: Match) -> list[Match]:
+def _with_other_turns(pair: WhitenedPair, whole: Match, last: Match) -> list[Match]:
     """`whole` where it holds, and in the rest of its stretch whatever matches at a lag nearby."""
-    own, sides = pair.trimmed(whole), []
-    for rest in (whole.over(whole.start_s, own.start_s), whole.over(own.end_s, whole.end_s)):
-        long = rest.seconds >= LEAST_REST_S
-        sure = [m for m in pair.matches(rest, PIECE_S) if m.score >= SURE_SCORE] if long else []
-        if sure and abs(own.jump_to(other := _likeliest(sure, rest))) > SAME_PATH_S:
-            sides.append(_with_other_turns(pair, other))
-        else:
-            sides.append([])
-    return [*sides[0], own, *sides[1]]
+    own = pair.trimmed(whole)
+
+    def beside(rest: Match, last: Match) -> list[Match]:
+        found = pair.matches(rest, PIECE_S) if rest.seconds >= LEAST_REST_S else []
+        if proven := [match for match in found if _is_proven(pair, match, last)]:
+            other = _likeliest(proven, rest)
+            if abs(own.jump_to(other)) > (
+                SAME_PATH_S if other.score >= SURE_SCORE else SAME_ECHO_S
+            ):
+                return _with_other_turns(pair, other, last)
+        return []
+
+    before, after = whole.over(whole.start_s, own.start_s), whole.over(own.end_s, whole.end_s)
+    return [*beside(before, last), own, *beside(after, own)]
 
 
 def _change_of_speed(pair: WhitenedPair, pieces: list[list[Match]], start: Match) -> Match | None:
@@ -112,8 +128,10 @@ def _lost_stretches(
     end = Match(pair.mic.seconds, pair.mic.seconds, pair.mic.seconds - pair.ref.seconds)
     for match in [*later, end]:
         if match is end or not is_same_echo(last, match):
-            left_s = match.start_s - last.end_s, match.place(match.start_s) - last.place(last.end_s)
-            if min(left_s) >= LEAST_LOST_S:
+            first_s, end_s = max(last.place(last.end_s), 0), match.place(match.start_s)
+            powers = pair.ref.powers[round(first_s / PIECE_S) : math.ceil(end_s / PIECE_S)]
+            long = min(match.start_s - last.end_s, end_s - first_s) >= LEAST_LOST_S
+            if long and max(powers, default=0) > SILENT_POWER:
                 yield last, match.start_s
         last = match
 
@@ -122,21 +140,32 @@ def _backward(pair: WhitenedPair, pieces: list[list[Match]]) -> None:
     """A lag is often proven only some way into its stretch: carry each back as far as it holds."""
     later: Match | None = None
     for piece, own in reversed(list(enumerate(pieces))):
-        if later and not any(is_same_echo(match, later) for match in own):
-            if match := _at(pair, later.over(piece * PIECE_S, (piece + 1) * PIECE_S)):
-                match = pair.trimmed(match)
-                beaten = [m for m in own if m.overlap_s(match) > m.seconds / 2]
-                if all(match.score >= NEAR_TIE * m.score for m in beaten):
-                    own[:] = sorted({*own, match} - {*beaten}, key=lambda m: m.middle_s)
+        new = later and not any(is_same_echo(match, later) for match in own)
+        if (
+            later
+            and new
+            and (match := _at(pair, later.over(piece * PIECE_S, (piece + 1) * PIECE_S)))
+        ):
+            own[:] = _with_rival(own, pair.trimmed(match))
         later = own[0] if own else later
+
+
+def _with_rival(own: list[Match], rival: Match) -> list[Match]:
+    beaten = [match for match in own if match.overlap_s(rival) > match.seconds / 2]
+    if any(rival.score < NEAR_TIE * match.score for match in beaten):
+        return own
+    return sorted({*own, rival} - {*beaten}, key=lambda match: match.middle_s)
 
 
 def _at(pair: WhitenedPair, guess: Match) -> Match | None:
     return next(iter(pair.matches(guess, SAME_ECHO_S)), None)
 
 
-def _is_proven(match: Match, weak: deque[Match]) -> bool:
-    return match.score >= SURE_SCORE or any(abs(m.jump_to(match)) < AGREE_S for m in weak)
+def _is_proven(pair: WhitenedPair, match: Match, last: Match, weak: Iterable[Match] = ()) -> bool:
+    if match.score >= SURE_SCORE or any(abs(m.jump_to(match)) < AGREE_S for m in weak):
+        return True
+    skipped_s = match.place(pair.trimmed(match).start_s) - last.place(last.end_s)
+    return RESUMED_S[0] < skipped_s < RESUMED_S[1] and last.jump_to(match) >= 0
 
 
 def _likeliest(rivals: list[Match], guess: Match) -> Match:

@@ -68,15 +68,17 @@ class Whitened:
     """A signal's samples, both as they are and whitened, and the landmarks of each piece."""
 
     def __init__(self, signal: Signal, cleanup: ExitStack, progress: Callable[[float], None]):
-        self.plain = Store(cleanup, np.float16, 1, np.finfo(np.float16).max)
+        self.plain = Store(cleanup, np.float16, 1, float(np.finfo(np.float16).max))
         self.white = Store(cleanup, np.int8, WHITE_SCALE, 127)
         self.peaks: list[np.ndarray] = []
+        self.powers: list[float] = []  # of each piece
         self.seconds = 0.0
         reader = Reader(signal.loudest().resampled(RATE))
         while len(piece := reader.read(PIECE)[:, 0]):
             spectra = spectra_of(np.pad(piece, (0, PIECE - len(piece))))
             magnitude = np.abs(spectra)
             self.peaks.append(find_peaks(magnitude))
+            self.powers.append(float(np.square(piece, dtype=float).mean()))
             self.plain.append(piece)
             self.white.append(whiten(spectra, magnitude))
             self.seconds += len(piece) / RATE

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtaec.offline.align.match import Match
-from rtaec.offline.align.tracking import SURE_SCORE
 from rtaec.offline.align.whitened import WhitenedPair
 from rtaec.offline.paths.own_sound import OwnSound, own_sound
 from rtaec.offline.paths.path import SignalPath, faint_paths, find_paths
@@ -22,10 +21,12 @@ ECHO_VOTES = 0.7  # that make an echo; a copy has none, but by chance
 RETURN_VOTES = -1.0  # that a path needs to run the other way, if there are others
 
 RINGING_DOUBT = 0.03  # of a path's energy: an equaliser can seem to ring this much
-LEAST_OWN = 0.02  # patches for each that is shared: a short word in half a minute
+CLEAR_RINGING = 2.0  # a vote that no mixer's path gets
+LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
+LEAST_FAR_END = 0.04  # the same for the reference, if it is to be worth unmixing
 LEAST_RIPPLE, CODEC_RIPPLE = 5e-4, 0.1  # of a room: at least this, and this share of the misfit
-LEAST_TURN_S = 1.0  # for which two paths must be in force at once; less is the doubt about a jump
 INSTANT_S = 0.01  # two microphones hear a talker within this time, and no program plays as soon
+BY_REFLECTION_S = 0.05  # and the strongest path to the second may be this much later
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,14 @@ class Return:
     @property
     def through_air(self) -> bool:
         """As with the far side's echo or a second microphone, and not in a mixer."""
-        return _through_air(self.path, self.own)
+        path = self.path
+        rough = path.transfer.ripple() > LEAST_RIPPLE + CODEC_RIPPLE * self.own.misfit
+        return rough or path.jumps or not path.weight or abs(ringing_vote(path)) > CLEAR_RINGING
 
     @property
     def is_copy(self) -> bool:
         """Whether the reference holds nothing else."""
-        return not self.through_air and self.own.ref < 2 * LEAST_OWN
+        return not self.through_air and self.own.ref < LEAST_FAR_END
 
 
 def sort_out(
@@ -51,42 +54,34 @@ def sort_out(
 ) -> tuple[list[Match], list[Return]]:
     """The matches of the echo, in order, and the paths that run the other way, strongest first."""
     paths = find_paths(pair, matches) if matches else faint_paths(pair, rough_s)
-    paths[1:] = [path for path in paths[1:] if any(m.score >= SURE_SCORE for m in path.matches)]
-    ringing = {path: _ringing_vote(path) for path in paths}
-    returns = []
-    for path in paths:
-        rivals = [other for other in paths if other is not path]
-        second = abs(path.lag_s) <= INSTANT_S or any(_is_second(path, other) for other in rivals)
-        if ringing[path] == MOST_VOTE and path.lag_s > INSTANT_S and not second:
-            continue  # no other sign could outvote it
-        echoes = [m for other in rivals if ringing[other] > ringing[path] for m in other.matches]
-        own = own_sound(pair, path, echoes if second else [])
-        votes = ringing[path] + _other_votes(path, own, second)
-        if votes < (ECHO_VOTES if matches and not rivals else RETURN_VOTES):
-            returns.append(Return(path, own))
-    returned = {match for found in returns for match in found.path.matches}
-    return [match for match in matches if match not in returned], returns
+    paths[1:] = [path for path in paths[1:] if path.is_sure]
+    judged = [(path, _as_return(pair, path, paths)) for path in paths]
+    returns = [found for _, found in judged if found]
+    if returns or pair.barred_s:  # a doubtful match may then be a remnant of the voice
+        echoes = [path for path, found in judged if path.is_sure and not found]
+        matches = sorted((m for path in echoes for m in path.matches), key=lambda m: m.middle_s)
+    return matches, returns
 
 
-def _ringing_vote(path: SignalPath) -> float:
+def ringing_vote(path: SignalPath) -> float:
     excess, doubt = path.transfer.ringing()
     return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -MOST_VOTE, MOST_VOTE))
 
 
-def _other_votes(path: SignalPath, own: OwnSound, second: bool) -> float:
-    """A second microphone may be the drier of the two, so there its ringing is outvoted."""
-    votes = MOST_VOTE * (1 + second) * (own.mic - own.ref) / (own.mic + own.ref + LEAST_OWN)
-    through_air = _through_air(path, own)
+def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) -> Return | None:
+    """None for an echo."""
+    later = [other for other in paths if path.span.jump_to(other.span) > INSTANT_S]
+    # A second microphone may be the drier of the two, so its ringing counts for less.
+    second = -BY_REFLECTION_S <= path.lag_s <= INSTANT_S or any(map(path.takes_turns_with, later))
+    votes = ringing_vote(path)
+    if votes == MOST_VOTE and path.lag_s > INSTANT_S and not second:
+        return None  # no other sign could outvote it
+    own = own_sound(pair, path, [match for other in later * second for match in other.matches])
+    if own is None:
+        return None
+    found = Return(path, own)
+    votes += MOST_VOTE * (1 + second) * (own.mic - own.ref) / (own.mic + own.ref + LEAST_OWN)
     votes += NOISE_VOTE * (1 if own.mic_noise else -second)
-    return votes + DELAY_VOTE * (path.lag_s > INSTANT_S and (through_air or own.mic_noise))
-
-
-def _is_second(path: SignalPath, other: SignalPath) -> bool:
-    """Whether it takes turns with a path that comes later, as a loudspeaker's does."""
-    spans = [p.matches[0].over(p.matches[0].start_s, p.matches[-1].end_s) for p in (path, other)]
-    by_turns = spans[0].overlap_s(spans[1]) > LEAST_TURN_S and not (path.jumps or other.jumps)
-    return by_turns and spans[0].jump_to(spans[1]) > INSTANT_S
-
-
-def _through_air(path: SignalPath, own: OwnSound) -> bool:
-    return path.jumps or path.transfer.ripple() > LEAST_RIPPLE + CODEC_RIPPLE * own.misfit
+    votes += DELAY_VOTE * (path.lag_s > INSTANT_S and (found.through_air or own.mic_noise))
+    alone = len(paths) == 1 and path.weight > 0
+    return found if votes < (ECHO_VOTES if alone else RETURN_VOTES) else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtaec.offline.align.correlate import RATE
 from rtaec.offline.align.match import Match
-from rtaec.offline.align.tracking import SAME_PATH_S
+from rtaec.offline.align.tracking import SAME_PATH_S, SURE_SCORE
 from rtaec.offline.align.whitened import PIECE_S, WhitenedPair
 from rtaec.offline.paths.transfer import HOP_S, Transfer, fit, spectra
 
@@ -15,6 +15,8 @@ HOP = round(HOP_S * RATE)
 MOST_FITTED = 12  # matches at one lag, spread over all: more add time, and no certainty
 SAME_ROOM = 0.3  # of two signatures' product; chance gives ±0.08
 FAINT_SCORE = 8.0  # standard deviations; unrelated speech stays under 5
+SURE_WEIGHT = 18.0  # three of the faintest matches
+LEAST_TURN_S = 1.0  # for which two paths overlap; less is the doubt about when one ended
 MOST_PATHS = 32  # of the latest, with which a match or a fit is compared
 
 
@@ -30,8 +32,22 @@ class SignalPath:
         return sum(match.score for match in self.matches)
 
     @property
+    def is_sure(self) -> bool:
+        """Whether it is more than a faint match or two."""
+        return self.weight >= SURE_WEIGHT or any(m.score >= SURE_SCORE for m in self.matches)
+
+    @property
     def lag_s(self) -> float:
         return self.matches[0].lag_s
+
+    @property
+    def span(self) -> Match:
+        """From its first match to its last, at the first one's lag."""
+        return self.matches[0].over(self.matches[0].start_s, self.matches[-1].end_s)
+
+    def takes_turns_with(self, other: "SignalPath") -> bool:
+        """Whether both are in force at once, so that neither is the other after a change."""
+        return self.span.overlap_s(other.span) > LEAST_TURN_S and not (self.jumps or other.jumps)
 
     @property
     def jumps(self) -> bool:
@@ -62,9 +78,10 @@ def find_paths(pair: WhitenedPair, matches: list[Match]) -> list[SignalPath]:
 def faint_paths(pair: WhitenedPair, lag_s: float) -> list[SignalPath]:
     """The path near `lag_s`, if there is one. Two rooms can smear it so that it has no peak."""
     matches = [Match(k * PIECE_S, (k + 1) * PIECE_S, lag_s) for k in range(pair.pieces)]
-    if not matches or fit(*(both := _sampled(pair, matches)), rounds=0).score() < FAINT_SCORE:
+    if not matches:
         return []
-    return [SignalPath(matches, fit(*both))]
+    d, x = _sampled(pair, matches)
+    return [SignalPath(matches, fit(d, x))] if fit(d, x, rounds=0).score() > FAINT_SCORE else []
 
 
 def _sampled(pair: WhitenedPair, matches: list[Match]) -> np.ndarray:

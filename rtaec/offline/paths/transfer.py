@@ -73,7 +73,7 @@ class Transfer:
 
     def score(self) -> float:
         """How well the halves agree, in standard deviations of what chance would give."""
-        one, other = np.exp(1j * np.angle(self.sums[:, 0, RINGING_BINS]))
+        one, other = np.sign(self.sums[:, 0, RINGING_BINS])
         return float((one * other.conj()).real.sum() / np.sqrt(len(one) / 2))
 
     @cached_property

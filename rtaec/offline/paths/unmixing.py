@@ -14,8 +14,10 @@ from rtaec.offline.paths.transfer import HOP_S, JUDGED_BANDS, fit, patches, powe
 
 BLOCK_HOPS = 32  # worked on at a time, and long enough to show whether the microphone is there
 FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
-NOISE_MARGIN = 10.0  # of a frame's misfit over the best frames', in power
-LEAST_NOISE, MOST_NOISE = 1e-3, 0.15  # of a frame's power; more would cost the far end its words
+BEST_QUANTILE = 0.1  # of the frames, which hold only the microphone and the codecs' noise
+NOISE_MARGIN = 4.0  # of a frame's misfit over the best frames', in power
+LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the far end its words
+MOST_FADER = 4.0  # 12 dB, by which the microphone may be turned up in a mix
 
 
 def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
@@ -25,7 +27,7 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     match = min(found.path.matches, key=lambda m: abs(m.middle_s - start_s - FITTED_S / 2))
     lag, size = round(match.lag_at(match.middle_s) * rate), BLOCK_HOPS * hop
 
-    def sides(first: int, frames: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def read(first: int, frames: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """From frame `first` of the reference on: how many there are, and both spectrograms."""
         refs, mics = Reader(ref), Reader(mic.resampled(rate))
         refs.seek(first - hop)
@@ -35,16 +37,24 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
             x, d = np.concatenate([x, refs.read(frames)]), np.concatenate([d, mics.read(frames)])
             if (count := min(len(x) - hop, frames)) <= 0:
                 return
-            both = (padded(y, frames + 2 * hop) for y in (with_channels(d, ref.channels), x))
-            yield count, *(spectra(y, hop) for y in both)
+            sides = with_channels(d, ref.channels), x
+            held, mixed = (spectra(padded(side, frames + 2 * hop), hop) for side in sides)
+            yield count, held, mixed
             x, d = x[frames:], d[frames:]
 
-    _, d, x = next(sides(max(round(start_s * rate) - lag, 0), round(FITTED_S / HOP_S) * hop))
-    path = np.array([fit(d[:, c], x[:, c]).response() for c in range(ref.channels)])
-    noise = np.clip(NOISE_MARGIN * found.own.misfit, LEAST_NOISE, MOST_NOISE)
+    first = max(round(start_s * rate) - lag, 0)
+    _, d, x = next(read(first, round(FITTED_S / HOP_S) * hop))
+    # Where the echo is the stronger path, a fit would take that.
+    times_s = (first + lag + hop * np.arange(len(d))) / rate
+    own = np.any(
+        [abs(times_s - m.middle_s) <= m.seconds / 2 + HOP_S for m in found.path.matches], 0
+    )
+    path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
+    best = min(np.quantile(_unexplained(x[own], d[own] * path), BEST_QUANTILE), found.own.misfit)
+    noise = np.clip(NOISE_MARGIN * best, LEAST_NOISE, MOST_NOISE)
 
     def blocks() -> Iterator[np.ndarray]:
-        for count, d, x in sides(0, size):
+        for count, d, x in read(0, size):
             frames = np.fft.irfft(_far_end(x, d * path, noise)) * window(hop)
             far = frames[1:, :, :hop] + frames[:-1, :, hop:]
             yield far.transpose(0, 2, 1).reshape(-1, ref.channels)[:count]
@@ -62,14 +72,19 @@ def _clearest_s(found: Return) -> float:
 
 def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
     """All three are `(frames, channels, bins)`."""
-    # Whatever gain a fader has given the microphone in a patch, it is coherent.
     rest = mixed - held
-    xx, dd, rr, xd = (
-        patches(cells)[..., :JUDGED_BANDS]
-        for cells in (power(mixed), power(held), power(rest), mixed * held.conj())
-    )
-    incoherent = xx - power(xd / np.sqrt(dd + 1e-30))
-    alone = incoherent.sum(axis=2, keepdims=True) < noise * xx.sum(axis=2, keepdims=True)
     # Where the microphone has been taken off the mix, to subtract it would put it back in.
-    present = np.log((rr + 1e-20) / (xx + 1e-20)).mean(axis=(0, 2)) < 0
-    return np.where(present[:, None], rest, mixed) * ~alone
+    change = np.log((_judged(power(rest)) + 1e-20) / (_judged(power(mixed)) + 1e-20))
+    present = change.mean(axis=(0, 2)) < 0
+    return np.where(present[:, None], rest, mixed) * (_unexplained(mixed, held) >= noise)[..., None]
+
+
+def _unexplained(mixed: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The share of each frame that is not the microphone, at whatever gain a fader gives it."""
+    xx, dd, xd = map(_judged, (power(mixed), power(held), (mixed * held.conj()).real))
+    fader = (xd / (dd + 1e-30)).clip(0, MOST_FADER)
+    return 1 - (fader * (2 * xd - fader * dd)).sum(axis=2) / (xx.sum(axis=2) + 1e-30)
+
+
+def _judged(cells: np.ndarray) -> np.ndarray:
+    return patches(cells)[..., :JUDGED_BANDS]

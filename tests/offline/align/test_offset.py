@@ -15,6 +15,7 @@ from recordings import (
     needs_data,
     offset_of,
     pair,
+    survey_of,
 )
 from rtaec import scene
 from rtaec.offline import cancelling_pass
@@ -71,7 +72,7 @@ def test_a_rough_offset_chooses_among_repeats_and_stands_where_nothing_is_found(
     assert summary.offset_s == pytest.approx(DELAY_S - 40, abs=2e-4)
     with pytest.warns(UserWarning, match="no echo"):
         assert cancel_files(tmp_path, mic, 0 * ref, offset_s=7, force=True)[0].offset_s == 7
-    monkeypatch.setattr(cancelling_pass, "find_offset", lambda *arguments: None)
+    monkeypatch.setattr(cancelling_pass, "survey", lambda *arguments: cancelling_pass.Survey())
     assert erle_db(mic, rtaec.cancel(mic, np.pad(ref, (7 * RATE, 0)), RATE, offset_s=-7)) > 15
 
 
@@ -108,13 +109,13 @@ def test_a_delay_that_jumps_stays_within_the_search(delays_ms):
 
 @pytest.mark.parametrize("max_delay_s", [1, 0.05])
 def test_clocks_that_drift_apart_stay_within_the_delay_search(max_delay_s):
-    call = scene.call(8000, 200, delay_ms=40)
-    offset = offset_of(soxr.resample(call.mic, 8000, 8000 * (1 - 300e-6)), call.ref, 8000)
+    call = scene.call(8000, 300, delay_ms=40)
+    offset = offset_of(soxr.resample(call.mic, 8000, 8000 * (1 - 180e-6)), call.ref, 8000)
     shifts = plan_shifts(offset, max_delay_s)
     assert offset.gaps == [] and (len(shifts) == 1) == (max_delay_s == 1)
-    for shift, end_s in zip(shifts, [*(s.start_s for s in shifts[1:]), 200], strict=True):
+    for shift, end_s in zip(shifts, [*(s.start_s for s in shifts[1:]), 300], strict=True):
         for time_s in (shift.start_s, end_s):
-            assert 0.02 < 0.04 - 300e-6 * time_s - shift.delay_s < 0.025 + 0.8 * max_delay_s
+            assert 0.02 < 0.04 - 180e-6 * time_s - shift.delay_s < 0.025 + 0.8 * max_delay_s
 
 
 @pytest.mark.parametrize("gain", [0, 1])
@@ -140,9 +141,10 @@ def test_verdicts_on_real_recordings():
     for path in sorted((DATA / "real").glob("*_mic.flac"))[::2]:
         mic, rate = soundfile.read(path)
         ref, _ = soundfile.read(str(path).replace("_mic.", "_ref."))
-        offset = offset_of(mic, ref, rate)
+        found = survey_of(mic, ref, rate)
+        offset = found.offset
         assert (offset is None) == ("nearend" in path.name), path.name
         if offset is not None:
-            assert 0 < offset.typical_s < 1 and not offset.swapped, path.name
-            noticed.append(offset_of(ref, mic, rate).swapped)
+            assert 0 < offset.typical_s < 1 and not found.swapped, path.name
+            noticed.append(survey_of(ref, mic, rate).swapped)
     assert np.mean(noticed) > 0.8

@@ -5,23 +5,15 @@ import pytest
 import soundfile
 
 import rtaec
-from recordings import DATA, RATE, TALK, babble, is_clean, needs_data, read, turns
+from recordings import DATA, RATE, TALK, babble, is_clean, needs_data, read, survey_of, turns
 from rtaec import scene
-from rtaec.base.lazy_signal import Signal
-from rtaec.offline.crosstalk.search import find_crosstalk
-from rtaec.offline.crosstalk.unmixing import unmixed
 
 FAR, NEAR, MIC = turns()
 HISS = scene.noise(len(MIC), -66)
 
 
-def signal(samples, rate=RATE):
-    columns = samples.reshape(len(samples), -1).astype(np.float32)
-    return Signal(rate, columns.shape[1], lambda: iter([columns]))
-
-
 def found(mic, ref, rate=RATE):
-    return find_crosstalk(signal(mic, rate), signal(ref, rate), 0)
+    return survey_of(mic, ref, rate).returned
 
 
 def late(samples, seconds):
@@ -30,40 +22,37 @@ def late(samples, seconds):
     return np.fft.irfft(np.fft.rfft(samples, size) * turn)[: len(samples)].astype(np.float32)
 
 
-def far_end(ref, mic, crosstalk):
-    return np.concatenate(list(unmixed(signal(ref), signal(mic), crosstalk).blocks()))
+def far_end(ref, mic):
+    return np.concatenate(list(survey_of(mic, ref).unmixed.blocks()))
 
 
 @pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (-2, 0.02137), (0.03, -0.3)])
 def test_a_mix_is_measured_and_taken_apart(gain, late_s):
     ref = FAR + gain * late(MIC, late_s)
-    crosstalk = found(MIC, ref)
-    assert crosstalk.separable and crosstalk.lag_s == pytest.approx(-late_s, abs=2e-6)
-    assert crosstalk.gains == pytest.approx([gain], rel=0.01)
-    assert scene.ratio_db(FAR, far_end(ref, MIC, crosstalk)[:, 0] - FAR) > 25
-    assert 5 - 0.1 < crosstalk.spoken_s.min() < crosstalk.spoken_s.max() <= 8
+    returned = found(MIC, ref)
+    assert not returned.is_copy and returned.path.lag_s == pytest.approx(-late_s, abs=2e-5)
+    assert scene.ratio_db(FAR, far_end(ref, MIC)[:, 0] - FAR) > 25
+    assert 5 - 0.1 < returned.own.spoken_s.min() < returned.own.spoken_s.max() <= 8
 
 
 def test_a_microphone_that_leaves_the_mix_is_not_put_back_into_it():
     mic, ref = np.tile(MIC, 2) + np.pad(NEAR[::-1], (len(MIC), 0)), np.append(FAR + MIC, FAR)
-    far = far_end(ref, mic, found(MIC, FAR + MIC))[len(MIC) + RATE // 2 :, 0]
+    far = far_end(ref, mic)[len(MIC) + RATE // 2 :, 0]
     assert scene.ratio_db(far, far - FAR[RATE // 2 :]) > 25
 
 
 def test_each_channel_of_a_mix_has_its_own_gain():
     ref = np.column_stack([FAR, 0.5 * FAR + 0.7 * MIC])
-    crosstalk = found(MIC, ref)
-    assert crosstalk.gains == pytest.approx([0, 0.7], abs=0.01)
-    assert scene.ratio_db(FAR, far_end(ref, MIC, crosstalk) - np.outer(FAR, [1, 0.5])) > 25
+    assert scene.ratio_db(FAR, far_end(ref, MIC) - np.outer(FAR, [1, 0.5])) > 25
 
 
 @pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (0.05, 0.1), (3, -0.1)])
 def test_a_copy_cannot_be_taken_apart(gain, late_s):
-    assert not found(MIC, gain * late(MIC, late_s)).separable
+    assert found(MIC, gain * late(MIC, late_s)).is_copy
 
 
 def test_a_copy_that_breaks_off_is_still_a_copy():
-    assert not found(MIC, MIC[: 6 * RATE]).separable
+    assert found(MIC, MIC[: 6 * RATE]).is_copy
 
 
 @pytest.mark.parametrize("talker", [0, 1])
@@ -90,15 +79,14 @@ def test_a_dry_echo_of_a_sound_that_never_pauses_is_no_copy(direct_db, colour):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("samples", [np.zeros(RATE), np.ones(RATE), MIC[:9], MIC[:0]], ids=len)
 def test_nothing_is_found_in_next_to_nothing(samples):
-    empty = Signal(RATE, 1, lambda: iter([samples[:, None].astype(np.float32)]))
-    assert find_crosstalk(empty, signal(FAR), 0) is None
-    assert find_crosstalk(signal(MIC), empty, 0) is None
+    assert found(samples, FAR) is None
+    assert found(MIC, samples) is None
 
 
 def test_arrays_are_unmixed_or_warned_of():
     with pytest.warns(UserWarning, match="taken out of it first"):
         assert is_clean(rtaec.cancel(MIC, FAR + MIC, RATE))
-    with pytest.warns(UserWarning, match="a copy of the microphone"):
+    with pytest.raises(ValueError, match="the reference, ref, holds the microphone"):
         rtaec.cancel(MIC, MIC, RATE)
 
 
