@@ -152,7 +152,7 @@ class Pass:
         deque(itertools.islice(trial.steps(), math.ceil(end_s / STEP_S)), maxlen=0)
         before, after = trial.energies + 1e-20
         fall_db = 10 * np.log10(before / np.maximum(after, 1e-6 * before)).mean()
-        return fall_db if trial._keeps_voice(self.found) else -math.inf
+        return float(fall_db) if trial._keeps_voice(self.found) else -math.inf
 
     @property
     def _shifts(self) -> list[Shift]:

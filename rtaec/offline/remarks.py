@@ -9,7 +9,12 @@ from rtaec.offline.cancelling_pass import Pass
 
 def remarks(run: Pass, mic: str, ref: str, ref_rate: int, remedy: str) -> Iterator[str]:
     """`remedy` is for a reference that holds the microphone."""
-    if run.unmixing:
+    if run.found.swapped:
+        yield (
+            f"the inputs look swapped: {ref} holds an echo of {mic} and leaves none in it, so "
+            "nothing was cancelled; the microphone comes first, and if it does, all is well"
+        )
+    elif run.unmixing:
         yield (
             f"the reference, {ref}, held the microphone's own sound, which was taken out of it "
             f"first; for a cleaner result, {remedy}"
@@ -18,11 +23,6 @@ def remarks(run: Pass, mic: str, ref: str, ref_rate: int, remedy: str) -> Iterat
         yield (
             f"the reference, {ref}, holds the microphone's own sound too late to do harm, and was "
             f"used as it is; for a cleaner result, {remedy}"
-        )
-    if run.found.swapped:
-        yield (
-            f"the inputs look swapped: {ref} holds an echo of {mic} and leaves none in it, so "
-            "nothing was cancelled; the microphone comes first, and if it does, all is well"
         )
     if run.offset:
         speed, starts_s = 1.0, [0, *(gap.time_s for gap in run.offset.gaps)]

@@ -10,7 +10,7 @@ from rtaec.offline.align.match import Match
 from rtaec.offline.align.offset import Offset, offset_of
 from rtaec.offline.align.tracking import find_matches
 from rtaec.offline.align.whitened import WhitenedPair, whitened_pair
-from rtaec.offline.paths.direction import Return, sort_out
+from rtaec.offline.paths.direction import INSTANT_S, Return, sort_out
 from rtaec.offline.paths.unmixing import unmixed
 
 REACH_S = 0.1  # by which the voice may follow in the reference, and still be taken for its echo
@@ -31,7 +31,9 @@ class Survey:
     @property
     def swapped(self) -> bool:
         """The only echo is in the reference. A headset and a far side that echoes give this too."""
-        return self.offset is None and self.returned is not None and self.returned.through_air
+        if self.offset or not self.returned:
+            return False
+        return self.returned.through_air or self.returned.path.lag_s < -INSTANT_S
 
 
 def survey(
@@ -53,7 +55,8 @@ def survey(
             return Survey(offset_of(pair, echo), next(iter(returns), None))
         returned, *others = returns
         found = Survey(offset_of(pair, echo), returned, _is_in_reach(returned, echo))
-        if returned.through_air and echo and not found.in_reach:
+        trails = not found.in_reach if echo else returned.path.lag_s < -REACH_S
+        if returned.through_air and trails:
             return found  # the far side's echo, which the loudspeaker played like the rest
         far_end = unmixed(ref, mic, returned).shared()
         with pair.with_reference(far_end, reading) as apart:

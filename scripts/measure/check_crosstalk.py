@@ -3,7 +3,8 @@
     python scripts/measure/check_crosstalk.py DATA [--cases 400] [--seed 2000]
 
 DATA has the folders `speech`, `music` and `rirs`. The program `ffmpeg` writes each pair in one of
-twelve codecs, for `rtaec.cancel_file` to clean. A voice is lost if it falls by over 6 dB.
+twelve codecs, for `rtaec.cancel_file` to clean. A voice is lost if it falls by over 6 dB, unless
+it fares within 3 dB of that with a faultless reference too: it is then too faint under its echo.
 """
 
 import argparse
@@ -17,11 +18,12 @@ from pathlib import Path
 
 import clips
 import numpy as np
+import soundfile
 
 import rtaec
 from rtaec import scene
 
-RATE, LOST_DB = 16000, -6
+RATE, LOST_DB, FAINT_DB = 16000, -6, 3
 KINDS = ("room", "sidetone", "mix", "mix", "copy", "far side's echo", "second microphone", "late")
 CODECS = (
     "-c:a pcm_s16le .wav",
@@ -117,7 +119,7 @@ def kept_db(near: np.ndarray, out: np.ndarray) -> float:
 
 def outcome(data: Path, seed: int) -> tuple[str, str]:
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    mic, ref, near = simulate(data, kind, rng)
+    mic, ref, near, far = simulate(data, kind, rng)
     *codec, suffix = str(rng.choice(CODECS)).split()
     kind += "" if near.any() else ", no talker"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -132,10 +134,13 @@ def outcome(data: Path, seed: int) -> tuple[str, str]:
             if "holds the microphone" not in str(error):
                 raise
             return kind, "refused"
-        if near.any() and kept_db(near, load(out)) < LOST_DB:
-            return kind, "lost, with a warning" if summary.warnings else "lost in silence"
-    doubted = any("nearly all" in warning for warning in summary.warnings)
-    return kind, "unmixed" if summary.unmixed else "warned of" if doubted else "cancelled as it is"
+        if near.any() and (kept := kept_db(near, load(out))) < LOST_DB:
+            soundfile.write(faultless := Path(folder, "far.wav"), far, RATE, "FLOAT")
+            rtaec.cancel_file(paths[0], faultless, out, force=True)
+            return kind, "lost" if kept < kept_db(near, load(out)) - FAINT_DB else "too faint"
+    if not summary.echo_found:
+        return kind, "no echo found"
+    return kind, "unmixed" if summary.unmixed else "cancelled as it is"
 
 
 def main() -> None:

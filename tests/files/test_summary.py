@@ -46,6 +46,20 @@ def test_a_stretch_with_no_echo_removed_is_named_and_counted(tmp_path):
     assert summary.erle_db == pytest.approx(scene.ratio_db(call.mic, clean), abs=1.5)
 
 
+@pytest.mark.parametrize("options", [{}, {"suppress": False}, {"filter": "nlms"}], ids=str)
+def test_the_talk_has_each_reply_and_little_else(tmp_path, options):
+    call, words = scene.call(seconds=20), scene.voice("near", RATE, 3)
+    mic, starts_s = call.mic.copy(), (6, 11, 16)
+    for start_s, reply in zip(starts_s, np.split(words, 3), strict=True):
+        mic[start_s * RATE :][:RATE] += 0.5 * reply
+    summary, _ = cancel_files(tmp_path, 0.5 * mic, call.ref, **options)
+    spans = np.array(summary.talk)
+    assert summary.talk_s == pytest.approx(np.diff(spans).sum(), abs=0.01)
+    within = [(spans[:, 0] > start_s - 0.2) & (spans[:, 1] < start_s + 1.5) for start_s in starts_s]
+    assert np.any(within, axis=0).all() and np.any(within, axis=1).all()
+    assert 2 < summary.talk_s < 4
+
+
 def test_times_read_as_on_a_player_and_a_long_list_is_cut():
     assert [clock(s) for s in (0.04, 59.96, 3725.5)] == ["0:00.0", "1:00.0", "1:02:05.5"]
     assert listed(list("abcdefghij")) == "a, b, c, d, e, f, g, h and 2 more"

@@ -51,6 +51,7 @@ def draw(timeline: Timeline, summary: Summary, run: Pass) -> Figure:
         axes.set(title=title, xlabel="Time (s)", ylabel="Frequency (kHz)")
     figure.colorbar(image, ax=after, label="dB of full scale", pad=0.02)
 
+    _draw_talk(erle, summary.talk)
     _draw_figures(erle, delay, timeline, seconds, run.shift_s)
     _draw_states(delay, timeline.states, seconds)
     _draw_learned(room, curve, run)
@@ -67,19 +68,21 @@ def _times_s(columns: Columns, seconds: float) -> np.ndarray:
     return np.minimum(np.arange(1, len(columns.means()) + 1) * columns.stride * STEP_S, seconds)
 
 
+def _draw_talk(axes: Axes, talk: list[tuple[float, float]]) -> None:
+    if spans := [(start_s, end_s - start_s) for start_s, end_s in talk]:
+        shade = axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform())
+        shade.set(color=FAINT, alpha=0.25, linewidth=0, label="talker")
+
+
 def _draw_figures(
     erle: Axes, delay: Axes, timeline: Timeline, seconds: float, shift_s: float
 ) -> None:
-    before, after, erle_db, delay_ms, talking = timeline.figures.means().T
+    before, after, erle_db, delay_ms = timeline.figures.means().T
     time_s = _times_s(timeline.figures, seconds)
     drop_db = 10 * np.log10((before + SILENCE) / (after + SILENCE))
     erle.plot(time_s, erle_db, color=INK, label="filter alone")
     erle.plot(time_s, drop_db, color=ACCENT, linewidth=1, label="output")
     erle.set(title="Echo removed (ERLE)", xlabel="Time (s)", ylabel="dB", xlim=(0, seconds))
-    if (talking > 0.5).any():
-        height = erle.get_xaxis_transform()
-        shade = erle.fill_between(time_s, 0, talking > 0.5, step="pre", transform=height)
-        shade.set(color=FAINT, alpha=0.25, linewidth=0, label="talker")
     erle.margins(y=0.25)
     erle.legend(loc="upper left", ncols=3, fontsize="small", frameon=False)
 

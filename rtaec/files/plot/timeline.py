@@ -55,6 +55,6 @@ class Timeline:
         stats = step.stats
         delay_ms = np.nan if stats.delay_ms is None else stats.delay_ms
         powers = [np.square(block[:, 0], dtype=float).mean() for block in (step.mic, step.clean)]
-        self.figures.add(np.array([[*powers, stats.erle_db, delay_ms, stats.near_end_active]]))
+        self.figures.add(np.array([[*powers, stats.erle_db, delay_ms]]))
         self.compression.add(np.array([[stats.compression_db]], float))
         self.states.add(np.array([[stats.echo_state == state for state in EchoState]], float))

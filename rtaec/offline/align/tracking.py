@@ -79,10 +79,10 @@ def _rivals(pair: WhitenedPair, piece: int, last: Match) -> list[Match]:
     """Around the last lag, where the reference left off, and wherever landmarks point."""
     guess = last.over(piece * PIECE_S, (piece + 1) * PIECE_S)
     paused_s = guess.start_s - last.end_s
-    wide = not last.score or paused_s < PATIENCE * PIECE_S or piece % SPARSE_STRIDE == 0
+    wide = paused_s < (PATIENCE * PIECE_S if last.score else WIDE_S) or piece % SPARSE_STRIDE == 0
+    resumed = replace(guess, lag_s=guess.start_s - last.place(last.end_s)) if last.score else guess
     rivals = pair.matches(guess, WIDE_S) if wide else []
     if not wide or paused_s + PIECE_S > WIDE_S:
-        resumed = replace(guess, lag_s=guess.start_s - last.place(last.end_s))
         rivals += pair.matches(resumed, PIECE_S)
     pointed = (_at(pair, replace(guess, lag_s=lag_s)) for lag_s in pair.guesses(piece))
     return rivals + list(filter(None, pointed))
@@ -107,7 +107,8 @@ def _with_other_turns(pair: WhitenedPair, whole: Match, last: Match) -> list[Mat
                 return _with_other_turns(pair, other, last)
         return []
 
-    before, after = whole.over(whole.start_s, own.start_s), whole.over(own.end_s, whole.end_s)
+    before = whole.over(whole.start_s, own.start_s)
+    after = whole.over(own.end_s, min(whole.end_s, pair.mic.seconds))
     return [*beside(before, last), own, *beside(after, own)]
 
 

@@ -26,7 +26,7 @@ LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
 LEAST_FAR_END = 0.04  # the same for the reference, if it is to be worth unmixing
 LEAST_RIPPLE, CODEC_RIPPLE = 5e-4, 0.1  # of a room: at least this, and this share of the misfit
 INSTANT_S = 0.01  # two microphones hear a talker within this time, and no program plays as soon
-BY_REFLECTION_S = 0.05  # and the strongest path to the second may be this much later
+BY_REFLECTION_S = 0.05  # by which a room's strongest path may follow its first
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ def sort_out(
     judged = [(path, _as_return(pair, path, paths)) for path in paths]
     returns = [found for _, found in judged if found]
     if returns or pair.barred_s:  # a doubtful match may then be a remnant of the voice
+        rooms = [found.path for found in returns if found.through_air]
         echoes = [path for path, found in judged if path.is_sure and not found]
+        echoes = [path for path in echoes if not any(_is_reflection(path, own) for own in rooms)]
         matches = sorted((m for path in echoes for m in path.matches), key=lambda m: m.middle_s)
     return matches, returns
 
@@ -66,6 +68,11 @@ def sort_out(
 def ringing_vote(path: SignalPath) -> float:
     excess, doubt = path.transfer.ringing()
     return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -MOST_VOTE, MOST_VOTE))
+
+
+def _is_reflection(path: SignalPath, returned: SignalPath) -> bool:
+    """Seen from its peak, the rest of the room's ringing seems to be in the microphone."""
+    return 0 < path.span.jump_to(returned.span) < BY_REFLECTION_S
 
 
 def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) -> Return | None:

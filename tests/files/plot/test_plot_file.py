@@ -48,6 +48,15 @@ def test_the_picture_shows_what_happened(tmp_path, figures):
     assert "Learned limiter" not in [axes.get_title() for axes in figures[0].axes]
 
 
+def test_the_picture_shades_the_summary_s_talk(tmp_path, figures):
+    call = scene.call(seconds=8, near_s=(4, 6))
+    mic, ref = write(tmp_path / "mic.wav", call.mic), write(tmp_path / "ref.wav", call.ref)
+    summary = rtaec.cancel_file(mic, ref, tmp_path / "out.wav", plot=tmp_path / "out.png")
+    (shade,) = figures[0].axes[2].collections
+    spans = [path.get_extents().intervalx for path in shade.get_paths()]
+    assert summary.talk and np.allclose(spans, summary.talk)
+
+
 def test_the_picture_shows_a_limiter(tmp_path, figures):
     far = scene.voice("far", RATE, 8)
     mic = write(tmp_path / "mic.wav", heard(compressors.peak(far), RATE))

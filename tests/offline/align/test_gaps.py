@@ -78,3 +78,15 @@ def test_a_talker_who_comes_back_from_the_far_end_is_not_followed():
     ref = np.pad(babble(12, "far"), (12 * RATE, 0)) + 0.01 * returned
     offset = offset_of(talker + scene.convolve(ref, scene.room(RATE, delay_ms=40)), ref)
     assert offset.gaps == [] and offset.typical_s == pytest.approx(0.04, abs=1e-3)
+
+
+@pytest.mark.parametrize(("turn_s", "pauses_s"), [(1, (0.4, 1)), (1, (2, 5)), (2, (35, 45))])
+def test_a_reference_that_leaves_out_its_silences(tmp_path, turn_s, pauses_s):
+    ref, rng = babble(8, "far"), np.random.default_rng(0)
+    turns = np.split(ref, 8 // turn_s)
+    played = np.concatenate([np.pad(x, (round(rng.uniform(*pauses_s) * RATE), 0)) for x in turns])
+    echo = 0.5 * scene.convolve(played, scene.room(RATE, delay_ms=40))
+    mic = echo + scene.noise(len(echo), -70)
+    with pytest.warns(UserWarning, match="jumps, and was followed"):
+        _, clean = cancel_files(tmp_path, mic, ref)
+    assert scene.ratio_db(mic, clean) > 25

@@ -1,0 +1,83 @@
+"""The user's voice is kept by whatever way it comes into the reference, in arrays and files."""
+
+import numpy as np
+import pytest
+
+import rtaec
+from recordings import RATE, babble, cancel_files
+from rtaec import scene
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+FAR_TALKS = np.arange(24 * RATE) // (6 * RATE) % 2 == 0
+FAR, USER = babble(24, "far") * FAR_TALKS, 0.5 * babble(24, "near") * ~FAR_TALKS
+HISS = scene.noise(len(FAR), -66)
+ECHO, TALK = slice(13 * RATE, 18 * RATE), slice(19 * RATE, 24 * RATE)
+
+
+def in_room(sound, delay_ms, seed):
+    return scene.convolve(sound, scene.room(RATE, delay_ms=delay_ms, seed=seed))
+
+
+def later(sound, ms):
+    return np.pad(sound, (ms * RATE // 1000, 0))[: len(sound)]
+
+
+def speaker(ref, delay_ms=60):
+    return USER + 0.4 * in_room(ref, delay_ms, 0) + HISS
+
+
+@pytest.fixture(params=["arrays", "files"])
+def fall_db(request, tmp_path):
+    """Of the far end's turn, and of the user's."""
+
+    def measure(mic, ref):
+        mic, ref = 0.5 * mic, 0.5 * ref
+        arrays = request.param == "arrays"
+        clean = rtaec.cancel(mic, ref, RATE) if arrays else cancel_files(tmp_path, mic, ref)[1]
+        return [scene.ratio_db(mic[part], clean[part]) for part in (ECHO, TALK)]
+
+    return measure
+
+
+@pytest.mark.parametrize("started_ms", [0, 700])
+@pytest.mark.parametrize("gain", [0.3, 0.03])
+def test_a_headset_user_whom_the_far_side_sends_back(fall_db, gain, started_ms):
+    """A reference that was started later has that voice before the microphone does."""
+    ref = FAR + gain * in_room(USER, 350, 1)
+    assert fall_db(later(USER, started_ms) + HISS, ref)[1] < 1
+
+
+def test_the_same_with_a_loudspeaker(fall_db):
+    ref = FAR + 0.2 * in_room(USER, 350, 1)
+    removed, lost = fall_db(speaker(ref), ref)
+    assert removed > 25 and lost < 1
+
+
+def test_a_mix_whose_microphone_is_equalised_and_delayed(fall_db):
+    mic = speaker(FAR)
+    removed, lost = fall_db(mic, FAR + later(scene.convolve(mic, np.array([1, -0.7, 0.4])), 25))
+    assert removed > 25 and lost < 1
+
+
+def test_a_mix_with_a_second_microphone(fall_db):
+    removed, lost = fall_db(speaker(FAR), FAR + 0.5 * in_room(USER, 3, 1))
+    assert removed > 25 and lost < 1
+
+
+@pytest.mark.parametrize("late_ms", [80, 500])
+def test_a_late_reference_is_an_echo_all_the_same(fall_db, late_ms):
+    removed, lost = fall_db(speaker(FAR), later(FAR, late_ms))
+    assert removed > 25 and lost < 1
+
+
+def test_a_microphone_that_the_loudspeaker_plays_stays_in_the_reference(tmp_path):
+    """To take it out would leave its echo without a reference."""
+    room, mic, ref = 0.3 * scene.room(RATE, delay_ms=100), USER + HISS, FAR
+    for _ in range(8):  # rounds of the loop
+        mic = USER + HISS + scene.convolve(ref, room)
+        ref = FAR + 0.3 * later(mic, 100)
+    summary, clean = cancel_files(tmp_path, 0.5 * mic, 0.5 * ref)
+    streamed = rtaec.EchoCanceller(RATE).process(0.5 * mic, 0.5 * ref)
+    assert not summary.unmixed and "used as it is" in summary.warnings[0]
+    assert scene.ratio_db(streamed[ECHO], clean[ECHO]) > -1
