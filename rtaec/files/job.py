@@ -48,7 +48,7 @@ def cancel_file(
 
     The output has the microphone's rate, channels and length, and appears only when complete.
     The summary's warnings are also issued as `UserWarning`. A reference that holds the microphone
-    is rid of it first; where that cannot be done, `ValueError` is raised and nothing is written.
+    is rid of it first. Where the voice cannot be kept, nothing is written: it raises `ValueError`.
     A video's suffix on `output` keeps the picture of `mic`.
 
     Args:

@@ -38,10 +38,13 @@ class Levels:
             talking[max(first - HANGOVER_STEPS, 0) : last + HANGOVER_STEPS + 1] = True
         return talking
 
-    def untouched(self) -> list[np.ndarray]:
-        """The steps of each stretch in which the reference played and no echo was removed."""
+    def untouched(self, returned: bool) -> list[np.ndarray]:
+        """The steps of each stretch in which the reference played and no echo was removed.
+
+        If the voice is `returned` in the reference, that plays whenever the user talks.
+        """
         played = np.flatnonzero(self.playing)
-        drowned = self.talking & self.converged  # a loud talker hides what is being removed
+        drowned = self.talking & (self.converged | returned)  # a talker hides what is removed
         kept = (self.before < REMOVED_RATIO * self.after) & ~drowned
         stretches = _runs(kept[played], BRIDGE_S / STEP_S)
         return [played[run] for run in stretches if len(run) >= LEAST_UNTOUCHED_S / STEP_S]

@@ -52,7 +52,7 @@ def summarise(
     """The figures of a finished pass, with its verdicts added to `warnings`."""
     # The search misses an echo of pure tones, which the filter can still converge on.
     echo_found = run.offset is not None or bool(levels.converged.any())
-    untouched = levels.untouched()
+    untouched = levels.untouched(run.found.returned is not None)
     warnings += remarks(run, mic.label, ref.label, ref.samplerate, remedy(mic, ref))
     if echo_found:
         warnings += _about_gaps(mic.label, ref.label, run.offset.gaps if run.offset else [])

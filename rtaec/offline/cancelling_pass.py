@@ -4,7 +4,6 @@ import itertools
 import math
 import numbers
 from array import array
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,8 +24,9 @@ from rtaec.stats import Stats
 STEP_S = 0.25  # between readings of the canceller's figures
 TALK_READINGS = 4  # in a step, of whether somebody talks: the shortest word lasts two
 REHEARSAL_S = 15  # spent converged in a first pass; a later room may no longer be the first one
-TRIAL_S = 30  # of echo that is cancelled both with the unmixed reference and with the given one
-TRIAL_SPOKEN_S = 3  # and of the user's voice, if there is as much
+TRIAL_SPOKEN_S = 3  # of the user's voice, if there is as much, in a trial of a mixed reference,
+TRIAL_S = 40  # and of the recording after that, in which the filter shows what the voice did to it
+TRIAL_MARGIN = 1.1  # 0.4 dB, in power, by which such a reference must beat the unmixed one
 MOST_OFFSET_S = 86400
 
 
@@ -89,8 +89,7 @@ class Pass:
         self.found, self.searched = self._survey(progress), self._max_delay_s > 0
         self.unmixing = self.found.unmixed is not None
         if self.unmixing and self.found.offset and not self.found.in_reach:
-            # The loudspeaker may have played the microphone too.
-            self.unmixing = self._trial_db(unmixing=True) >= self._trial_db(unmixing=False)
+            self.unmixing = not self._is_better_left_alone()
 
     def check_voice(self, aligned: bool = True) -> None:
         """Once the pass is over. Raises `LostVoice`."""
@@ -142,17 +141,23 @@ class Pass:
     def _keeps_voice(self, found: Survey) -> bool:
         return is_kept(found.spoken_s, self.energies, STEP_S, bool(self.options.get("denoise")))
 
-    def _trial_db(self, unmixing: bool) -> float:
-        """The mean fall of a step at the recording's start. -inf if that costs the voice."""
+    def _is_better_left_alone(self) -> bool:
+        """As where the loudspeaker played the microphone too. The start is cleaned both ways."""
         assert self.found.offset
-        trial = Pass(self._mic, self._ref, self.given_s, self.options)
-        trial.found, trial.searched, trial.unmixing = self.found, self.searched, unmixing
         spoken_s = self.found.spoken_s[: round(TRIAL_SPOKEN_S / HOP_S)]
-        end_s = max([self.found.offset.tracks[0][0].start_s + TRIAL_S, *spoken_s])
-        deque(itertools.islice(trial.steps(), math.ceil(end_s / STEP_S)), maxlen=0)
-        before, after = trial.energies + 1e-20
-        fall_db = 10 * np.log10(before / np.maximum(after, 1e-6 * before)).mean()
-        return float(fall_db) if trial._keeps_voice(self.found) else -math.inf
+        end_s = max([self.found.offset.tracks[0][0].start_s, *spoken_s]) + TRIAL_S
+        alone, unmixed = (Pass(self._mic, self._ref, self.given_s, self.options) for _ in range(2))
+        talking = []
+        for trial in (alone, unmixed):
+            trial.found, trial.searched, trial.unmixing = (
+                self.found,
+                self.searched,
+                trial is unmixed,
+            )
+            steps = itertools.islice(trial.steps(), math.ceil(end_s / STEP_S))
+            talking.append([any(step.talking) for step in steps])
+        left, rest = (trial.energies[1][~np.all(talking, 0)].sum() for trial in (alone, unmixed))
+        return bool(TRIAL_MARGIN * left < rest) and alone._keeps_voice(self.found)
 
     @property
     def _shifts(self) -> list[Shift]:

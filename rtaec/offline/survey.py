@@ -1,12 +1,13 @@
 """What two whole signals have in common, found before any cancelling."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rtaec.base.lazy_signal import Signal
-from rtaec.offline.align.match import Match
+from rtaec.offline.align.match import Match, during
 from rtaec.offline.align.offset import Offset, offset_of
 from rtaec.offline.align.tracking import find_matches
 from rtaec.offline.align.whitened import WhitenedPair, whitened_pair
@@ -73,9 +74,8 @@ def _with_hidden(echo: list[Match], found: list[Match], returned: Return) -> lis
     """Add what was `found` in the unmixed reference, but not the remnants of a room's return."""
     voice, least_s = returned.path.matches[0], 0 if returned.through_air else -HIDDEN_S
     hidden = [match for match in found if least_s < voice.jump_to(match) < HIDDEN_S]
-    starts_s = np.array([-np.inf, *(match.start_s for match in hidden)])
-    ends_s = np.array([-np.inf, *(match.end_s for match in hidden)])
-    rest = [m for m in echo if ends_s[np.searchsorted(starts_s, m.middle_s) - 1] < m.middle_s]
+    covered = during(np.array([match.middle_s for match in echo]), hidden)
+    rest = list(itertools.compress(echo, ~covered))
     return sorted(hidden + rest, key=lambda match: match.middle_s)
 
 

@@ -171,8 +171,7 @@ def _template(force: bool, options: dict[str, Any]) -> Job:
 
 def _work(job: Job) -> Record:
     Path(job.output).parent.mkdir(parents=True, exist_ok=True)
-    summary = job.run()
-    return {"status": "done", **asdict(summary), "warnings": list(summary.warnings)}
+    return {"status": "done", **json.loads(json.dumps(asdict(job.run())))}  # as the log has it
 
 
 def _failure(mic: str | None, ref: str | None, error: str) -> Record:

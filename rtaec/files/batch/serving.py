@@ -3,10 +3,8 @@
 import _thread
 import os
 import pickle
-import shutil
 import signal
 import sys
-import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -18,14 +16,13 @@ from rtaec.base.safe_writes import discard_unfinished
 UNWIND_WITHIN_S = 30.0  # for the work to close its files: the slowest options take seconds a block
 
 
-def serve(scratch: str) -> None:
+def serve() -> None:
     """A worker's life. It ends with its standard input, and so with a parent that dies."""
     requests: SimpleQueue[bytes] = SimpleQueue()
     unwinds = sys.platform == "win32"  # which deletes no file that the work still has open
 
     def stop(*_: object) -> None:
         discard_unfinished()
-        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     def listen() -> None:
@@ -39,7 +36,6 @@ def serve(scratch: str) -> None:
         stop()
 
     incoming, replies = _take_pipes()
-    tempfile.tempdir = scratch or None
     signal.signal(signal.SIGTERM, signal.default_int_handler if unwinds else stop)
     for name in ("SIGHUP", "SIGBREAK"):  # these, like Ctrl-C, are the parent's
         if hasattr(signal, name):

@@ -2,11 +2,9 @@
 
 import os
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
@@ -19,8 +17,8 @@ from rtaec.base.pipes import writing_to_pipe
 # A worker is a fresh interpreter that imports only rtaec. Those of `multiprocessing` would run the
 # caller's script again, and forking a process with threads can deadlock. Ctrl-C is the parent's.
 _WORKER = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
-    "from rtaec.files.batch.serving import serve; serve(sys.argv[1])"
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from rtaec.files.batch.serving import serve; serve()"
 )
 LOOK_EVERY_S = 0.1  # for Ctrl-C, which on Windows ends no wait
 
@@ -71,14 +69,10 @@ def on_processes(work: Callable[[Item], Any], items: Sequence[Item], jobs: int) 
 
 
 class Worker:
-    """A process, started when first needed and again after it has died.
-
-    It has a temporary folder of its own, which whichever of the two outlives the other deletes.
-    """
+    """A process, started when first needed and again after it has died."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._scratch = ""
         self._closed = False
         self._lock = threading.Lock()
 
@@ -110,19 +104,13 @@ class Worker:
         self._stop()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        with suppress(OSError):  # most files need none, and those that do will say so
-            self._scratch = tempfile.mkdtemp(prefix="rtaec-")
-        command = [sys.executable, "-P", "-c", _WORKER, self._scratch, *map(str, sys.path)]
+        command = [sys.executable, "-P", "-c", _WORKER, *map(str, sys.path)]
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def _stop(self) -> int:
         with self._lock:
             process, self._process = self._process, None
-            scratch, self._scratch = self._scratch, ""
-        try:
-            return _end(process) if process else 0
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        return _end(process) if process else 0
 
 
 def _end(process: subprocess.Popen[bytes]) -> int:

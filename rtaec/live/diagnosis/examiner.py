@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rtaec.base.lazy_signal import Signal
 from rtaec.base.messages import describe
 from rtaec.offline.align.offset import offset_of
-from rtaec.offline.align.tracking import follow
+from rtaec.offline.align.tracking import find_matches
 from rtaec.offline.align.whitened import whitened_pair
 from rtaec.offline.paths.direction import CLEAR_RINGING, ringing_vote, sort_out
 from rtaec.offline.paths.path import find_paths
@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 def examine(mic: NDArray[np.float32], ref: NDArray[np.float32], samplerate: int) -> Finding:
     """Both are `(frames, channels)`."""
     with whitened_pair(_signal(mic, samplerate), _signal(ref, samplerate)) as pair:
-        echo, returns = sort_out(pair, follow(pair), 0)
+        echo, returns = sort_out(pair, find_matches(pair, any_rate=False), 0)
         for found in returns:
             exact = found.own.misfit < MOST_COPY_MISFIT
             if not found.through_air and (exact or not found.is_copy):

@@ -1,5 +1,6 @@
 """How two whole signals lie against each other, found before any cancelling.
 
-Start with `offset`. It has `tracking` follow the lag and `gaps` place each jump, in signals from
-`whitened`, which are searched by `correlate` and `landmarks`. `shifts` then moves the reference.
+Start with `tracking`, which finds a `match` for each moment in signals from `whitened`, with the
+help of `correlate`, `landmarks` and `speeds`. `offset` joins an echo's matches, and has `gaps`
+place each jump. `shifts` then moves the reference.
 """

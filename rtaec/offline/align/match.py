@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 
 @dataclass(frozen=True, slots=True)
 class Match:
@@ -43,3 +45,14 @@ class Match:
 
     def overlap_s(self, other: "Match") -> float:
         return min(self.end_s, other.end_s) - max(self.start_s, other.start_s)
+
+
+def during(
+    times_s: np.ndarray, matches: list[Match], before_s: float = 0, after_s: float = 0
+) -> np.ndarray:
+    """Whether each of the sorted `times_s` lies in one of `matches`, or that near to it."""
+    within = np.zeros(len(times_s), bool)
+    for match in matches:
+        first, end = np.searchsorted(times_s, [match.start_s - before_s, match.end_s + after_s])
+        within[first:end] = True
+    return within

@@ -27,25 +27,21 @@ SILENT_POWER = 1e-6  # -60 dB of full scale: a quieter reference has no echo to 
 
 
 def find_matches(
-    pair: WhitenedPair, rough_s: float, progress: Callable[[float], None]
+    pair: WhitenedPair,
+    rough_s: float = 0,
+    progress: Callable[[float], None] = lambda seconds: None,
+    any_rate: bool = True,
 ) -> list[Match]:
-    """The best for each moment that has one, in order. Of equals, that nearest `rough_s` begins."""
-    pieces: list[list[Match]] = []
-    start = last = Match(0, 0, rough_s)
-    while True:
-        _forward(pair, pieces, last, progress)
-        if (found := _change_of_speed(pair, pieces, start)) is None:
-            break
-        start = last = found
-        del pieces[int(found.start_s // PIECE_S) :]
-    _backward(pair, pieces)
-    return [match for piece in pieces for match in piece]
+    """The best for each moment that has one, in order. Of equals, that nearest `rough_s` begins.
 
-
-def follow(pair: WhitenedPair) -> list[Match]:
-    """The same in far less time, for signals that are known to be at one rate."""
+    Without `any_rate`, which takes long where there is no echo, only drift is followed.
+    """
     pieces: list[list[Match]] = []
-    _forward(pair, pieces, Match(0, 0, 0), lambda seconds: None)
+    start: Match | None = Match(0, 0, rough_s)
+    while start:
+        del pieces[int(start.start_s // PIECE_S) :]
+        _forward(pair, pieces, start, progress)
+        start = _change_of_speed(pair, pieces, start) if any_rate else None
     _backward(pair, pieces)
     return [match for piece in pieces for match in piece]
 
@@ -101,9 +97,8 @@ def _with_other_turns(pair: WhitenedPair, whole: Match, last: Match) -> list[Mat
         found = pair.matches(rest, PIECE_S) if rest.seconds >= LEAST_REST_S else []
         if proven := [match for match in found if _is_proven(pair, match, last)]:
             other = _likeliest(proven, rest)
-            if abs(own.jump_to(other)) > (
-                SAME_PATH_S if other.score >= SURE_SCORE else SAME_ECHO_S
-            ):
+            same_s = SAME_PATH_S if other.score >= SURE_SCORE else SAME_ECHO_S
+            if abs(own.jump_to(other)) > same_s:
                 return _with_other_turns(pair, other, last)
         return []
 
@@ -141,17 +136,15 @@ def _backward(pair: WhitenedPair, pieces: list[list[Match]]) -> None:
     """A lag is often proven only some way into its stretch: carry each back as far as it holds."""
     later: Match | None = None
     for piece, own in reversed(list(enumerate(pieces))):
-        new = later and not any(is_same_echo(match, later) for match in own)
-        if (
-            later
-            and new
-            and (match := _at(pair, later.over(piece * PIECE_S, (piece + 1) * PIECE_S)))
-        ):
-            own[:] = _with_rival(own, pair.trimmed(match))
+        if later and not any(is_same_echo(match, later) for match in own):
+            own[:] = _with_rival(pair, own, later.over(piece * PIECE_S, (piece + 1) * PIECE_S))
         later = own[0] if own else later
 
 
-def _with_rival(own: list[Match], rival: Match) -> list[Match]:
+def _with_rival(pair: WhitenedPair, own: list[Match], guess: Match) -> list[Match]:
+    if (found := _at(pair, guess)) is None:
+        return own
+    rival = pair.trimmed(found)
     beaten = [match for match in own if match.overlap_s(rival) > match.seconds / 2]
     if any(rival.score < NEAR_TIE * match.score for match in beaten):
         return own

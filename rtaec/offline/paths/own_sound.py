@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtaec.offline.align.match import Match
+from rtaec.offline.align.match import Match, during
 from rtaec.offline.align.whitened import WhitenedPair
 from rtaec.offline.paths.path import HOP, SignalPath, is_same_lag, lined_up
 from rtaec.offline.paths.transfer import BAND_BINS, HOP_S, JUDGED_BANDS, agreement, patches, power
@@ -59,8 +59,8 @@ def own_sound(pair: WhitenedPair, path: SignalPath, echoes: list[Match]) -> OwnS
         return None
 
     shared = max(int(np.sum(mic_sounds & ~apart)), 1)
-    mic_own = (mic > EXCESS * _ringing_on(ref)) & ~_during(times_s, echoes, ECHO_S)
-    ref_own = (ref > EXCESS * _ringing_on(mic)) | _during(times_s, echoes, 0)
+    mic_own = (mic > EXCESS * _ringing_on(ref)) & ~during(times_s, echoes, 0, ECHO_S)[:, None]
+    ref_own = (ref > EXCESS * _ringing_on(mic)) | during(times_s, echoes)[:, None]
     pauses = ref.sum(axis=1) <= np.quantile(ref.sum(axis=1), NOISE_QUANTILE)
 
     misfits, speaking = 1 - in_frame**2, mic_sounds.mean(axis=1) > SOUNDING_SHARE
@@ -105,13 +105,6 @@ def _stretches(pair: WhitenedPair, path: SignalPath) -> Iterator[Match]:
         end_s = match.end_s - max(match.place(match.end_s) - pair.ref.seconds, 0) / match.speed
         edges = np.linspace(start_s, end_s, 2 + int(max(end_s - start_s, 0) / STRETCH_S)).tolist()
         yield from (match.over(a, b) for a, b in itertools.pairwise(edges) if b - a > 2.2 * HOP_S)
-
-
-def _during(times_s: np.ndarray, matches: list[Match], after_s: float) -> np.ndarray:
-    during = np.zeros((len(times_s), 1), bool)
-    for match in matches:
-        during[slice(*np.searchsorted(times_s, [match.start_s, match.end_s + after_s]))] = True
-    return during
 
 
 def _count(own: np.ndarray) -> int:

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
+from rtaec.offline.align.match import during
 from rtaec.offline.paths.direction import Return
 from rtaec.offline.paths.transfer import HOP_S, JUDGED_BANDS, fit, patches, power, spectra, window
 
 BLOCK_HOPS = 32  # worked on at a time, and long enough to show whether the microphone is there
-FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
+FITTED_S = 8  # of the recording, in which the path is measured at the reference's own rate
 BEST_QUANTILE = 0.1  # of the frames, which hold only the microphone and the codecs' noise
 NOISE_MARGIN = 4.0  # of a frame's misfit over the best frames', in power
 LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the far end its words
@@ -46,9 +47,7 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     _, d, x = next(read(first, round(FITTED_S / HOP_S) * hop))
     # Where the echo is the stronger path, a fit would take that.
     times_s = (first + lag + hop * np.arange(len(d))) / rate
-    own = np.any(
-        [abs(times_s - m.middle_s) <= m.seconds / 2 + HOP_S for m in found.path.matches], 0
-    )
+    own = during(times_s, found.path.matches, HOP_S, HOP_S)
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
     best = min(np.quantile(_unexplained(x[own], d[own] * path), BEST_QUANTILE), found.own.misfit)
     noise = np.clip(NOISE_MARGIN * best, LEAST_NOISE, MOST_NOISE)
