@@ -64,7 +64,8 @@ def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarra
     frames, used = int(rng.choice([10, 24, 40])) * RATE, set[Path]()
 
     def pick(folder: str) -> np.ndarray:
-        paths = sorted(set((data / folder).iterdir()) - used)
+        every = set((data / folder).iterdir())
+        paths = sorted(every - used or every)
         used.add(path := paths[rng.integers(len(paths))])
         return load(path)
 

@@ -14,10 +14,11 @@ from rtaec.offline.paths.direction import Return
 from rtaec.offline.paths.transfer import HOP_S, JUDGED_BANDS, fit, patches, power, spectra, window
 
 BLOCK_HOPS = 32  # worked on at a time, and long enough to show whether the microphone is there
-FITTED_S = 8  # of the recording, in which the path is measured at the reference's own rate
+FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
 BEST_QUANTILE = 0.1  # of the frames, which hold only the microphone and the codecs' noise
 NOISE_MARGIN = 4.0  # of a frame's misfit over the best frames', in power
 LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the far end its words
+LOUDEST = 1e6  # times full scale; the powers of more would overflow
 MOST_FADER = 4.0  # 12 dB, by which the microphone may be turned up in a mix
 
 
@@ -38,16 +39,19 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
             x, d = np.concatenate([x, refs.read(frames)]), np.concatenate([d, mics.read(frames)])
             if (count := min(len(x) - hop, frames)) <= 0:
                 return
-            sides = with_channels(d, ref.channels), x
+            sides = (side.clip(-LOUDEST, LOUDEST) for side in (with_channels(d, ref.channels), x))
             held, mixed = (spectra(padded(side, frames + 2 * hop), hop) for side in sides)
             yield count, held, mixed
             x, d = x[frames:], d[frames:]
 
     first = max(round(start_s * rate) - lag, 0)
-    _, d, x = next(read(first, round(FITTED_S / HOP_S) * hop))
+    if (fitted := next(read(first, round(FITTED_S / HOP_S) * hop), None)) is None:
+        return ref
+    _, d, x = fitted
     # Where the echo is the stronger path, a fit would take that.
     times_s = (first + lag + hop * np.arange(len(d))) / rate
     own = during(times_s, found.path.matches, HOP_S, HOP_S)
+    own |= not own.any()  # a match may overhang the reference
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
     best = min(np.quantile(_unexplained(x[own], d[own] * path), BEST_QUANTILE), found.own.misfit)
     noise = np.clip(NOISE_MARGIN * best, LEAST_NOISE, MOST_NOISE)
@@ -63,7 +67,8 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
 
 def _clearest_s(found: Return) -> float:
     """When the stretch begins in which the microphone is most often alone in the reference."""
-    if not len(spoken_s := found.own.spoken_s):
+    spoken_s = found.own.spoken_s[during(found.own.spoken_s, found.path.matches)]
+    if not len(spoken_s):
         return max(found.path.matches, key=lambda match: match.score).start_s
     within = np.searchsorted(spoken_s, spoken_s + FITTED_S) - np.arange(len(spoken_s))
     return float(spoken_s[np.argmax(within)])

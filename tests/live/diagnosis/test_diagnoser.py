@@ -104,6 +104,13 @@ def test_a_microphone_that_is_played_back_is_never_taken_for_a_late_reference(pl
     assert found == [None, Diagnosis.REFERENCE_HOLDS_MICROPHONE]
 
 
+def test_a_talker_on_whom_the_filter_starts_to_converge_is_no_echo():
+    """At this start the two voices agree by chance, though never enough to be tracked."""
+    frames, start = 17 * RATE, 111496
+    mic = 0.5 * scene.voice("near", RATE, 60)[:frames] + scene.noise(frames, -70)
+    assert diagnoses(mic, np.pad(FAR, (start, 0))[:frames], played=True)[-1] is Diagnosis.NO_ECHO
+
+
 def test_a_cable_from_the_streams_own_output_is_an_echo():
     assert diagnoses(later(FAR, 30), FAR, played=True) == [None]
 

@@ -30,7 +30,7 @@ def far_end(ref, mic):
 def test_a_mix_is_measured_and_taken_apart(gain, late_s):
     ref = FAR + gain * late(MIC, late_s)
     returned = found(MIC, ref)
-    assert not returned.is_copy and returned.path.lag_s == pytest.approx(-late_s, abs=2e-5)
+    assert not returned.is_copy and returned.path.lag_s == pytest.approx(-late_s, abs=3e-6)
     assert scene.ratio_db(FAR, far_end(ref, MIC)[:, 0] - FAR) > 25
     assert 5 - 0.1 < returned.own.spoken_s.min() < returned.own.spoken_s.max() <= 8
 
