@@ -13,7 +13,7 @@ from rtaec.base.messages import describe
 from rtaec.offline.align.offset import offset_of
 from rtaec.offline.align.tracking import find_matches
 from rtaec.offline.align.whitened import whitened_pair
-from rtaec.offline.paths.direction import CLEAR_RINGING, ringing_vote, sort_out
+from rtaec.offline.paths.direction import rings, sort_out
 from rtaec.offline.paths.path import find_paths
 from rtaec_kernels.live.ring import Ring, append, fetch
 
@@ -43,8 +43,7 @@ def examine(mic: NDArray[np.float32], ref: NDArray[np.float32], samplerate: int)
         if (offset := offset_of(pair, echo)) is None:
             return Finding()
         track = offset.tracks[-1]
-        rings = ringing_vote(find_paths(pair, track)[0]) > CLEAR_RINGING
-    return Finding(echo_s=track[-1].lag_s, rings=rings)
+        return Finding(echo_s=track[-1].lag_s, rings=rings(find_paths(pair, track)[0]))
 
 
 def _signal(samples: NDArray[np.float32], samplerate: int) -> Signal:

@@ -18,9 +18,10 @@ MOST_VOTE = 3.0  # of the ringing, and of the sound that a side has of its own
 NOISE_VOTE = 1.0  # for a microphone with a noise of its own, which no mix or copy has
 DELAY_VOTE = 1.5  # for a path through the air whose lag is that of a loudspeaker
 ECHO_VOTES = 0.7  # that make an echo; a copy has none, but by chance
-RETURN_VOTES = -1.0  # that a path needs to run the other way, if there are others
+RETURN_VOTES = -1.0  # that a path needs to run the other way where it cannot be a copy
 
 RINGING_DOUBT = 0.03  # of a path's energy: an equaliser can seem to ring this much
+ROOM_RINGING = 0.1  # and most rooms ring more than this
 CLEAR_RINGING = 2.0  # a vote that no mixer's path gets
 LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
 LEAST_FAR_END = 0.04  # the same for the reference, if it is to be worth unmixing
@@ -41,7 +42,7 @@ class Return:
         """As with the far side's echo or a second microphone, and not in a mixer."""
         path = self.path
         rough = path.transfer.ripple() > LEAST_RIPPLE + CODEC_RIPPLE * self.own.misfit
-        return rough or path.jumps or not path.weight or abs(ringing_vote(path)) > CLEAR_RINGING
+        return rough or path.jumps or not path.weight or abs(_ringing_vote(path)) > CLEAR_RINGING
 
     @property
     def is_copy(self) -> bool:
@@ -65,9 +66,14 @@ def sort_out(
     return matches, returns
 
 
-def ringing_vote(path: SignalPath) -> float:
+def _ringing_vote(path: SignalPath) -> float:
     excess, doubt = path.transfer.ringing()
     return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -MOST_VOTE, MOST_VOTE))
+
+
+def rings(path: SignalPath) -> bool:
+    """Whether the microphone has a room's worth of ringing, however few seconds show it."""
+    return path.transfer.ringing()[0] > ROOM_RINGING
 
 
 def _is_reflection(path: SignalPath, returned: SignalPath) -> bool:
@@ -80,7 +86,7 @@ def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) ->
     later = [other for other in paths if path.span.jump_to(other.span) > INSTANT_S]
     # A second microphone may be the drier of the two, so its ringing counts for less.
     second = -BY_REFLECTION_S <= path.lag_s <= INSTANT_S or any(map(path.takes_turns_with, later))
-    votes = ringing_vote(path)
+    votes = _ringing_vote(path)
     if votes == MOST_VOTE and path.lag_s > INSTANT_S and not second:
         return None  # no other sign could outvote it
     own = own_sound(pair, path, [match for other in later * second for match in other.matches])
@@ -90,5 +96,5 @@ def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) ->
     votes += MOST_VOTE * (1 + second) * (own.mic - own.ref) / (own.mic + own.ref + LEAST_OWN)
     votes += NOISE_VOTE * (1 if own.mic_noise else -second)
     votes += DELAY_VOTE * (path.lag_s > INSTANT_S and (found.through_air or own.mic_noise))
-    alone = len(paths) == 1 and path.weight > 0
-    return found if votes < (ECHO_VOTES if alone else RETURN_VOTES) else None
+    may_be_copy = len(paths) == 1 and path.weight > 0 and (second or not rings(path))
+    return found if votes < (ECHO_VOTES if may_be_copy else RETURN_VOTES) else None

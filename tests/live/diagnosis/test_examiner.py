@@ -36,3 +36,12 @@ def test_nor_is_silence_a_tone_or_another_voice():
     pairs = [(silence, silence), (voice, silence), (silence, voice)]
     pairs += [(tone + scene.noise(3 * RATE, -80), tone), (scene.voice("near", RATE, 3), voice)]
     assert not any(any(verdicts(*pair)) for pair in pairs)
+
+
+@pytest.mark.parametrize("start_s", [0, 0.8])
+def test_two_seconds_show_the_room_in_a_late_reference_s_echo(start_s):
+    far = scene.voice("far", RATE, 4)
+    mic = 0.5 * scene.convolve(far, scene.room(RATE, delay_ms=30)) + scene.noise(len(far), -70)
+    ref, part = np.pad(far, (RATE // 10, 0)), slice(int(start_s * RATE), int((start_s + 2) * RATE))
+    finding = examine(mic[part, None], ref[part, None], RATE)
+    assert finding.rings and finding.echo_s == pytest.approx(-0.07, abs=1e-3)
