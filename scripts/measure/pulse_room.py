@@ -164,8 +164,11 @@ def _insist(desktop: Desktop, kind: str, name: str) -> None:
     while time.monotonic() < deadline:
         try:
             desktop.pactl(f"set-default-{kind}", name)
-            if desktop.pactl(f"get-default-{kind}") == name:
+            time.sleep(0.05)
+            if (default := desktop.pactl(f"get-default-{kind}")) == name:
                 return
+            # WirePlumber can miss a choice made as it starts, and is not told of the same again.
+            desktop.pactl(f"set-default-{kind}", default)
         except RuntimeError:
             pass
         time.sleep(0.05)
