@@ -49,7 +49,7 @@ def test_a_wait_for_a_silent_pipe_ends_and_leaves_nothing(tmp_path, key):
 
 
 def test_a_batch_ends_within_its_pair_and_leaves_no_half_file(tmp_path):
-    write_pair(tmp_path, "a_mic.wav", "a_ref.wav", seconds=60)
+    write_pair(tmp_path, "a_mic.wav", "a_ref.wav", seconds=480)  # work for many seconds
     arguments = "batch . -o out --tail-ms 2000 --particles 10000 --twice"
     assert status_after("SIGINT", "out/.a_clean*", arguments, tmp_path) == 130
     assert names(tmp_path / "out") == ["results.jsonl"] and names(tmp_path / "scratch") == []
