@@ -80,8 +80,10 @@ def test_coarse_formats_are_read_and_kept(tmp_path, suffix, format, subtype):
         theirs = file.read(file.frames, "float32")
     if subtype == "OPUS":  # whose decoders differ in how they resample
         assert scene.ratio_db(theirs, decoded(mic)[0] - theirs) > 15
-    else:
+    elif subtype in ("VORBIS", "MPEG_LAYER_III"):  # and these in how they round
         assert np.allclose(decoded(mic)[0], theirs, rtol=0, atol=1e-6)
+    else:
+        assert np.array_equal(decoded(mic)[0], theirs)
 
 
 def test_blocks_of_another_encoder_s_size_do_not_change_the_length(tmp_path):

@@ -108,14 +108,20 @@ def test_a_delay_that_jumps_stays_within_the_search(delays_ms):
 
 
 @pytest.mark.parametrize("max_delay_s", [1, 0.05])
-def test_clocks_that_drift_apart_stay_within_the_delay_search(max_delay_s):
-    call = scene.call(8000, 300, delay_ms=40)
-    offset = offset_of(soxr.resample(call.mic, 8000, 8000 * (1 - 180e-6)), call.ref, 8000)
+@pytest.mark.parametrize(
+    ("drift", "seconds", "resampled"), [(300e-6, 200, True), (180e-6, 300, False)]
+)
+def test_clocks_that_drift_apart_stay_within_the_delay_search(
+    max_delay_s, drift, seconds, resampled
+):
+    call = scene.call(8000, seconds, delay_ms=40)
+    offset = offset_of(soxr.resample(call.mic, 8000, 8000 * (1 - drift)), call.ref, 8000)
     shifts = plan_shifts(offset, max_delay_s)
-    assert offset.gaps == [] and (len(shifts) == 1) == (max_delay_s == 1)
-    for shift, end_s in zip(shifts, [*(s.start_s for s in shifts[1:]), 300], strict=True):
+    assert offset.gaps == [] and (len(shifts) == 1) == (max_delay_s == 1 or resampled)
+    for shift, end_s in zip(shifts, [*(s.start_s for s in shifts[1:]), seconds], strict=True):
+        left = drift - (shift.speed - 1)
         for time_s in (shift.start_s, end_s):
-            assert 0.02 < 0.04 - 180e-6 * time_s - shift.delay_s < 0.025 + 0.8 * max_delay_s
+            assert 0.02 < 0.04 - left * time_s - shift.delay_s < 0.025 + 0.8 * max_delay_s
 
 
 @pytest.mark.parametrize("gain", [0, 1])

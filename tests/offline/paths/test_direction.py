@@ -7,6 +7,7 @@ import soundfile
 import rtaec
 from recordings import DATA, RATE, TALK, babble, is_clean, needs_data, read, survey_of, turns
 from rtaec import scene
+from rtaec.offline.paths.transfer import HOP_S, RINGING_BINS
 
 FAR, NEAR, MIC = turns()
 HISS = scene.noise(len(MIC), -66)
@@ -26,11 +27,21 @@ def far_end(ref, mic):
     return np.concatenate(list(survey_of(mic, ref).unmixed.blocks()))
 
 
+def gain_and_lag(path):
+    """The slope of the fitted phase is what the lag has beyond that of the search."""
+    gains = path.transfer.gains[RINGING_BINS]
+    omega = np.pi / HOP_S * np.arange(RINGING_BINS.start, RINGING_BINS.stop)
+    gain = np.median(gains.real)
+    return gain, path.lag_s + np.median(np.angle(gains / gain) / omega)
+
+
 @pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (-2, 0.02137), (0.03, -0.3)])
 def test_a_mix_is_measured_and_taken_apart(gain, late_s):
     ref = FAR + gain * late(MIC, late_s)
     returned = found(MIC, ref)
-    assert not returned.is_copy and returned.path.lag_s == pytest.approx(-late_s, abs=3e-6)
+    measured_gain, lag_s = gain_and_lag(returned.path)
+    assert not returned.is_copy and lag_s == pytest.approx(-late_s, abs=2e-06)
+    assert measured_gain == pytest.approx(gain, rel=0.01)
     assert scene.ratio_db(FAR, far_end(ref, MIC)[:, 0] - FAR) > 25
     assert 5 - 0.1 < returned.own.spoken_s.min() < returned.own.spoken_s.max() <= 8
 
@@ -43,7 +54,9 @@ def test_a_microphone_that_leaves_the_mix_is_not_put_back_into_it():
 
 def test_each_channel_of_a_mix_has_its_own_gain():
     ref = np.column_stack([FAR, 0.5 * FAR + 0.7 * MIC])
-    assert scene.ratio_db(FAR, far_end(ref, MIC) - np.outer(FAR, [1, 0.5])) > 25
+    far = far_end(ref, MIC)
+    assert MIC @ (ref - far) / (MIC @ MIC) == pytest.approx([0, 0.7], abs=0.01)
+    assert scene.ratio_db(FAR, far - np.outer(FAR, [1, 0.5])) > 25
 
 
 @pytest.mark.parametrize(("gain", "late_s"), [(1, 0), (0.05, 0.1), (3, -0.1)])
