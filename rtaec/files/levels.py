@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtaec.offline.cancelling_pass import STEP_S, TALK_READINGS, Step
+from rtaec.offline.cancelling_pass import STEP_S, Step
+from rtaec.offline.listener import TALK_READINGS
 
 READING_S = STEP_S / TALK_READINGS
 ONSET_S = 0.1  # by which a word begins before the reading that has it

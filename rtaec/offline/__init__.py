@@ -2,5 +2,6 @@
 
 Start with `arrays`, which is `rtaec.cancel`. The work is in `cancelling_pass`, which files use
 too. It asks `survey` how the two signals lie, which has `align` find what they share and `paths`
-judge which of that is an echo. `voice_guard` checks the result; `high_rate` serves above 96 kHz.
+judge which of that is an echo. `listener` notes who talks, `voice_guard` checks the result, and
+`high_rate` serves above 96 kHz.
 """

@@ -16,13 +16,13 @@ from rtaec.engine.options import DEFAULT_MAX_DELAY_MS
 from rtaec.offline.align.offset import Offset
 from rtaec.offline.align.shifts import Shift, margin_s, plan_shifts, shifted
 from rtaec.offline.high_rate import Decimated, decimation_for
+from rtaec.offline.listener import Listener
 from rtaec.offline.paths.transfer import HOP_S
 from rtaec.offline.survey import Progress, Survey, survey
 from rtaec.offline.voice_guard import is_kept, refusal
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
-TALK_READINGS = 4  # in a step, of whether somebody talks: the shortest word lasts two
 REHEARSAL_S = 15  # spent converged in a first pass; a later room may no longer be the first one
 TRIAL_SPOKEN_S = 3  # of the user's voice, if there is as much, in a trial of a mixed reference,
 TRIAL_S = 40  # and of the recording after that, in which the filter shows what the voice did to it
@@ -38,7 +38,7 @@ class Step:
     ref: np.ndarray
     clean: np.ndarray
     stats: Stats
-    talking: list[bool]  # at the end of each of `TALK_READINGS` equal parts
+    talking: list[bool]  # at the end of each of its equal parts
 
 
 class Pass:
@@ -108,12 +108,13 @@ class Pass:
 
     def steps(self) -> Iterator[Step]:
         """The whole microphone signal, cleaned."""
-        aec = self.aec if self._decimation == 1 else Decimated(self.aec, self._decimation)
-        rate, latency = self.samplerate, aec.latency
+        rate = self.samplerate
+        frames = round(STEP_S * rate)
+        listener = Listener(self.aec, frames // self._decimation)
+        aec = listener if self._decimation == 1 else Decimated(listener, self._decimation)
+        latency = aec.latency
         source = self.far_end if self.unmixing else self._ref
         mics, refs = Reader(self._mic), Reader(shifted(source, self._shifts, rate))
-        frames = round(STEP_S * rate)
-        parts = [frames * part // TALK_READINGS for part in range(TALK_READINGS + 1)]
         del self._energies[:]
         # The canceller is kept `latency` frames ahead of what is handed out.
         mic, ref = mics.read(latency), refs.read(latency)
@@ -123,11 +124,8 @@ class Pass:
             mic, ref = np.concatenate([mic, new_mic]), np.concatenate([ref, new_ref])
             if not (count := min(frames, len(mic))):
                 return
-            new_mic, new_ref, cleaned, talking = padded(new_mic, count), new_ref[:count], [], []
-            for start, end in itertools.pairwise(parts):
-                cleaned.append(aec.process(new_mic[start:end], new_ref[start:end]))
-                talking.append(self.aec._engine.hears_talk)
-            step = Step(mic[:count], ref[:count], np.concatenate(cleaned), self.aec.stats, talking)
+            clean = aec.process(padded(new_mic, count), new_ref[:count])
+            step = Step(mic[:count], ref[:count], clean, self.aec.stats, listener.talking)
             self._energies.extend(np.square(x, dtype=float).sum() for x in (step.mic, step.clean))
             yield step
             mic, ref = mic[count:], ref[count:]

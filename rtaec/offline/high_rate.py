@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import MAX_SAMPLERATE
+from rtaec.offline.listener import Listener
 from rtaec.stats import EchoState
 
 MAX_FILE_SAMPLERATE = 384000
@@ -23,7 +24,6 @@ EDGE = 0.7, 0.9  # of the lower band's width: its highest part that the resample
 EDGE_MARGIN = 10.0  # in power: for a room's peaks, and for echo that the canceller left
 MOST_ECHO_GAIN_DB = 20.0  # by which an echo is taken to exceed its reference at most
 DECAY_DB_PER_S = 100.0  # a reverberation time of 0.6 s; air alone absorbs ultrasound faster
-MEMORY_DB = 100.0  # of that decay, after which nothing is left
 
 _WINDOW = np.sin(np.pi * np.arange(FRAME, dtype=np.float32) / FRAME)  # whose squares add up to 1
 
@@ -38,9 +38,10 @@ def decimation_for(samplerate: int) -> int:
 
 
 class Decimated:
-    """`process` and `latency` of `aec`, for signals at `factor` times its rate."""
+    """`process` and `latency` of `listener`, for signals at `factor` times its rate."""
 
-    def __init__(self, aec: EchoCanceller, factor: int) -> None:
+    def __init__(self, listener: Listener, factor: int) -> None:
+        self._listener, aec = listener, listener.aec
         self._aec, mics = aec, aec.mic_channels
         self._down = soxr.ResampleStream(factor, 1, mics + aec.ref_channels)
         self._up_clean, self._up_low = (soxr.ResampleStream(1, factor, mics) for _ in range(2))
@@ -54,7 +55,7 @@ class Decimated:
     def process(self, mic: np.ndarray, ref: np.ndarray) -> np.ndarray:
         both = self._down.resample_chunk(np.ascontiguousarray(np.hstack([mic, ref])))
         low, low_ref = np.hsplit(both, [self._aec.mic_channels])
-        clean, frames = self._aec.process(low, low_ref), len(mic)
+        clean, frames = self._listener.process(low, low_ref), len(mic)
         clean = self._clean.swap(self._up_clean.resample_chunk(clean), frames)
         output = self._clean_beside.swap(clean, frames)
         if self._aec._options.denoise:  # which keeps only speech, and none reaches so high
@@ -91,11 +92,10 @@ class _UpperBand:
         self._held = np.zeros((HOP, 2 * mics + aec.ref_channels), np.float32)
         self._overlap = np.zeros((1, mics, HOP), np.float32)
         self._output = _Delay(HOP, mics)
-        rate = factor * aec.samplerate
-        span_s = (ref_lead + FRAME) / rate + aec._options.max_delay_ms / 1000
-        ages_s = np.arange(0, span_s + MEMORY_DB / DECAY_DB_PER_S, HOP / rate)[::-1]
-        self._lags_s = ages_s - (ref_lead + FRAME) / rate  # of each past frame's echo, if heard now
-        self._played = np.zeros((len(ages_s) - 1, BANDS), np.float32)
+        self._hop_s = HOP / (factor * aec.samplerate)
+        self._lead_hops = (ref_lead + FRAME) / HOP
+        self._played = np.zeros((self._hops_within(aec._options.max_delay_ms), BANDS), np.float32)
+        self._ringing = np.zeros(BANDS)  # the last frame's bound
 
     def process(self, upper: np.ndarray, removed: np.ndarray, ref: np.ndarray) -> np.ndarray:
         """`upper` without its echo. `removed` is what the canceller took out of the lower band."""
@@ -126,8 +126,14 @@ class _UpperBand:
             played = played * (played > self._edge_bound(played))  # the edge tells of the rest
         history = np.concatenate([self._played, played])
         self._played = history[len(played) :]
-        delay_ms = self._aec._options.max_delay_ms if stats.delay_ms is None else stats.delay_ms
-        decay_db = DECAY_DB_PER_S * np.maximum(self._lags_s - delay_ms / 1000, 0)
-        weights = (10 ** ((MOST_ECHO_GAIN_DB - decay_db) / 10)).astype(np.float32)
-        by_age = sliding_window_view(history, played.shape)[:, 0]
-        return (by_age * weights[:, None, None]).max(axis=0)
+        most_ms = self._aec._options.max_delay_ms
+        span = self._hops_within(most_ms if stats.delay_ms is None else stats.delay_ms) + 1
+        peaks = sliding_window_view(history, played.shape)[-span:, 0].max(axis=0)
+        decay = 10 ** (-DECAY_DB_PER_S * self._hop_s / 10 * np.arange(1, len(peaks) + 1))[:, None]
+        bounds = decay * np.maximum(np.maximum.accumulate(peaks / decay), self._ringing)
+        self._ringing = bounds[-1]
+        return (10 ** (MOST_ECHO_GAIN_DB / 10) * bounds).astype(np.float32)
+
+    def _hops_within(self, delay_ms: float) -> int:
+        """For which a frame of the reference may still be on its way."""
+        return math.ceil(self._lead_hops + delay_ms / 1000 / self._hop_s)

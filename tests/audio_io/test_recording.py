@@ -78,12 +78,18 @@ def test_coarse_formats_are_read_and_kept(tmp_path, suffix, format, subtype):
     assert np.abs(read(out) - wanted).max() < (2**-7 if subtype == "PCM_U8" else 1e-3)
     with soundfile.SoundFile(mic) as file:
         theirs = file.read(file.frames, "float32")
-    if subtype == "OPUS":  # whose decoders differ in how they resample
-        assert scene.ratio_db(theirs, decoded(mic)[0] - theirs) > 15
-    elif subtype in ("VORBIS", "MPEG_LAYER_III"):  # and these in how they round
+    if subtype == "OPUS":  # RFC 6716, 4.2.9, leaves the resampling of speech to each decoder
+        errors = (pair()[0] - samples for samples in (theirs, decoded(mic)[0]))
+        assert scene.ratio_db(*errors) > -0.5
+    elif subtype in ("VORBIS", "MPEG_LAYER_III"):  # whose decoders differ in how they round
         assert np.allclose(decoded(mic)[0], theirs, rtol=0, atol=1e-6)
     else:
         assert np.array_equal(decoded(mic)[0], theirs)
+
+
+def test_opus_that_needs_no_resampling_is_decoded_as_by_libsndfile(tmp_path):
+    soundfile.write(path := tmp_path / "mic.ogg", pair()[0], 48000, "OPUS", compression_level=0)
+    assert np.allclose(decoded(path)[0], soundfile.read(path)[0], rtol=0, atol=1e-6)
 
 
 def test_blocks_of_another_encoder_s_size_do_not_change_the_length(tmp_path):
