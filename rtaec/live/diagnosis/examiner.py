@@ -22,6 +22,7 @@ EXAMINED_S = 9
 SPARE_S = 1  # of the rings, which are written while they are copied
 # A live copy has been through no codec, and fits far better. The driest simulated rooms have 0.002.
 MOST_COPY_MISFIT = 0.0005
+LEAST_FAR_END = 0.04  # patches of its own for each that is shared, which make the reference a mix
 
 
 class Finding(NamedTuple):
@@ -38,7 +39,7 @@ def examine(mic: NDArray[np.float32], ref: NDArray[np.float32], samplerate: int)
         echo, returns = sort_out(pair, find_matches(pair, any_rate=False), 0)
         for found in returns:
             exact = found.own.misfit < MOST_COPY_MISFIT
-            if not found.through_air and (exact or not found.is_copy):
+            if not found.through_air and (exact or found.own.ref >= LEAST_FAR_END):
                 return Finding(crosstalk_s=found.path.lag_s)
         if (offset := offset_of(pair, echo)) is None:
             return Finding()

@@ -24,7 +24,6 @@ RINGING_DOUBT = 0.03  # of a path's energy: an equaliser can seem to ring this m
 ROOM_RINGING = 0.1  # and most rooms ring more than this
 CLEAR_RINGING = 2.0  # a vote that no mixer's path gets
 LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
-LEAST_FAR_END = 0.04  # the same for the reference, if it is to be worth unmixing
 LEAST_RIPPLE, CODEC_RIPPLE = 5e-4, 0.1  # of a room: at least this, and this share of the misfit
 INSTANT_S = 0.01  # two microphones hear a talker within this time, and no program plays as soon
 BY_REFLECTION_S = 0.05  # by which a room's strongest path may follow its first
@@ -47,7 +46,7 @@ class Return:
     @property
     def is_copy(self) -> bool:
         """Whether the reference holds nothing else."""
-        return not self.through_air and self.own.ref < LEAST_FAR_END
+        return not self.through_air and self.own.ref < LEAST_OWN
 
 
 def sort_out(

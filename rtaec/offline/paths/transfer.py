@@ -38,6 +38,11 @@ def power(cells: np.ndarray) -> np.ndarray:
     return np.square(abs(cells))
 
 
+def smoothed(bins: np.ndarray) -> np.ndarray:
+    span = np.hanning(SMOOTH_BINS)
+    return np.convolve(bins, span, "same") / np.convolve(np.ones(len(bins)), span, "same")
+
+
 def agreement(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The correlation of two spectrograms in each patch, and in each frame, from 0 to 1."""
     xx, yy, xy = patches(power(x)), patches(power(y)), patches((x * y.conj()).real)
@@ -80,9 +85,7 @@ class Transfer:
     def signature(self) -> np.ndarray:
         """The ripple of its phase, as a unit vector. Those of unrelated rooms are orthogonal."""
         coherency = self.sums[:, 0].sum(axis=0) / np.sqrt(self.powers.prod(axis=0))
-        span = np.hanning(SMOOTH_BINS)
-        smooth = np.convolve(coherency, span / span.sum(), "same")
-        ripple = (coherency * np.exp(-1j * np.angle(smooth))).imag[RINGING_BINS]
+        ripple = (coherency * np.exp(-1j * np.angle(smoothed(coherency)))).imag[RINGING_BINS]
         return ripple / (np.linalg.norm(ripple) + 1e-30)
 
     def ringing(self) -> tuple[float, float]:
@@ -92,7 +95,7 @@ class Transfer:
         out, which shows a slight room, and between the innovations (Haugh, 1976), in which a
         pitch or the far end's own room does not ring.
         """
-        smooth, exact = np.sqrt(_smoothed(self.powers)), _minimum_phase(self.powers)
+        smooth, exact = _colour(self.powers), _minimum_phase(self.powers)
         ways = smooth[0] * smooth[1], exact[0].conj() * exact[1]
         mic, ref, chance = np.sum([_ringing(self.sums[:, 0] / way) for way in ways], axis=0)
         variance = chance * (chance + 2 * max(mic + ref, 0)) / RINGING_FREEDOM
@@ -100,7 +103,7 @@ class Transfer:
 
     def ripple(self) -> float:
         """The share of the path's energy that is a room's, whichever side that is on."""
-        smooth = np.sqrt(_smoothed(self.powers))
+        smooth = _colour(self.powers)
         halves = self.sums[:, 0] / (self.sums[:, 2].real + 1e-6 * self.powers[1])
         return float(sum(_ringing(halves * smooth[1] / smooth[0])[:2]))
 
@@ -120,12 +123,12 @@ def fit(d: np.ndarray, x: np.ndarray, rounds: int = ROUNDS) -> Transfer:
     half = np.arange(len(d)) // 2 % 2 == 0  # by turns, so that few frames of the two overlap
 
     def summed(weights: np.ndarray) -> Transfer:
-        weighed = cells * _to_bins(weights, d.shape[1])
+        weighed = cells * to_bins(weights, d.shape[1])
         return Transfer(np.array([weighed[:, part].sum(axis=1) for part in (half, ~half)], complex))
 
     # The peak alone begins it, or a path a few milliseconds away could take over.
     transfer = summed(even)
-    gains = np.convolve(transfer.gains, np.hanning(SMOOTH_BINS), "same").astype(np.complex64)
+    gains = smoothed(transfer.gains).astype(np.complex64)
     for _ in range(rounds):
         in_patch, in_frame = agreement(x, gains * d)
         trust = np.square(in_patch * in_frame[:, None]) / (1 + EXACT - in_frame[:, None] ** 2)
@@ -138,7 +141,7 @@ def _evening(powers: np.ndarray) -> np.ndarray:
     return (powers + FLOORS[0] * powers.mean(axis=0) + FLOORS[1] * powers.mean() + 1e-20) ** -0.5
 
 
-def _to_bins(bands: np.ndarray, bins: int) -> np.ndarray:
+def to_bins(bands: np.ndarray, bins: int) -> np.ndarray:
     return bands[:, np.minimum(np.arange(bins) // BAND_BINS, bands.shape[1] - 1)]
 
 
@@ -146,10 +149,9 @@ def _around(values: np.ndarray, span: np.ndarray) -> np.ndarray:
     return np.convolve(np.pad(values, len(span), "wrap"), span, "same")[len(span) : -len(span)]
 
 
-def _smoothed(powers: np.ndarray) -> np.ndarray:
-    span = np.hanning(SMOOTH_BINS)
-    total = np.convolve(np.ones(powers.shape[1]), span, "same")
-    return np.exp([np.convolve(np.log(side), span, "same") / total for side in powers])
+def _colour(powers: np.ndarray) -> np.ndarray:
+    """Each side's amplitudes without their ripple."""
+    return np.exp([smoothed(np.log(side)) / 2 for side in powers])
 
 
 def _minimum_phase(powers: np.ndarray) -> np.ndarray:

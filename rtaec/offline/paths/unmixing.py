@@ -11,15 +11,16 @@ import numpy as np
 from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
 from rtaec.offline.align.match import during
 from rtaec.offline.paths.direction import Return
-from rtaec.offline.paths.transfer import HOP_S, JUDGED_BANDS, fit, patches, power, spectra, window
+from rtaec.offline.paths.mixer import Mix, equaliser
+from rtaec.offline.paths.transfer import HOP_S, fit, spectra, window
 
-BLOCK_HOPS = 32  # worked on at a time, and long enough to show whether the microphone is there
+BLOCK_HOPS = 32  # worked on at a time, and long enough to show where the fader stands
 FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
 BEST_QUANTILE = 0.1  # of the frames, which hold only the microphone and the codecs' noise
 NOISE_MARGIN = 4.0  # of a frame's misfit over the best frames', in power
 LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the far end its words
 LOUDEST = 1e6  # times full scale; the powers of more would overflow
-MOST_FADER = 4.0  # 12 dB, by which the microphone may be turned up in a mix
+ROOM_MARGIN = 1.5  # in misfit, by which a room must beat an equaliser, having more freedom
 
 
 def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
@@ -53,8 +54,11 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     own = during(times_s, found.path.matches, HOP_S, HOP_S)
     own |= not own.any()  # a match may overhang the reference
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
-    best = min(np.quantile(_unexplained(x[own], d[own] * path), BEST_QUANTILE), found.own.misfit)
-    noise = np.clip(NOISE_MARGIN * best, LEAST_NOISE, MOST_NOISE)
+    smooth = np.array([equaliser(d[:, c], x[:, c], path[c]) for c in range(ref.channels)])
+    best, best_smooth = (_best_misfit(x[own], d[own] * one) for one in (path, smooth))
+    if not found.through_air or best_smooth < ROOM_MARGIN * best:
+        path, best = smooth, best_smooth
+    noise = np.clip(NOISE_MARGIN * min(best, found.own.misfit), LEAST_NOISE, MOST_NOISE)
 
     def blocks() -> Iterator[np.ndarray]:
         for count, d, x in read(0, size):
@@ -74,21 +78,11 @@ def _clearest_s(found: Return) -> float:
     return float(spoken_s[np.argmax(within)])
 
 
+def _best_misfit(mixed: np.ndarray, held: np.ndarray) -> float:
+    return float(np.quantile(Mix.of(mixed, held).unexplained(), BEST_QUANTILE))
+
+
 def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
     """All three are `(frames, channels, bins)`."""
-    rest = mixed - held
-    # Where the microphone has been taken off the mix, to subtract it would put it back in.
-    change = np.log((_judged(power(rest)) + 1e-20) / (_judged(power(mixed)) + 1e-20))
-    present = change.mean(axis=(0, 2)) < 0
-    return np.where(present[:, None], rest, mixed) * (_unexplained(mixed, held) >= noise)[..., None]
-
-
-def _unexplained(mixed: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """The share of each frame that is not the microphone, at whatever gain a fader gives it."""
-    xx, dd, xd = map(_judged, (power(mixed), power(held), (mixed * held.conj()).real))
-    fader = (xd / (dd + 1e-30)).clip(0, MOST_FADER)
-    return 1 - (fader * (2 * xd - fader * dd)).sum(axis=2) / (xx.sum(axis=2) + 1e-30)
-
-
-def _judged(cells: np.ndarray) -> np.ndarray:
-    return patches(cells)[..., :JUDGED_BANDS]
+    mix = Mix.of(mixed, held)
+    return (mixed - mix.fader() * held) * (mix.unexplained() >= noise)[..., None]
