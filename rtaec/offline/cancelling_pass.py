@@ -19,7 +19,7 @@ from rtaec.offline.high_rate import Decimated, decimation_for
 from rtaec.offline.listener import Listener
 from rtaec.offline.paths.transfer import HOP_S
 from rtaec.offline.survey import Progress, Survey, survey
-from rtaec.offline.voice_guard import is_kept, refusal
+from rtaec.offline.voice_guard import is_kept, refusal, spoken_steps
 from rtaec.stats import Stats
 
 STEP_S = 0.25  # between readings of the canceller's figures
@@ -137,7 +137,9 @@ class Pass:
         return found
 
     def _keeps_voice(self, found: Survey) -> bool:
-        return is_kept(found.spoken_s, self.energies, STEP_S, bool(self.options.get("denoise")))
+        before, after = self.energies
+        spoken = spoken_steps(found.spoken_s, len(before), STEP_S)
+        return is_kept(spoken, before, after, bool(self.options.get("denoise")))
 
     def _is_better_left_alone(self) -> bool:
         """As where the loudspeaker played the microphone too. The start is cleaned both ways."""
@@ -147,15 +149,13 @@ class Pass:
         alone, unmixed = (Pass(self._mic, self._ref, self.given_s, self.options) for _ in range(2))
         talking = []
         for trial in (alone, unmixed):
-            trial.found, trial.searched, trial.unmixing = (
-                self.found,
-                self.searched,
-                trial is unmixed,
-            )
+            trial.found, trial.searched = self.found, self.searched
+            trial.unmixing = trial is unmixed
             steps = itertools.islice(trial.steps(), math.ceil(end_s / STEP_S))
-            talking.append([any(step.talking) for step in steps])
-        left, rest = (trial.energies[1][~np.all(talking, 0)].sum() for trial in (alone, unmixed))
-        return bool(TRIAL_MARGIN * left < rest) and alone._keeps_voice(self.found)
+            talking.append(np.array([any(step.talking) for step in steps], bool))
+        left, rest, idle = alone.energies[1], unmixed.energies[1], ~(talking[0] & talking[1])
+        keeps = alone._keeps_voice(self.found) and is_kept(talking[1], rest, left, denoised=False)
+        return keeps and bool(TRIAL_MARGIN * left[idle].sum() < rest[idle].sum())
 
     @property
     def _shifts(self) -> list[Shift]:

@@ -21,10 +21,13 @@ def refusal(ref: str = "ref", remedy: str = REMEDY) -> LostVoice:
     )
 
 
-def is_kept(spoken_s: np.ndarray, energies: np.ndarray, step_s: float, denoised: bool) -> bool:
-    """Whether the output has what was said. `energies` are each step's, before and after."""
-    before, after = energies
-    frames = np.bincount((spoken_s / step_s).astype(int), minlength=len(before))[: len(before)]
-    spoken = frames * HOP_S > step_s / 2
+def spoken_steps(spoken_s: np.ndarray, steps: int, step_s: float) -> np.ndarray:
+    """Whether the frames at `spoken_s` fill most of each step."""
+    frames = np.bincount((spoken_s / step_s).astype(int), minlength=steps)[:steps]
+    return frames * HOP_S > step_s / 2
+
+
+def is_kept(spoken: np.ndarray, before: np.ndarray, after: np.ndarray, denoised: bool) -> bool:
+    """Whether the `spoken` steps still have their energy."""
     lost = spoken & (before > LOST_RATIO * after)
     return bool(lost.sum() <= (MOST_DENOISED_SHARE if denoised else MOST_LOST_SHARE) * spoken.sum())
