@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtaec.offline.align.tracking import PLAYING_POWER
 from rtaec.offline.cancelling_pass import STEP_S, Step
 from rtaec.offline.listener import TALK_READINGS
 
@@ -12,8 +13,7 @@ READING_S = STEP_S / TALK_READINGS
 ONSET_S = 0.1  # by which a word begins before the reading that has it
 PAUSE_S = 0.3  # the longest within one stretch of talk
 HANGOVER_STEPS = 2  # either side of talk, whose soft ends would count as leaked echo
-PLAYING_POWER = 1e-6  # -60 dB of full scale: a quieter reference leaves no echo to measure
-PLAYING_SHARE = 1e-3  # nor does one 30 dB under its own loud passages, which is its hiss
+PLAYING_SHARE = 1e-3  # 30 dB under its own loud passages, a reference has only its hiss
 REMOVED_RATIO = 2.0  # 3 dB: a step that has lost less has had no echo removed
 LEAST_UNTOUCHED_S = 2.5  # in a stretch worth a warning: a canceller needs a second to find an echo
 BRIDGE_S = 1.5  # of playing with something removed, by chance, that does not end such a stretch

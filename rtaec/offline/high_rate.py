@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtaec.canceller import EchoCanceller
 from rtaec.engine.options import MAX_SAMPLERATE
 from rtaec.offline.listener import Listener
+from rtaec.offline.spectrogram import samples_of, spectra
 from rtaec.stats import EchoState
 
 MAX_FILE_SAMPLERATE = 384000
@@ -24,8 +25,6 @@ EDGE = 0.7, 0.9  # of the lower band's width: its highest part that the resample
 EDGE_MARGIN = 10.0  # in power: for a room's peaks, and for echo that the canceller left
 MOST_ECHO_GAIN_DB = 20.0  # by which an echo is taken to exceed its reference at most
 DECAY_DB_PER_S = 100.0  # a reverberation time of 0.6 s; air alone absorbs ultrasound faster
-
-_WINDOW = np.sin(np.pi * np.arange(FRAME, dtype=np.float32) / FRAME)  # whose squares add up to 1
 
 
 def decimation_for(samplerate: int) -> int:
@@ -90,7 +89,7 @@ class _UpperBand:
         self._aec, mics = aec, aec.mic_channels
         self._edge = slice(*(round(share * BANDS / factor) for share in EDGE))
         self._held = np.zeros((HOP, 2 * mics + aec.ref_channels), np.float32)
-        self._overlap = np.zeros((1, mics, HOP), np.float32)
+        self._last = np.zeros((1, mics, HOP + 1), np.complex64)  # the frame before
         self._output = _Delay(HOP, mics)
         self._hop_s = HOP / (factor * aec.samplerate)
         self._lead_hops = (ref_lead + FRAME) / HOP
@@ -104,17 +103,16 @@ class _UpperBand:
         self._held = signals[count * HOP :]
         if not count:
             return self._output.swap(upper[:0], len(upper))
-        frames = sliding_window_view(signals, FRAME, axis=0)[::HOP]
-        spectra = np.fft.rfft(np.multiply(frames, _WINDOW, order="C"), norm="ortho")
-        bands = spectra[..., 1:].reshape(count, -1, BANDS, HOP // BANDS)
+        cells = spectra(signals, HOP)
+        bands = cells[..., 1:].reshape(count, -1, BANDS, HOP // BANDS)
         powers = np.vecdot(bands, bands).real
         heard, taken, played = np.split(powers, [mics, 2 * mics], axis=1)
         echo = np.maximum(self._edge_bound(taken), self._echo_of(played.sum(axis=1))[:, None])
         gains = np.maximum(heard - echo, 0) / (heard + np.finfo(np.float32).tiny)
-        spectra[:, :mics, 1:] *= gains.repeat(HOP // BANDS, axis=-1)
-        heads, tails = np.split(np.fft.irfft(spectra[:, :mics], norm="ortho") * _WINDOW, 2, axis=-1)
-        tails, self._overlap = np.split(np.concatenate([self._overlap, tails]), [count])
-        return self._output.swap((heads + tails).swapaxes(1, 2).reshape(-1, mics), len(upper))
+        cells[:, :mics, 1:] *= gains.repeat(HOP // BANDS, axis=-1)
+        kept = np.concatenate([self._last, cells[:, :mics]])
+        self._last = kept[-1:]
+        return self._output.swap(samples_of(kept), len(upper))
 
     def _edge_bound(self, powers: np.ndarray) -> np.ndarray:
         return EDGE_MARGIN * powers[..., self._edge].mean(axis=-1, keepdims=True)

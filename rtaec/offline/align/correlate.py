@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rtaec.offline.spectrogram import samples_of, spectra
+
 RATE = 8000  # Hz; at 4 kHz small loudspeakers leave too little to go by
 FRAME = 512  # samples, 64 ms: resolves a voice's harmonics, whose periodicity must go
 HOP = FRAME // 2
@@ -21,24 +23,20 @@ MOST_PEAKS = 8  # a looped reference matches once a loop
 PEAK_WIDTH = RATE // 4  # samples either side that belong to the same echo
 LEAST_SCORE = 6.0  # standard deviations; unrelated speech seldom passes 5.5
 
-_WINDOW = np.sin(np.pi * (np.arange(FRAME, dtype=np.float32) + 0.5) / FRAME)
 _FRACTIONS, _TAPS = np.linspace(-0.5, 0.5, 25), np.arange(-NEAR, NEAR + 1)  # steps of 5 µs
 _INTERPOLATOR = np.sinc(_FRACTIONS[:, None] - _TAPS) * np.hanning(len(_TAPS))
 
 
 def spectra_of(signal: np.ndarray) -> np.ndarray:
     """`(frames, bins)` of a signal of whole hops. Frame i is centred on sample i * `HOP`."""
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal, HOP), FRAME)[::HOP]
-    spectra = np.fft.rfft(frames * _WINDOW)
-    spectra[:, :LOWEST_BIN] = 0
-    return spectra
+    cells = spectra(np.pad(signal, HOP), HOP)
+    cells[:, :LOWEST_BIN] = 0
+    return cells
 
 
-def whiten(spectra: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """The signal with the phases of `spectra`, and a flat spectrum."""
-    frames = np.fft.irfft(spectra * (1 / (magnitude + (FLOOR * magnitude.mean() + 1e-12))))
-    frames *= _WINDOW
-    return (frames[1:, :HOP] + frames[:-1, HOP:]).ravel()
+def whiten(cells: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """The signal with the phases of `cells`, and a flat spectrum."""
+    return samples_of(cells * (1 / (magnitude + (FLOOR * magnitude.mean() + 1e-12))))
 
 
 def peaks(mic: np.ndarray, ref: np.ndarray, barred: Iterable[int]) -> list[tuple[float, float]]:

@@ -23,7 +23,7 @@ PATIENCE = 3  # pieces after the echo was last seen that are all searched widely
 SPARSE_STRIDE = 4  # then one in this many: mostly the far end is just silent
 LEAST_REST_S = 0.4  # of a piece, beside its match, in which another turn is looked for
 LEAST_LOST_S = 2.0  # of both signals without a match, for which another speed is looked for
-SILENT_POWER = 1e-6  # -60 dB of full scale: a quieter reference has no echo to look for
+PLAYING_POWER = 1e-6  # -60 dB of full scale: a quieter reference leaves no echo to speak of
 
 
 def find_matches(
@@ -127,7 +127,7 @@ def _lost_stretches(
             first_s, end_s = max(last.place(last.end_s), 0), match.place(match.start_s)
             powers = pair.ref.powers[round(first_s / PIECE_S) : math.ceil(end_s / PIECE_S)]
             long = min(match.start_s - last.end_s, end_s - first_s) >= LEAST_LOST_S
-            if long and max(powers, default=0) > SILENT_POWER:
+            if long and max(powers, default=0) > PLAYING_POWER:
                 yield last, match.start_s
         last = match
 

@@ -40,7 +40,7 @@ class Return:
     def through_air(self) -> bool:
         """As with the far side's echo or a second microphone, and not in a mixer."""
         path = self.path
-        rough = path.transfer.ripple() > LEAST_RIPPLE + CODEC_RIPPLE * self.own.misfit
+        rough = path.transfer.ripple > LEAST_RIPPLE + CODEC_RIPPLE * self.own.misfit
         return rough or path.jumps or not path.weight or abs(_ringing_vote(path)) > CLEAR_RINGING
 
     @property
@@ -66,13 +66,13 @@ def sort_out(
 
 
 def _ringing_vote(path: SignalPath) -> float:
-    excess, doubt = path.transfer.ringing()
+    excess, doubt = path.transfer.ringing
     return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -MOST_VOTE, MOST_VOTE))
 
 
 def rings(path: SignalPath) -> bool:
     """Whether the microphone has a room's worth of ringing, however few seconds show it."""
-    return path.transfer.ringing()[0] > ROOM_RINGING
+    return path.transfer.ringing[0] > ROOM_RINGING
 
 
 def _is_reflection(path: SignalPath, returned: SignalPath) -> bool:

@@ -62,7 +62,8 @@ class Mix:
                 weights = 1 / (self._left(gain + move) + floor)
                 own = np.sum(weights * self.held, axes, keepdims=True) + 1e-20
                 move = np.sum(weights * self.shared, axes, keepdims=True) / own - gain
-            trust = 1 - least / np.maximum(own * np.square(move), least)
+            evidence = own * np.square(move)  # a frame has no more than is usual around it
+            trust = 1 - least / np.maximum(np.minimum(evidence, evidence.mean(axis=0)), least)
             gain = (gain + trust * move).clip(0, MOST_FADER)
         return gain
 

@@ -9,7 +9,8 @@ from rtaec.offline.align.correlate import RATE
 from rtaec.offline.align.match import Match
 from rtaec.offline.align.tracking import SAME_PATH_S, SURE_SCORE
 from rtaec.offline.align.whitened import PIECE_S, WhitenedPair
-from rtaec.offline.paths.transfer import HOP_S, Transfer, fit, spectra
+from rtaec.offline.paths.transfer import HOP_S, Transfer, fit
+from rtaec.offline.spectrogram import spectra
 
 HOP = round(HOP_S * RATE)
 MOST_FITTED = 12  # matches at one lag, spread over all: more add time, and no certainty

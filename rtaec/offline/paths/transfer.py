@@ -18,17 +18,6 @@ EDGE_BINS = 80  # over which that band fades in and out, so that it does not its
 RINGING_FREEDOM = 25  # independent values in that span, for sound as uneven as speech or music
 
 
-def spectra(samples: np.ndarray, hop: int) -> np.ndarray:
-    """`(frames, ..., bins)` of `(samples, ...)`. Frame i is centred on sample (i + 1) * `hop`."""
-    lacking = [(0, max(2 * hop - len(samples), 0))] + [(0, 0)] * (samples.ndim - 1)
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(samples, lacking), 2 * hop, axis=0)
-    return np.fft.rfft(frames[::hop] * window(hop))
-
-
-def window(hop: int) -> np.ndarray:
-    return np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
-
-
 def patches(cells: np.ndarray) -> np.ndarray:
     """`(..., bands)` of `(..., bins)`."""
     return np.add.reduceat(cells, np.arange(0, cells.shape[-1] - 1, BAND_BINS), axis=-1)
@@ -88,6 +77,7 @@ class Transfer:
         ripple = (coherency * np.exp(-1j * np.angle(smoothed(coherency)))).imag[RINGING_BINS]
         return ripple / (np.linalg.norm(ripple) + 1e-30)
 
+    @cached_property
     def ringing(self) -> tuple[float, float]:
         """How much more of the path rings in the microphone than in the reference, and the doubt.
 
@@ -101,6 +91,7 @@ class Transfer:
         variance = chance * (chance + 2 * max(mic + ref, 0)) / RINGING_FREEDOM
         return float(mic - ref), float(np.sqrt(variance))
 
+    @cached_property
     def ripple(self) -> float:
         """The share of the path's energy that is a room's, whichever side that is on."""
         smooth = _colour(self.powers)

@@ -7,18 +7,22 @@ the suppressor would take the talker for its echo. So a frame with no more than 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
 from rtaec.offline.align.match import during
 from rtaec.offline.paths.direction import Return
 from rtaec.offline.paths.mixer import Mix, equaliser
-from rtaec.offline.paths.transfer import HOP_S, fit, spectra, window
+from rtaec.offline.paths.transfer import HOP_S, fit
+from rtaec.offline.spectrogram import samples_of, spectra
 
 BLOCK_HOPS = 32  # worked on at a time, and long enough to show where the fader stands
 FITTED_S = 16  # of the recording, in which the path is measured at the reference's own rate
 BEST_QUANTILE = 0.1  # of the frames, which hold only the microphone and the codecs' noise
 NOISE_MARGIN = 4.0  # of a frame's misfit over the best frames', in power
 LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the far end its words
+FAR_END_SHARE = 0.5  # of a frame's power, which no codec's noise reaches
+HOLD_HOPS = 5  # 0.3 s after that, in which the far end may go on under its own loud echo
 LOUDEST = 1e6  # times full scale; the powers of more would overflow
 ROOM_MARGIN = 1.5  # in misfit, by which a room must beat an equaliser, having more freedom
 
@@ -56,15 +60,17 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
     smooth = np.array([equaliser(d[:, c], x[:, c], path[c]) for c in range(ref.channels)])
     best, best_smooth = (_best_misfit(x[own], d[own] * one) for one in (path, smooth))
+    hold_hops = 0  # what a room's path leaves unexplained may be the talker's own ringing
     if not found.through_air or best_smooth < ROOM_MARGIN * best:
-        path, best = smooth, best_smooth
+        path, best, hold_hops = smooth, best_smooth, HOLD_HOPS
     noise = np.clip(NOISE_MARGIN * min(best, found.own.misfit), LEAST_NOISE, MOST_NOISE)
 
     def blocks() -> Iterator[np.ndarray]:
+        gate = _Gate(noise, hold_hops, ref.channels)
         for count, d, x in read(0, size):
-            frames = np.fft.irfft(_far_end(x, d * path, noise)) * window(hop)
-            far = frames[1:, :, :hop] + frames[:-1, :, hop:]
-            yield far.transpose(0, 2, 1).reshape(-1, ref.channels)[:count]
+            mix = Mix.of(x, held := d * path)
+            far = (x - mix.fader() * held) * gate.is_open(mix.unexplained())[..., None]
+            yield samples_of(far)[:count]
 
     return Signal(rate, ref.channels, blocks)
 
@@ -82,7 +88,15 @@ def _best_misfit(mixed: np.ndarray, held: np.ndarray) -> float:
     return float(np.quantile(Mix.of(mixed, held).unexplained(), BEST_QUANTILE))
 
 
-def _far_end(mixed: np.ndarray, held: np.ndarray, noise: float) -> np.ndarray:
-    """All three are `(frames, channels, bins)`."""
-    mix = Mix.of(mixed, held)
-    return (mixed - mix.fader() * held) * (mix.unexplained() >= noise)[..., None]
+class _Gate:
+    """Silences the frames that hold no more than `noise`, unless the far end has just spoken."""
+
+    def __init__(self, noise: float, hold_hops: int, channels: int) -> None:
+        self._noise, self._far = noise, np.zeros((hold_hops, channels), bool)
+
+    def is_open(self, unexplained: np.ndarray) -> np.ndarray:
+        """For `(frames, channels)`, of which the first is the last of the call before."""
+        far = np.concatenate([self._far, unexplained > FAR_END_SHARE])
+        self._far = far[len(unexplained) - 1 : -1]
+        held = sliding_window_view(far, unexplained.shape)[:, 0].any(axis=0)
+        return held | (unexplained >= self._noise)

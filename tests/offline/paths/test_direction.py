@@ -52,6 +52,28 @@ def test_a_microphone_that_leaves_the_mix_is_not_put_back_into_it():
     assert scene.ratio_db(far, far - FAR[RATE // 2 :]) > 25
 
 
+@pytest.mark.parametrize(
+    "gains", [(0.4, 1, 1), (1.5, 1, 0.5), (1, 1, 0.3)], ids=["raised", "lowered twice", "lowered"]
+)
+def test_the_microphone_s_fader_may_move(gains):
+    fader = np.interp(np.arange(len(MIC)) / RATE, [2, 2.5, 6.5, 7], np.repeat(gains, [1, 2, 1]))
+    far = far_end(FAR + fader * MIC, MIC)[:, 0]
+    assert scene.ratio_db(FAR, far - FAR) > 30
+
+
+@pytest.mark.parametrize("echo", [0.5, 1])
+def test_a_mix_is_taken_apart_though_the_far_end_never_pauses(echo):
+    far = babble(8, "far")
+    mic = NEAR + echo * scene.convolve(far, scene.room(RATE, delay_ms=20)) + HISS
+    assert scene.ratio_db(far, far_end(far + mic, mic)[:, 0] - far) > 30
+
+
+def test_a_few_words_of_the_far_end_make_a_mix_of_a_copy():
+    mic = babble(30, "near") + scene.noise(30 * RATE, -66)
+    far = np.pad(FAR[: 2 * RATE], (10 * RATE, 18 * RATE))
+    assert not found(mic, far + mic).is_copy
+
+
 def test_each_channel_of_a_mix_has_its_own_gain():
     ref = np.column_stack([FAR, 0.5 * FAR + 0.7 * MIC])
     far = far_end(ref, MIC)

@@ -54,6 +54,13 @@ def test_the_same_with_a_loudspeaker(fall_db):
     assert removed > 25 and lost < 1
 
 
+def test_a_mix_whose_microphone_is_compressed(fall_db):
+    mic = speaker(FAR)
+    level = np.sqrt(np.convolve(mic**2, np.full(800, 1 / 800), "same"))
+    removed, lost = fall_db(mic, FAR + mic * np.minimum(1, (level / 0.01) ** -0.66))
+    assert removed > 40 and lost < 1
+
+
 def test_a_mix_whose_microphone_is_equalised_and_delayed(fall_db):
     mic = speaker(FAR)
     removed, lost = fall_db(mic, FAR + later(scene.convolve(mic, np.array([1, -0.7, 0.4])), 25))
