@@ -60,13 +60,13 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
     smooth = np.array([equaliser(d[:, c], x[:, c], path[c]) for c in range(ref.channels)])
     best, best_smooth = (_best_misfit(x[own], d[own] * one) for one in (path, smooth))
-    hold_hops = 0  # what a room's path leaves unexplained may be the talker's own ringing
     if not found.through_air or best_smooth < ROOM_MARGIN * best:
-        path, best, hold_hops = smooth, best_smooth, HOLD_HOPS
+        path, best = smooth, best_smooth
     noise = np.clip(NOISE_MARGIN * min(best, found.own.misfit), LEAST_NOISE, MOST_NOISE)
 
     def blocks() -> Iterator[np.ndarray]:
-        gate = _Gate(noise, hold_hops, ref.channels)
+        # What a room's path leaves unexplained may be the talker's own ringing.
+        gate = _Gate(noise, 0 if found.through_air else HOLD_HOPS, ref.channels)
         for count, d, x in read(0, size):
             mix = Mix.of(x, held := d * path)
             far = (x - mix.fader() * held) * gate.is_open(mix.unexplained())[..., None]
