@@ -7,6 +7,7 @@ from rtaec.offline.paths.transfer import HOP_S
 LOST_RATIO = 4.0  # 6 dB, in power: a step that has fallen further is lost
 MOST_LOST_SHARE = 0.1  # of the steps in which the microphone alone was in the reference
 MOST_DENOISED_SHARE = 0.5  # the same where typing and clatter are meant to go
+BY_CHANCE = 1  # steps of a loud echo that may pass for the voice, however little was spoken
 REMEDY = "record only what the loudspeaker plays as the reference"
 
 
@@ -30,4 +31,5 @@ def spoken_steps(spoken_s: np.ndarray, steps: int, step_s: float) -> np.ndarray:
 def is_kept(spoken: np.ndarray, before: np.ndarray, after: np.ndarray, denoised: bool) -> bool:
     """Whether the `spoken` steps still have their energy."""
     lost = spoken & (before > LOST_RATIO * after)
-    return bool(lost.sum() <= (MOST_DENOISED_SHARE if denoised else MOST_LOST_SHARE) * spoken.sum())
+    share = MOST_DENOISED_SHARE if denoised else MOST_LOST_SHARE
+    return bool(lost.sum() <= max(share * spoken.sum(), BY_CHANCE))

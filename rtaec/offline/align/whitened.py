@@ -1,6 +1,7 @@
 """Two recordings made ready for the search, so that any stretch can be tried at any lag."""
 
 import tempfile
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -28,6 +29,7 @@ PIECE = PIECE_S * RATE
 CELL_S = CELL / RATE
 WHITE_SCALE = 512  # to bytes: a whitened signal's RMS becomes about 20, and clicks clip
 MOST_HELD_BYTES = 1 << 22  # of a store; a longer one goes to a temporary file
+CENTRED = 0.99  # of the power in the mean of the channels: the rest is a codec's, or noise
 EXTENT_CELLS = 10  # the step in which a match is trimmed
 EXTENT_SHARE = 0.9  # of the best squared score, down to which a longer extent is preferred
 
@@ -73,7 +75,12 @@ class Whitened:
         self.peaks: list[np.ndarray] = []
         self.powers: list[float] = []  # of each piece
         self.seconds = 0.0
-        reader = Reader(signal.loudest().resampled(RATE))
+        self._centred_s: list[float] = []  # the middle of each block that is alike in all channels
+        self._is_mono, watched = (
+            signal.channels == 1,
+            replace(signal, blocks=lambda: self._watch(signal)),
+        )
+        reader = Reader((signal if self._is_mono else watched.loudest()).resampled(RATE))
         while len(piece := reader.read(PIECE)[:, 0]):
             spectra = spectra_of(np.pad(piece, (0, PIECE - len(piece))))
             magnitude = np.abs(spectra)
@@ -83,6 +90,19 @@ class Whitened:
             self.white.append(whiten(spectra, magnitude))
             self.seconds += len(piece) / RATE
             progress(self.seconds)
+
+    def is_ever_centred(self, start_s: float, end_s: float) -> bool:
+        """Whether it has a sound between these times that is in mono."""
+        return self._is_mono or bisect(self._centred_s, start_s) < bisect(self._centred_s, end_s)
+
+    def _watch(self, signal: Signal) -> Iterator[np.ndarray]:
+        frames = 0
+        for block in signal.blocks():
+            products = (wide := block.astype(float)).T @ wide
+            if products.sum() > CENTRED * signal.channels * products.trace():
+                self._centred_s.append((frames + len(block) / 2) / signal.samplerate)
+            frames += len(block)
+            yield block
 
 
 class WhitenedPair:

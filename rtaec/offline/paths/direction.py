@@ -10,6 +10,7 @@ import numpy as np
 
 from rtaec.offline.align.match import Match
 from rtaec.offline.align.whitened import WhitenedPair
+from rtaec.offline.paths.hidden import hidden_paths
 from rtaec.offline.paths.own_sound import OwnSound, own_sound
 from rtaec.offline.paths.path import SignalPath, faint_paths, find_paths
 
@@ -57,6 +58,9 @@ def sort_out(
     paths[1:] = [path for path in paths[1:] if path.is_sure]
     judged = [(path, _as_return(pair, path, paths)) for path in paths]
     returns = [found for _, found in judged if found]
+    if matches and not returns and not pair.barred_s:
+        hidden = hidden_paths(pair, paths[0])
+        returns = [found for path in hidden if (found := _as_return(pair, path, [*paths, path]))]
     if returns or pair.barred_s:  # a doubtful match may then be a remnant of the voice
         rooms = [found.path for found in returns if found.through_air]
         echoes = [path for path, found in judged if path.is_sure and not found]
@@ -82,13 +86,15 @@ def _is_reflection(path: SignalPath, returned: SignalPath) -> bool:
 
 def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) -> Return | None:
     """None for an echo."""
-    later = [other for other in paths if path.span.jump_to(other.span) > INSTANT_S]
+    # The far end has one path for each loudspeaker, so only in mono is an earlier one the user's.
+    mono = any(pair.ref.is_ever_centred(m.place(m.start_s), m.place(m.end_s)) for m in path.matches)
+    later = [other for other in paths if mono and path.span.jump_to(other.span) > INSTANT_S]
     # A second microphone may be the drier of the two, so its ringing counts for less.
     second = -BY_REFLECTION_S <= path.lag_s <= INSTANT_S or any(map(path.takes_turns_with, later))
     votes = _ringing_vote(path)
     if votes == MOST_VOTE and path.lag_s > INSTANT_S and not second:
         return None  # no other sign could outvote it
-    own = own_sound(pair, path, [match for other in later * second for match in other.matches])
+    own = own_sound(pair, path, [match for other in later if second for match in other.matches])
     if own is None:
         return None
     found = Return(path, own)

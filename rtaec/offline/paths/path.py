@@ -14,7 +14,6 @@ from rtaec.offline.spectrogram import spectra
 
 HOP = round(HOP_S * RATE)
 MOST_FITTED = 12  # matches at one lag, spread over all: more add time, and no certainty
-SAME_ROOM = 0.3  # of two signatures' product; chance gives ±0.08
 FAINT_SCORE = 8.0  # standard deviations; unrelated speech stays under 5
 SURE_WEIGHT = 18.0  # three of the faintest matches
 LEAST_TURN_S = 1.0  # for which two paths overlap; less is the doubt about when one ended
@@ -65,9 +64,7 @@ def find_paths(pair: WhitenedPair, matches: list[Match]) -> list[SignalPath]:
     paths: list[SignalPath] = []
     for lag in lags:
         transfer = fit(*_sampled(pair, lag))
-        near = (
-            p for p in paths[-MOST_PATHS:] if transfer.signature @ p.transfer.signature > SAME_ROOM
-        )
+        near = (path for path in paths[-MOST_PATHS:] if transfer.is_same_room(path.transfer))
         if path := next(near, None):
             path.matches = sorted(path.matches + lag, key=lambda match: match.middle_s)
             path.transfer += transfer
@@ -85,9 +82,12 @@ def faint_paths(pair: WhitenedPair, lag_s: float) -> list[SignalPath]:
     return [SignalPath(matches, fit(d, x))] if fit(d, x, rounds=0).score() > FAINT_SCORE else []
 
 
+def sample_of(matches: list[Match]) -> list[Match]:
+    return matches[:: -(-len(matches) // MOST_FITTED)]
+
+
 def _sampled(pair: WhitenedPair, matches: list[Match]) -> np.ndarray:
-    sample = matches[:: -(-len(matches) // MOST_FITTED)]
-    return np.concatenate([lined_up(pair, match) for match in sample], axis=1)
+    return np.concatenate([lined_up(pair, match) for match in sample_of(matches)], axis=1)
 
 
 def is_same_lag(one: Match, later: Match) -> bool:

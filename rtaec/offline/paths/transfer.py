@@ -12,6 +12,7 @@ FLOORS = 1e-3, 1e-5  # of a band's mean power and of all bands': fainter patches
 ROUNDS = 3  # of weighing the frames by how well they fit; more change little
 EXACT = 1e-3  # a misfit that is smaller counts no more, so that no frame decides alone
 SMOOTH_BINS = 33  # 260 Hz: an equaliser is smooth over this, and a room is not
+SAME_ROOM = 0.3  # of two signatures' product; chance gives ±0.08
 RINGING_S = 0.003, 0.05  # from the peak: where early reflections lie
 RINGING_BINS = slice(12, 440)  # 100 to 3400 Hz
 EDGE_BINS = 80  # over which that band fades in and out, so that it does not itself ring
@@ -76,6 +77,9 @@ class Transfer:
         coherency = self.sums[:, 0].sum(axis=0) / np.sqrt(self.powers.prod(axis=0))
         ripple = (coherency * np.exp(-1j * np.angle(smoothed(coherency)))).imag[RINGING_BINS]
         return ripple / (np.linalg.norm(ripple) + 1e-30)
+
+    def is_same_room(self, other: "Transfer") -> bool:
+        return bool(self.signature @ other.signature > SAME_ROOM)
 
     @cached_property
     def ringing(self) -> tuple[float, float]:
