@@ -67,11 +67,16 @@ class Mix:
             gain = (gain + trust * move).clip(0, MOST_FADER)
         return gain
 
+    def is_present(self) -> np.ndarray:
+        """Whether to subtract the microphone takes more out of the block than it puts in."""
+        change = np.log((self._left(1) + 1e-20) / (self.mixed + 1e-20))
+        return change.mean(axis=(0, -1), keepdims=True) < 0
+
     def unexplained(self) -> np.ndarray:
         """The share of each frame that is not the microphone at any gain."""
         held, shared = (one.sum(axis=-1, keepdims=True) for one in (self.held, self.shared))
         left = self._left((shared / (held + 1e-30)).clip(0, MOST_FADER))
         return (left.sum(axis=-1) + 1e-30) / (self.mixed.sum(axis=-1) + 1e-30)
 
-    def _left(self, gain: np.ndarray) -> np.ndarray:
+    def _left(self, gain: np.ndarray | float) -> np.ndarray:
         return abs(self.mixed - gain * (2 * self.shared - gain * self.held))

@@ -24,7 +24,6 @@ LEAST_NOISE, MOST_NOISE = 1e-3, 0.3  # of a frame's power; more would cost the f
 FAR_END_SHARE = 0.5  # of a frame's power, which no codec's noise reaches
 HOLD_HOPS = 5  # 0.3 s after that, in which the far end may go on under its own loud echo
 LOUDEST = 1e6  # times full scale; the powers of more would overflow
-ROOM_MARGIN = 1.5  # in misfit, by which a room must beat an equaliser, having more freedom
 
 
 def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
@@ -60,7 +59,7 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
     path = np.array([fit(d[own, c], x[own, c]).response() for c in range(ref.channels)])
     smooth = np.array([equaliser(d[:, c], x[:, c], path[c]) for c in range(ref.channels)])
     best, best_smooth = (_best_misfit(x[own], d[own] * one) for one in (path, smooth))
-    if not found.through_air or best_smooth < ROOM_MARGIN * best:
+    if by_mixer := not found.through_air or best_smooth < best:
         path, best = smooth, best_smooth
     noise = np.clip(NOISE_MARGIN * min(best, found.own.misfit), LEAST_NOISE, MOST_NOISE)
 
@@ -69,7 +68,8 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
         gate = _Gate(noise, 0 if found.through_air else HOLD_HOPS, ref.channels)
         for count, d, x in read(0, size):
             mix = Mix.of(x, held := d * path)
-            far = (x - mix.fader() * held) * gate.is_open(mix.unexplained())[..., None]
+            gain = mix.fader() if by_mixer else mix.is_present()
+            far = (x - gain * held) * gate.is_open(mix.unexplained())[..., None]
             yield samples_of(far)[:count]
 
     return Signal(rate, ref.channels, blocks)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtaec
-from recordings import RATE, babble, cancel_files
+from recordings import RATE, babble, cancel_files, survey_of
 from rtaec import scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,6 +52,30 @@ def test_the_same_with_a_loudspeaker(fall_db):
     ref = FAR + 0.2 * in_room(USER, 350, 1)
     removed, lost = fall_db(speaker(ref), ref)
     assert removed > 25 and lost < 1
+
+
+@pytest.mark.parametrize("through", ["mixer", "room"])
+def test_a_user_who_only_talks_over_the_far_end(through):
+    far = babble(24, "far")
+    mic = 0.3 * USER + in_room(far, 10, 0) + HISS
+    ref = far + 0.3 * (mic if through == "mixer" else in_room(0.3 * USER, 1, 1))
+    assert survey_of(mic, ref).returned.path.lag_s == pytest.approx(0, abs=0.002)
+    clean, faultless = (rtaec.cancel(mic, one, RATE)[TALK] for one in (ref, far))
+    assert scene.ratio_db(faultless, clean) < 1
+
+
+def test_a_delay_that_drops_for_a_moment_is_no_path_of_the_voice():
+    far = babble(24, "far")
+    echo, early = (in_room(far, delay_ms, 0) for delay_ms in (60, 35))
+    echo[9 * RATE : 10 * RATE] = early[9 * RATE : 10 * RATE]
+    assert survey_of(echo + HISS, far).returned is None
+
+
+@pytest.mark.parametrize("delay_ms", [2, 200])
+def test_the_nearer_of_two_loudspeakers_is_no_path_of_the_voice(fall_db, delay_ms):
+    left, right = babble(24, "far") * FAR_TALKS, babble(24, "other") * ~FAR_TALKS
+    mic = in_room(left, delay_ms, 0) + in_room(right, delay_ms + 15, 1) + HISS
+    assert min(fall_db(0.4 * mic, np.column_stack([left, right]))) > 20
 
 
 def test_a_mix_whose_microphone_is_compressed(fall_db):
