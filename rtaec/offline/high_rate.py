@@ -76,6 +76,11 @@ class _Delay:
         return oldest
 
 
+def _band_powers(cells: np.ndarray) -> np.ndarray:
+    bands = cells[..., 1:].reshape(*cells.shape[:-1], -1, HOP // BANDS)
+    return np.vecdot(bands, bands).real
+
+
 class _UpperBand:
     """Spectral subtraction of the most that the echo could be, with a latency of `FRAME`.
 
@@ -88,7 +93,8 @@ class _UpperBand:
         """The reference will come `ref_lead` frames ahead of the other signals."""
         self._aec, mics = aec, aec.mic_channels
         self._edge = slice(*(round(share * BANDS / factor) for share in EDGE))
-        self._held = np.zeros((HOP, 2 * mics + aec.ref_channels), np.float32)
+        self._held = np.zeros((2 * mics + aec.ref_channels, HOP), np.float32)  # a row a channel
+        self._stride = math.gcd(factor, HOP)  # at which the lower band's samples tell all of it
         self._last = np.zeros((1, mics, HOP + 1), np.complex64)  # the frame before
         self._output = _Delay(HOP, mics)
         self._hop_s = HOP / (factor * aec.samplerate)
@@ -98,15 +104,15 @@ class _UpperBand:
 
     def process(self, upper: np.ndarray, removed: np.ndarray, ref: np.ndarray) -> np.ndarray:
         """`upper` without its echo. `removed` is what the canceller took out of the lower band."""
-        signals = np.concatenate([self._held, np.hstack([upper, removed, ref])])
-        count, mics = len(signals) // HOP - 1, self._aec.mic_channels
-        self._held = signals[count * HOP :]
+        signals = np.hstack([self._held, np.vstack([upper.T, ref.T, removed.T])])
+        count, mics = signals.shape[1] // HOP - 1, self._aec.mic_channels
+        self._held = signals[:, count * HOP :]
         if not count:
             return self._output.swap(upper[:0], len(upper))
-        cells = spectra(signals, HOP)
-        bands = cells[..., 1:].reshape(count, -1, BANDS, HOP // BANDS)
-        powers = np.vecdot(bands, bands).real
-        heard, taken, played = np.split(powers, [mics, 2 * mics], axis=1)
+        cells = spectra(signals[:-mics].T, HOP)
+        heard, played = np.split(_band_powers(cells), [mics], axis=1)
+        lower = signals[-mics:, : (count + 1) * HOP : self._stride].T
+        taken = self._stride**2 * _band_powers(spectra(lower, HOP // self._stride))
         echo = np.maximum(self._edge_bound(taken), self._echo_of(played.sum(axis=1))[:, None])
         gains = np.maximum(heard - echo, 0) / (heard + np.finfo(np.float32).tiny)
         cells[:, :mics, 1:] *= gains.repeat(HOP // BANDS, axis=-1)

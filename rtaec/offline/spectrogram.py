@@ -11,7 +11,9 @@ def spectra(samples: np.ndarray, hop: int) -> np.ndarray:
     if len(samples) < 2 * hop:
         samples = np.pad(samples, [(0, 2 * hop - len(samples))] + [(0, 0)] * (samples.ndim - 1))
     frames = sliding_window_view(samples, 2 * hop, axis=0)[::hop]
-    return np.fft.rfft(np.multiply(frames, _window(hop), order="C"))
+    # NumPy keeps to single precision, which is over twice as fast, only if it has to scale.
+    scaled = _window(hop) * np.float32(2 * hop) ** 0.5
+    return np.fft.rfft(np.multiply(frames, scaled, order="C"), norm="ortho")
 
 
 def samples_of(spectra: np.ndarray) -> np.ndarray:

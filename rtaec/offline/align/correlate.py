@@ -49,8 +49,8 @@ def peaks(mic: np.ndarray, ref: np.ndarray, barred: Iterable[int]) -> list[tuple
         return []
     # c[k] = Σ mic[n] ref[n + k]; by chance alone its variance is Σ mic² ref².
     size = min(factor << ((len(ref) - 1) // factor).bit_length() for factor in (1, 3, 5, 9))
-    spectrum = np.fft.rfft(ref, size) * np.fft.rfft(mic, size).conj()
-    correlation = np.fft.irfft(spectrum, size)[: len(ref) - len(mic)]
+    spectrum = np.fft.rfft(ref, size, norm="ortho") * np.fft.rfft(mic, size, norm="ortho").conj()
+    correlation = size * np.fft.irfft(spectrum, size)[: len(ref) - len(mic)]
     variance = np.correlate(cell_sums(ref * ref), cell_sums(mic * mic))[:-1] / CELL
     variance += max(LEAST_OVERLAP * variance.max(), LEAST_VARIANCE)
     squared_scores = (np.square(correlation).reshape(-1, CELL) / variance[:, None]).ravel()
