@@ -76,10 +76,8 @@ class Whitened:
         self.powers: list[float] = []  # of each piece
         self.seconds = 0.0
         self._centred_s: list[float] = []  # the middle of each block that is alike in all channels
-        self._is_mono, watched = (
-            signal.channels == 1,
-            replace(signal, blocks=lambda: self._watch(signal)),
-        )
+        self._is_mono = signal.channels == 1
+        watched = replace(signal, blocks=lambda: self._watch(signal))
         reader = Reader((signal if self._is_mono else watched.loudest()).resampled(RATE))
         while len(piece := reader.read(PIECE)[:, 0]):
             spectra = spectra_of(np.pad(piece, (0, PIECE - len(piece))))
