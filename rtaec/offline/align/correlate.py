@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rtaec.offline.spectrogram import samples_of, spectra
+from rtaec.offline.spectrogram import spectra
 
 RATE = 8000  # Hz; at 4 kHz small loudspeakers leave too little to go by
 FRAME = 512  # samples, 64 ms: resolves a voice's harmonics, whose periodicity must go
@@ -34,9 +34,9 @@ def spectra_of(signal: np.ndarray) -> np.ndarray:
     return cells
 
 
-def whiten(cells: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """The signal with the phases of `cells`, and a flat spectrum."""
-    return samples_of(cells * (1 / (magnitude + (FLOOR * magnitude.mean() + 1e-12))))
+def flattened(cells: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """The phases of `cells`, with a flat spectrum."""
+    return cells * (1 / (magnitude + (FLOOR * magnitude.mean() + 1e-12)))
 
 
 def peaks(mic: np.ndarray, ref: np.ndarray, barred: Iterable[int]) -> list[tuple[float, float]]:

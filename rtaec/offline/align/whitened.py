@@ -17,12 +17,13 @@ from rtaec.offline.align.correlate import (
     LEAST_VARIANCE,
     RATE,
     cell_sums,
+    flattened,
     peaks,
     spectra_of,
-    whiten,
 )
 from rtaec.offline.align.landmarks import LandmarkTable, find_peaks
 from rtaec.offline.align.match import Match
+from rtaec.offline.spectrogram import samples_of
 
 PIECE_S = 4  # long enough to hold speech; short enough that a little drift does not blur its peak
 PIECE = PIECE_S * RATE
@@ -85,7 +86,7 @@ class Whitened:
             self.peaks.append(find_peaks(magnitude))
             self.powers.append(float(np.square(piece, dtype=float).mean()))
             self.plain.append(piece)
-            self.white.append(whiten(spectra, magnitude))
+            self.white.append(samples_of(flattened(spectra, magnitude)))
             self.seconds += len(piece) / RATE
             progress(self.seconds)
 

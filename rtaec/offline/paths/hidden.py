@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtaec.offline.align.correlate import FLOOR, RATE
+from rtaec.offline.align.correlate import RATE, flattened
 from rtaec.offline.align.match import Match
 from rtaec.offline.align.whitened import WhitenedPair
 from rtaec.offline.paths.path import HOP, SignalPath, find_paths, lined_up, sample_of
@@ -32,7 +32,8 @@ def _matches(pair: WhitenedPair, echo: SignalPath) -> list[Match]:
     parts = [lined_up(pair, match) for match in sample]
     d, x = np.concatenate(parts, axis=1)
     left = _without_echo(d, x)
-    cells = _unit(left) * _unit(x).conj() * power(left) / (power(left) + power(d - left) + 1e-20)
+    cross, rest = flattened(left, abs(left)) * flattened(x, abs(x)).conj(), power(left)
+    cells = cross * rest / (rest + power(d - left) + 1e-20)
     cells[:, : RINGING_BINS.start] = cells[:, RINGING_BINS.stop :] = 0
     earlier = np.arange(*(round(seconds * RATE) for seconds in EARLIER_S))
     edges, found = np.cumsum([part.shape[1] for part in parts]), []
@@ -52,8 +53,3 @@ def _without_echo(d: np.ndarray, x: np.ndarray) -> np.ndarray:
         weights = to_bins(1 / (patches(power(left)) + floor), d.shape[1])
         left = d - x * (weights * cross).sum(axis=0) / ((weights * played).sum(axis=0) + 1e-20)
     return left
-
-
-def _unit(cells: np.ndarray) -> np.ndarray:
-    magnitude = abs(cells)
-    return cells * (1 / (magnitude + (FLOOR * magnitude.mean() + 1e-12)))
