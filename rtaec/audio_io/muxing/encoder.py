@@ -131,7 +131,7 @@ class Encoder:
 
 def _limiter(coding: Coding, ceiling: float) -> Any:
     """FFmpeg's, which looks ahead: with no gain of its own, and its delay taken out."""
-    import av
+    import av.filter
 
     graph, rate = av.filter.Graph(), coding.samplerate
     graph.link_nodes(
