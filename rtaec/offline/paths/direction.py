@@ -9,22 +9,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtaec.offline.align.match import Match
+from rtaec.offline.align.tracking import SAME_ECHO_S, SAME_PATH_S
 from rtaec.offline.align.whitened import WhitenedPair
 from rtaec.offline.paths.hidden import hidden_paths
 from rtaec.offline.paths.own_sound import OwnSound, own_sound
 from rtaec.offline.paths.path import SignalPath, faint_paths, find_paths
 
-# Votes are in standard deviations. The figures were chosen on simulated and real calls.
-MOST_VOTE = 3.0  # of the ringing, and of the sound that a side has of its own
-NOISE_VOTE = 1.0  # for a microphone with a noise of its own, which no mix or copy has
-DELAY_VOTE = 1.5  # for a path through the air whose lag is that of a loudspeaker
-ECHO_VOTES = 0.7  # that make an echo; a copy has none, but by chance
-RETURN_VOTES = -1.0  # that a path needs to run the other way where it cannot be a copy
+# The votes were fitted to simulated calls, where a lost voice counted for more than an echo left.
+OWN_VOTE = 9.0  # at most, for the side that has more sound of its own
+NO_COPY_VOTE = 5.0  # for a microphone with a noise or a room of its own, unlike a mix or a copy
+DELAY_VOTE = 5.0  # for a path through the air whose lag is that of a loudspeaker
+SECOND_VOTE = 5.0  # against a path that comes before the far end's own
+RINGING_VOTE = 3.0  # at most, and one for each standard deviation: a second microphone may be dry
+ECHO_VOTES = 2.9  # that make an echo: clear ringing is enough, and a copy has none
 
 RINGING_DOUBT = 0.03  # of a path's energy: an equaliser can seem to ring this much
 ROOM_RINGING = 0.1  # and most rooms ring more than this
 CLEAR_RINGING = 2.0  # a vote that no mixer's path gets
 LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
+UNPLAYED = 0.06  # the same in a reference, of which a loudspeaker may well leave some unplayed
 LEAST_RIPPLE, CODEC_RIPPLE = 5e-4, 0.1  # of a room: at least this, and this share of the misfit
 INSTANT_S = 0.01  # two microphones hear a talker within this time, and no program plays as soon
 BY_REFLECTION_S = 0.05  # by which a room's strongest path may follow its first
@@ -55,6 +58,10 @@ def sort_out(
 ) -> tuple[list[Match], list[Return]]:
     """The matches of the echo, in order, and the paths that run the other way, strongest first."""
     paths = find_paths(pair, matches) if matches else faint_paths(pair, rough_s)
+    # A doubtful path proves no return, but must not draw the canceller towards the voice either.
+    for path in paths[1:]:
+        if not path.is_sure and _is_just_before(path, paths[0]) and _as_return(pair, path, paths):
+            matches = [match for match in matches if match not in path.matches]
     paths[1:] = [path for path in paths[1:] if path.is_sure]
     judged = [(path, _as_return(pair, path, paths)) for path in paths]
     returns = [found for _, found in judged if found]
@@ -69,9 +76,13 @@ def sort_out(
     return matches, returns
 
 
+def _is_just_before(path: SignalPath, echo: SignalPath) -> bool:
+    return 0 < path.span.jump_to(echo.span) <= SAME_ECHO_S
+
+
 def _ringing_vote(path: SignalPath) -> float:
     excess, doubt = path.transfer.ringing
-    return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -MOST_VOTE, MOST_VOTE))
+    return float(np.clip(excess / np.hypot(doubt, RINGING_DOUBT), -RINGING_VOTE, RINGING_VOTE))
 
 
 def rings(path: SignalPath) -> bool:
@@ -88,18 +99,14 @@ def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) ->
     """None for an echo."""
     # The far end has one path for each loudspeaker, so only in mono is an earlier one the user's.
     mono = any(pair.ref.is_ever_centred(m.place(m.start_s), m.place(m.end_s)) for m in path.matches)
-    later = [other for other in paths if mono and path.span.jump_to(other.span) > INSTANT_S]
-    # A second microphone may be the drier of the two, so its ringing counts for less.
-    second = -BY_REFLECTION_S <= path.lag_s <= INSTANT_S or any(map(path.takes_turns_with, later))
-    votes = _ringing_vote(path)
-    if votes == MOST_VOTE and path.lag_s > INSTANT_S and not second:
-        return None  # no other sign could outvote it
-    own = own_sound(pair, path, [match for other in later if second for match in other.matches])
+    later = [other for other in paths if mono and path.span.jump_to(other.span) > SAME_PATH_S]
+    instant = -BY_REFLECTION_S <= path.lag_s <= INSTANT_S
+    own = own_sound(pair, path, [match for other in later if instant for match in other.matches])
     if own is None:
         return None
-    found = Return(path, own)
-    votes += MOST_VOTE * (1 + second) * (own.mic - own.ref) / (own.mic + own.ref + LEAST_OWN)
-    votes += NOISE_VOTE * (1 if own.mic_noise else -second)
+    found, doubt = Return(path, own), LEAST_OWN + UNPLAYED * (own.ref > own.mic)
+    votes = _ringing_vote(path) + OWN_VOTE * (own.mic - own.ref) / (own.mic + own.ref + doubt)
+    votes += NO_COPY_VOTE * (own.mic_noise or (rings(path) and not instant))
     votes += DELAY_VOTE * (path.lag_s > INSTANT_S and (found.through_air or own.mic_noise))
-    may_be_copy = len(paths) == 1 and path.weight > 0 and (second or not rings(path))
-    return found if votes < (ECHO_VOTES if may_be_copy else RETURN_VOTES) else None
+    votes -= SECOND_VOTE * any(instant or path.takes_turns_with(other) for other in later)
+    return found if votes < ECHO_VOTES else None

@@ -13,6 +13,7 @@ from rtaec.offline.paths.transfer import BAND_BINS, HOP_S, JUDGED_BANDS, agreeme
 
 NOISE_QUANTILE, LOUD_QUANTILE = 0.1, 0.95  # of a band's powers
 SILENT_POWER = 1e-9 * HOP * BAND_BINS  # -90 dB of full scale; a codec may drop noise this faint
+ROUNDING_POWER = 10 * SILENT_POWER  # μ-law's: what the reference has of it, the microphone may too
 BANDS = slice(1, JUDGED_BANDS)  # the lowest has hum and rumble
 AROUND_S = 30  # before a path's first match and after its last, in which it is taken to hold
 MOST_JUDGED_S = 200  # to twice that, spread over the path: somebody speaks then, if anybody does
@@ -46,7 +47,7 @@ class OwnSound:
 def own_sound(pair: WhitenedPair, path: SignalPath, echoes: list[Match]) -> OwnSound | None:
     """None if the microphone has only a steady sound, and so no voice.
 
-    During `echoes`, which take another path, the sound is the far end's: the reference's own.
+    During `echoes`, which take another path, the microphone's sound is not its own.
     """
     if not (stretches := list(_stretches(pair, path))):
         return None
@@ -60,8 +61,9 @@ def own_sound(pair: WhitenedPair, path: SignalPath, echoes: list[Match]) -> OwnS
 
     shared = max(int(np.sum(mic_sounds & ~apart)), 1)
     mic_own = (mic > EXCESS * _ringing_on(ref)) & ~during(times_s, echoes, 0, ECHO_S)[:, None]
-    ref_own = (ref > EXCESS * _ringing_on(mic)) | during(times_s, echoes)[:, None]
+    ref_own = ref > EXCESS * _ringing_on(mic)
     pauses = ref.sum(axis=1) <= np.quantile(ref.sum(axis=1), NOISE_QUANTILE)
+    rounding = np.minimum(ref, ROUNDING_POWER) * np.median(power(path.transfer.gains))
 
     misfits, speaking = 1 - in_frame**2, mic_sounds.mean(axis=1) > SOUNDING_SHARE
     ranked = np.append(np.sort(misfits[speaking]), 1)
@@ -73,7 +75,7 @@ def own_sound(pair: WhitenedPair, path: SignalPath, echoes: list[Match]) -> OwnS
     return OwnSound(
         mic=_count(mic_sounds & apart & mic_own) / shared,
         ref=_count(ref_sounds & apart & ref_own) / shared,
-        mic_noise=bool(np.median((mic / (ref + SILENT_POWER))[pauses]) > NOISE_EXCESS),
+        mic_noise=bool(np.median((mic / (ref + rounding + SILENT_POWER))[pauses]) > NOISE_EXCESS),
         misfit=best,
         spoken_s=times_s[speaking & clear & quiet],
     )
@@ -100,9 +102,10 @@ def _stretches(pair: WhitenedPair, path: SignalPath) -> Iterator[Match]:
     known = [first.over(max(first.start_s - AROUND_S, 0), first.middle_s)]
     for match, later in itertools.pairwise(path.matches):
         known += [match.over(match.middle_s, later.middle_s)] * is_same_lag(match, later)
-    for match in [*known, last.over(last.middle_s, min(last.end_s + AROUND_S, pair.mic.seconds))]:
+    for match in [*known, last.over(last.middle_s, last.end_s + AROUND_S)]:
         start_s = match.start_s - min(match.place(match.start_s), 0) / match.speed
         end_s = match.end_s - max(match.place(match.end_s) - pair.ref.seconds, 0) / match.speed
+        end_s = min(end_s, pair.mic.seconds)
         edges = np.linspace(start_s, end_s, 2 + int(max(end_s - start_s, 0) / STRETCH_S)).tolist()
         yield from (match.over(a, b) for a, b in itertools.pairwise(edges) if b - a > 2.2 * HOP_S)
 

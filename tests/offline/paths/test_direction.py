@@ -132,3 +132,10 @@ def test_real_double_talk_has_none_until_it_is_mixed_in():
         size, rate = min(len(mic), len(ref)), soundfile.info(path).samplerate
         assert found(mic, ref, rate) is None
         assert found(mic[:size], ref[:size] + mic[:size], rate) is not None
+
+
+def test_a_louder_copy_gives_the_microphone_no_noise_of_its_own():
+    """Both are rounded to the step that μ-law has near silence."""
+    quiet, step = NEAR + scene.noise(len(NEAR), -84), 1 / 4096
+    mic, ref = (step * (sound // step + 0.5) for sound in (quiet, 2 * late(quiet, -0.02)))
+    assert found(mic, ref).is_copy
