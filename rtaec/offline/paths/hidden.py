@@ -10,25 +10,27 @@ import numpy as np
 
 from rtaec.offline.align.correlate import RATE, flattened
 from rtaec.offline.align.match import Match
-from rtaec.offline.align.whitened import WhitenedPair
+from rtaec.offline.align.tracking import SAME_PATH_S
+from rtaec.offline.align.whitened import PIECE_S, WhitenedPair
 from rtaec.offline.paths.path import HOP, SignalPath, find_paths, lined_up, sample_of
 from rtaec.offline.paths.transfer import RINGING_BINS, patches, power, to_bins
 
-EARLIER_S = 0.004, 0.05  # than the echo: a device's jitter is less, and more costs under 1 dB
-LEAST_SCORE = 12.0  # standard deviations; real devices whose path moves reach 9
+EARLIER_S = SAME_PATH_S, 0.05  # than the echo: more costs the voice under 1 dB
+LEAST_SCORE = 9.0  # standard deviations; nine in ten real devices stay under it
 ROUNDS = 3  # of weighing the patches by the inverse of what the echo leaves in them
 EXACT, FAINT = 1e-3, 1e-7  # of a patch's power and of the mean: less than this counts no more
 
 
 def hidden_paths(pair: WhitenedPair, echo: SignalPath) -> list[SignalPath]:
-    """Not those through the room of `echo`, whose delay has only changed for a moment."""
-    paths = find_paths(pair, _matches(pair, echo))
+    """Not `echo` itself, to which a fit may slide, or whose delay may drop for a moment."""
+    paths = [p for p in find_paths(pair, _matches(pair, echo)) if p.transfer.peak_s <= SAME_PATH_S]
     return [path for path in paths if not path.transfer.is_same_room(echo.transfer)]
 
 
 def _matches(pair: WhitenedPair, echo: SignalPath) -> list[Match]:
-    """Within a sample of the matches of `echo`, in order."""
-    sample = sample_of(echo.matches)
+    """Within a sample of the pieces that hold `echo`, in order."""
+    pieces = {match.middle_s // PIECE_S * PIECE_S: match for match in echo.matches}
+    sample = sample_of([match.over(at_s, at_s + PIECE_S) for at_s, match in pieces.items()])
     parts = [lined_up(pair, match) for match in sample]
     d, x = np.concatenate(parts, axis=1)
     left = _without_echo(d, x)

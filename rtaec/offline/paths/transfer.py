@@ -71,6 +71,12 @@ class Transfer:
         one, other = np.sign(self.sums[:, 0, RINGING_BINS])
         return float((one * other.conj()).real.sum() / np.sqrt(len(one) / 2))
 
+    @property
+    def peak_s(self) -> float:
+        """How far its strongest tap lies from the lag at which it was fitted."""
+        taps = abs(np.fft.irfft(np.sign(self.sums[:, 0].sum(axis=0))))
+        return float(abs(np.fft.fftfreq(len(taps))[taps.argmax()]) * 2 * HOP_S)
+
     @cached_property
     def signature(self) -> np.ndarray:
         """The ripple of its phase, as a unit vector. Those of unrelated rooms are orthogonal."""
