@@ -55,7 +55,7 @@ class Pass:
         self.given_s = offset_s
         self.searched = False
         self.found = Survey()
-        self.unmixing = False  # the canceller gets `far_end`, and not the reference as it is
+        self.unmixing = False  # the canceller gets the reference without the microphone in it
         self._energies = array("d")
         if offset_s is not None:
             check_offset(offset_s)
@@ -80,7 +80,8 @@ class Pass:
         """The reference on its own time, as it stands when it is read."""
 
         def blocks() -> Iterator[np.ndarray]:
-            yield from (self.found.unmixed or self._ref).blocks()
+            belongs = self.found.through_air and not self.unmixing  # as the far side's echo does
+            yield from (self._ref if belongs else self.found.unmixed or self._ref).blocks()
 
         return replace(self._ref, blocks=blocks)
 
@@ -113,7 +114,7 @@ class Pass:
         listener = Listener(self.aec, frames // self._decimation)
         aec = listener if self._decimation == 1 else Decimated(listener, self._decimation)
         latency = aec.latency
-        source = self.far_end if self.unmixing else self._ref
+        source = (self.found.voiceless if self.unmixing else None) or self._ref
         mics, refs = Reader(self._mic), Reader(shifted(source, self._shifts, rate))
         del self._energies[:]
         # The canceller is kept `latency` frames ahead of what is handed out.
@@ -143,19 +144,25 @@ class Pass:
 
     def _is_better_left_alone(self) -> bool:
         """As where the loudspeaker played the microphone too. The start is cleaned both ways."""
+        alone, talks_alone = self._trial(unmixing=False)
+        if not alone._keeps_voice(self.found):
+            return False
+        if self.found.through_air:  # a far side's echo was played like the rest
+            return True
+        unmixed, talks = self._trial(unmixing=True)
+        left, rest, idle = alone.energies[1], unmixed.energies[1], ~(talks_alone & talks)
+        cleaner = bool(TRIAL_MARGIN * left[idle].sum() < rest[idle].sum())
+        return cleaner and is_kept(talks, rest, left, denoised=False)
+
+    def _trial(self, unmixing: bool) -> tuple["Pass", np.ndarray]:
+        """Another pass over the start, and whether the user talked in each of its steps."""
         assert self.found.offset
         spoken_s = self.found.spoken_s[: round(TRIAL_SPOKEN_S / HOP_S)]
         end_s = max([self.found.offset.tracks[0][0].start_s, *spoken_s]) + TRIAL_S
-        alone, unmixed = (Pass(self._mic, self._ref, self.given_s, self.options) for _ in range(2))
-        talking = []
-        for trial in (alone, unmixed):
-            trial.found, trial.searched = self.found, self.searched
-            trial.unmixing = trial is unmixed
-            steps = itertools.islice(trial.steps(), math.ceil(end_s / STEP_S))
-            talking.append(np.array([any(step.talking) for step in steps], bool))
-        left, rest, idle = alone.energies[1], unmixed.energies[1], ~(talking[0] & talking[1])
-        keeps = alone._keeps_voice(self.found) and is_kept(talking[1], rest, left, denoised=False)
-        return keeps and bool(TRIAL_MARGIN * left[idle].sum() < rest[idle].sum())
+        trial = Pass(self._mic, self._ref, self.given_s, self.options)
+        trial.found, trial.searched, trial.unmixing = self.found, self.searched, unmixing
+        steps = itertools.islice(trial.steps(), math.ceil(end_s / STEP_S))
+        return trial, np.array([any(step.talking) for step in steps], bool)
 
     @property
     def _shifts(self) -> list[Shift]:

@@ -19,7 +19,7 @@ def remarks(run: Pass, mic: str, ref: str, ref_rate: int, remedy: str) -> Iterat
             f"the reference, {ref}, held the microphone's own sound, which was taken out of it "
             f"first; for a cleaner result, {remedy}"
         )
-    elif run.found.unmixed:
+    elif run.found.unmixed and not run.found.through_air:
         yield (
             f"the reference, {ref}, holds the microphone's own sound too late to do harm, and was "
             f"used as it is; for a cleaner result, {remedy}"

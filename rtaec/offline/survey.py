@@ -12,7 +12,7 @@ from rtaec.offline.align.offset import Offset, offset_of
 from rtaec.offline.align.tracking import find_matches
 from rtaec.offline.align.whitened import WhitenedPair, whitened_pair
 from rtaec.offline.paths.direction import INSTANT_S, Return, sort_out
-from rtaec.offline.paths.unmixing import unmixed
+from rtaec.offline.paths.unmixing import silenced, unmixed
 
 REACH_S = 0.1  # by which the voice may follow in the reference, and still be taken for its echo
 HIDDEN_S = 1.6  # from a return's lag to an echo that it hides: more than any playing takes
@@ -25,16 +25,29 @@ class Survey:
     offset: Offset | None = None  # of the echo
     returned: Return | None = None  # the strongest path from the microphone into the reference
     in_reach: bool = False  # a canceller that is lined up on the echo would get to that
-    unmixed: Signal | None = None  # the reference without it, unless it belongs there
+    unmixed: Signal | None = None  # the reference without it, if that may be of use
     # The frames in which the microphone had a sound, and the reference nothing else.
     spoken_s: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def through_air(self) -> bool:
+        """The voice returns by the far side's room or by a second microphone."""
+        return self.returned is not None and self.returned.through_air
+
+    @property
+    def voiceless(self) -> Signal | None:
+        """`unmixed` for a canceller, which needs the voice gone more than the far end whole."""
+        if self.unmixed and self.returned and self.offset and self.through_air:
+            echo = list(itertools.chain(*self.offset.tracks))
+            return silenced(self.unmixed, self.returned, echo)
+        return self.unmixed
 
     @property
     def swapped(self) -> bool:
         """The only echo is in the reference. A headset and a far side that echoes give this too."""
         if self.offset or not self.returned:
             return False
-        return self.returned.through_air or self.returned.path.lag_s < -INSTANT_S
+        return self.through_air or self.returned.path.lag_s < -INSTANT_S
 
 
 def survey(
@@ -57,14 +70,13 @@ def survey(
         returned, *others = returns
         found = Survey(offset_of(pair, echo), returned, _is_in_reach(returned, echo))
         trails = not found.in_reach if echo else returned.path.lag_s < -REACH_S
-        if returned.through_air and trails:
-            return found  # the far side's echo, which the loudspeaker played like the rest
         far_end = unmixed(ref, mic, returned).shared()
-        with pair.with_reference(far_end, reading) as apart:
-            apart.barred_s = [one.path.lag_s for one in returns]
-            echo = _with_hidden(echo, search(apart)[0], returned)
-            found = Survey(offset_of(apart, echo), returned, _is_in_reach(returned, echo))
-    if returned.through_air and not found.in_reach:
+        if not (returned.through_air and trails):  # the far side's echo hides no other
+            with pair.with_reference(far_end, reading) as apart:
+                apart.barred_s = [one.path.lag_s for one in returns]
+                echo = _with_hidden(echo, search(apart)[0], returned)
+                found = Survey(offset_of(apart, echo), returned, _is_in_reach(returned, echo))
+    if returned.through_air and not found.offset:
         return found
     spoken = [returned.own.spoken_s, *(one.own.spoken_s for one in others if not one.through_air)]
     return replace(found, unmixed=far_end, spoken_s=np.unique(np.concatenate(spoken)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtaec.base.lazy_signal import Reader, Signal, padded, with_channels
-from rtaec.offline.align.match import during
+from rtaec.offline.align.match import Match, during
 from rtaec.offline.paths.direction import Return
 from rtaec.offline.paths.mixer import Mix, equaliser
 from rtaec.offline.paths.transfer import HOP_S, fit
@@ -73,6 +73,25 @@ def unmixed(ref: Signal, mic: Signal, found: Return) -> Signal:
             yield samples_of(far)[:count]
 
     return Signal(rate, ref.channels, blocks)
+
+
+def silenced(ref: Signal, found: Return, echo: list[Match]) -> Signal:
+    """`ref` with silence wherever only the user's path matches: a room is never all taken out."""
+    voice, far = (
+        [Match(m.place(m.start_s), m.place(m.end_s), 0) for m in matches]
+        for matches in (found.path.matches, echo)
+    )
+    times_s = np.arange(0, max(match.end_s for match in voice) + 2 * HOP_S, HOP_S)
+    heard = ~during(times_s, voice) | during(times_s, far, HOP_S, HOP_S)
+
+    def blocks() -> Iterator[np.ndarray]:
+        done = 0
+        for block in ref.blocks():
+            gains = np.interp((done + np.arange(len(block))) / ref.samplerate, times_s, heard)
+            yield block * gains[:, None].astype(np.float32)
+            done += len(block)
+
+    return Signal(ref.samplerate, ref.channels, blocks)
 
 
 def _clearest_s(found: Return) -> float:

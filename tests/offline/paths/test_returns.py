@@ -112,3 +112,49 @@ def test_a_microphone_that_the_loudspeaker_plays_stays_in_the_reference(tmp_path
     streamed = rtaec.EchoCanceller(RATE).process(0.5 * mic, 0.5 * ref)
     assert not summary.unmixed and "used as it is" in summary.warnings[0]
     assert scene.ratio_db(streamed[ECHO], clean[ECHO]) > -1
+
+
+def dry(sound, delay_ms):
+    return scene.convolve(sound, scene.room(RATE, delay_ms=delay_ms, direct_db=20, seed=2))
+
+
+@pytest.mark.parametrize("echo_ms", [6, 60])
+@pytest.mark.parametrize("late_ms", [0, 300])
+def test_a_second_microphone_that_is_the_drier_of_the_two(echo_ms, late_ms):
+    """The user's one turn follows the far end's, as a new device would follow an old one."""
+    last = np.arange(len(FAR)) >= 18 * RATE
+    far, user = babble(24, "far") * ~last, USER * last
+    mic = in_room(user, 1, 1) + 0.1 * in_room(far, echo_ms, 0) + HISS
+    clean = rtaec.cancel(mic, later(far + dry(user, 1), late_ms), RATE)
+    assert scene.ratio_db(mic[ECHO], clean[ECHO]) > 20
+    assert scene.ratio_db(mic[TALK], clean[TALK]) < 1
+
+
+@pytest.mark.parametrize("echo_ms", [6, 15, 105])
+def test_a_second_microphone_in_a_hall(fall_db, echo_ms):
+    """No subtraction takes the voice out, and the suppressor errs well beyond a filter's reach."""
+
+    def in_hall(sound, delay_ms, seed):
+        hall = scene.room(RATE, delay_ms=delay_ms, rt60_ms=600, direct_db=0, seed=seed)
+        return scene.convolve(sound, hall)
+
+    mic = in_hall(USER, 1, 2) + in_hall(FAR, echo_ms, 0) + HISS
+    removed, lost = fall_db(mic, FAR + in_hall(USER, 1, 1))
+    assert removed > 25 and lost < 1
+
+
+def test_a_far_side_that_sends_back_the_echo_too_is_no_fault(tmp_path):
+    ref = FAR
+    for _ in range(4):  # rounds of the loop
+        ref = FAR + 0.2 * in_room(mic := speaker(ref), 350, 1)
+    summary, clean = cancel_files(tmp_path, mic, ref)
+    removed, lost = (scene.ratio_db(mic[part], clean[part]) for part in (ECHO, TALK))
+    assert removed > 25 and lost < 1 and not summary.warnings
+
+
+@pytest.mark.parametrize("gains", [(0.5, 0.1), (0.1, 0.5)])
+@pytest.mark.parametrize("delays_ms", [(30, 150), (150, 30)])
+def test_a_change_of_loudspeaker_is_no_path_of_the_voice(gains, delays_ms):
+    far, first = babble(24, "far"), np.arange(len(FAR)) < 12 * RATE
+    old, new = (gains[k] * in_room(far, delays_ms[k], k) for k in range(2))
+    assert survey_of(np.where(first, old, new) + HISS, far).returned is None
