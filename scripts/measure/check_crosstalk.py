@@ -1,6 +1,6 @@
 """Count what becomes of the voice in simulated recordings whose reference may hold it.
 
-    python scripts/measure/check_crosstalk.py DATA [--cases 400] [--seed 2000]
+    python scripts/measure/check_crosstalk.py DATA [--cases 400] [--seed 2000] [--apart]
 
 DATA has the folders `speech`, `music` and `rirs`. The program `ffmpeg` writes each pair in one of
 twelve codecs, for `rtaec.cancel_file` to clean. A voice is lost if it falls by over 6 dB, unless
@@ -59,7 +59,7 @@ def filtered(samples: np.ndarray, late_s: float, boost_hz: float | None = None) 
     return np.fft.irfft(np.fft.rfft(samples, 2 * len(samples)) * response)[: len(samples)]
 
 
-def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+def simulate(data: Path, kind: str, rng: np.random.Generator, apart: bool) -> list[np.ndarray]:
     """The microphone, its reference, the talker in the first, and the far end alone."""
     frames, used = int(rng.choice([10, 24, 40])) * RATE, set[Path]()
 
@@ -90,6 +90,10 @@ def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarra
     far = turn(source, rng.choice([0.45, 0.45, 0.7, 1]), rng.uniform(-32, -20))
     silent = kind in ("room", "sidetone", "late") and rng.random() < 0.25
     voice = turn("speech", 0 if silent else rng.choice([0.15, 0.4, 0.7]), rng.uniform(-36, -22))
+    if apart:  # at a moment that cuts short the far end's turn and the user's alike
+        middles = [np.flatnonzero(sound).mean() for sound in (far, voice) if sound.any()]
+        mine = (np.arange(frames) < np.mean(middles)) == (middles[-1] < middles[0])
+        far, voice = (far, voice) if silent else (far * ~mine, voice * mine)
     near = in_room(voice, 0.002) if not silent and rng.random() < 0.5 else voice
     alone = far
     if kind == "far side's echo":
@@ -102,12 +106,12 @@ def simulate(data: Path, kind: str, rng: np.random.Generator) -> tuple[np.ndarra
     echo *= 0 if headset else 10 ** (rng.uniform(-25, 3) / 20)
     mic = near + echo + rng.standard_normal(frames) * 10 ** (rng.uniform(-80, -52) / 20)
     if kind == "late":
-        return mic, filtered(far, rng.uniform(0.3, 0.8)), near, alone
+        return [mic, filtered(far, rng.uniform(0.3, 0.8)), near, alone]
     if kind == "second microphone":
-        return mic, far + in_room(voice, 0.002) * 10 ** (rng.uniform(-15, 3) / 20), near, alone
+        return [mic, far + in_room(voice, 0.002) * 10 ** (rng.uniform(-15, 3) / 20), near, alone]
     held = filtered(mic, rng.choice([0, 0, 0, 1e-4, 0.02, -0.02, 0.1, -0.1]), equaliser(0.3))
     held *= 10 ** (rng.choice([6, 0, 0, 0, -6, -12, -20, -30]) / 20)
-    return mic, {"mix": far + held, "copy": held}.get(kind, far), near, alone
+    return [mic, {"mix": far + held, "copy": held}.get(kind, far), near, alone]
 
 
 def kept_db(near: np.ndarray, out: np.ndarray) -> float:
@@ -118,9 +122,12 @@ def kept_db(near: np.ndarray, out: np.ndarray) -> float:
     return float(20 * np.log10((np.minimum(own, left) * own).sum() / np.square(own).sum() + 1e-6))
 
 
-def outcome(data: Path, seed: int) -> tuple[str, str]:
+def outcome(data: Path, apart: bool, seed: int) -> tuple[str, str]:
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    mic, ref, near, far = simulate(data, kind, rng)
+    mic, ref, near, far = simulate(data, kind, rng, apart)
+    if apart:
+        late = round(rng.uniform(-1, 1) * RATE)
+        ref, far = (np.pad(sound, (max(late, 0), 0))[max(-late, 0) :] for sound in (ref, far))
     *codec, suffix = str(rng.choice(CODECS)).split()
     kind += "" if near.any() else ", no talker"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -149,10 +156,14 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--cases", type=int, default=400)
     parser.add_argument("--seed", type=int, default=2000, help="of the first case")
+    parser.add_argument(
+        "--apart", action="store_true", help="one turn each, and files that start up to 1 s apart"
+    )
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.cases)
     with ProcessPoolExecutor() as pool:
-        counts = Counter(pool.map(functools.partial(outcome, arguments.data), seeds))
+        judge = functools.partial(outcome, arguments.data, arguments.apart)
+        counts = Counter(pool.map(judge, seeds))
     for (kind, result), count in sorted(counts.items()):
         print(f"{kind:22}{result:24}{count:4}")
 
