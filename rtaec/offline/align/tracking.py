@@ -7,7 +7,13 @@ from dataclasses import replace
 
 from rtaec.offline.align.correlate import NEAR, RATE
 from rtaec.offline.align.match import Match
-from rtaec.offline.align.speeds import LEFT_TO_CANCELLER, at_another_speed, at_best_drift
+from rtaec.offline.align.speeds import (
+    DRIFT_REACH_S,
+    DRIFTS,
+    LEFT_TO_CANCELLER,
+    at_another_speed,
+    at_best_drift,
+)
 from rtaec.offline.align.whitened import PIECE_S, WhitenedPair
 
 SAME_ECHO_S = 0.1  # lags this close are paths of one echo, or its drift: the canceller's business
@@ -86,7 +92,8 @@ def _rivals(pair: WhitenedPair, piece: int, last: Match) -> list[Match]:
 
 def _drifts(last: Match, match: Match) -> bool:
     moved_s, apart_s = abs(last.jump_to(match)), match.middle_s - last.middle_s
-    return LEFT_TO_CANCELLER * apart_s < moved_s <= SAME_ECHO_S
+    most_s = min(DRIFTS[-1] * apart_s + DRIFT_REACH_S, SAME_ECHO_S)  # more is another path
+    return LEFT_TO_CANCELLER * apart_s < moved_s <= most_s
 
 
 def _with_other_turns(pair: WhitenedPair, whole: Match, last: Match) -> list[Match]:
