@@ -17,7 +17,7 @@ from rtaec.offline.paths.path import SignalPath, faint_paths, find_paths
 
 # The votes were fitted to simulated calls, where a lost voice counted for more than an echo left.
 OWN_VOTE = 9.0  # at most, for the side that has more sound of its own
-NO_COPY_VOTE = 5.0  # for a microphone with a noise or a room of its own, unlike a mix or a copy
+NO_COPY_VOTE = 5.0  # for a microphone with noise, a room or talk that a mix would hold as well
 DELAY_VOTE = 5.0  # for a path through the air whose lag is that of a loudspeaker
 SECOND_VOTE = 5.0  # against a path that comes before the far end's own
 RINGING_VOTE = 3.0  # at most, and one for each standard deviation: a second microphone may be dry
@@ -28,6 +28,7 @@ ROOM_RINGING = 0.1  # and most rooms ring more than this
 CLEAR_RINGING = 2.0  # a vote that no mixer's path gets
 LEAST_OWN = 0.005  # patches for each that is shared: a short word in a minute
 UNPLAYED = 0.06  # the same in a reference, of which a loudspeaker may well leave some unplayed
+CLEAR_OWN = 0.06  # and in a microphone, where a codec alone gives less
 LEAST_RIPPLE, CODEC_RIPPLE = 5e-4, 0.1  # of a room: at least this, and this share of the misfit
 INSTANT_S = 0.01  # two microphones hear a talker within this time, and no program plays as soon
 BY_REFLECTION_S = 0.05  # by which a room's strongest path may follow its first
@@ -106,7 +107,8 @@ def _as_return(pair: WhitenedPair, path: SignalPath, paths: list[SignalPath]) ->
         return None
     found, doubt = Return(path, own), LEAST_OWN + UNPLAYED * (own.ref > own.mic)
     votes = _ringing_vote(path) + OWN_VOTE * (own.mic - own.ref) / (own.mic + own.ref + doubt)
-    votes += NO_COPY_VOTE * (own.mic_noise or (rings(path) and not instant))
+    room_or_talk = rings(path) or own.mic > CLEAR_OWN
+    votes += NO_COPY_VOTE * (own.mic_noise or (room_or_talk and not instant))
     votes += DELAY_VOTE * (path.lag_s > INSTANT_S and (found.through_air or own.mic_noise))
     votes -= SECOND_VOTE * any(instant or path.takes_turns_with(other) for other in later)
     return found if votes < ECHO_VOTES else None

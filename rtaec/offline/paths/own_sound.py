@@ -18,6 +18,7 @@ BANDS = slice(1, JUDGED_BANDS)  # the lowest has hum and rumble
 AROUND_S = 30  # before a path's first match and after its last, in which it is taken to hold
 MOST_JUDGED_S = 200  # to twice that, spread over the path: somebody speaks then, if anybody does
 STRETCH_S = 8  # read at a time
+LEAST_SHARED = 50  # patches, as in a word: a few beside a few prove nothing
 BEST_SHARE, LEAST_BEST = 0.05, 6  # of the frames with sound, whose misfit is the path's own
 ECHO_S = 1.0  # after the far end has sounded, the microphone may hold its echo
 
@@ -59,7 +60,7 @@ def own_sound(pair: WhitenedPair, path: SignalPath, echoes: list[Match]) -> OwnS
     if not mic_sounds.any():
         return None
 
-    shared = max(int(np.sum(mic_sounds & ~apart)), 1)
+    shared = max(int(np.sum(mic_sounds & ~apart)), LEAST_SHARED)
     mic_own = (mic > EXCESS * _ringing_on(ref)) & ~during(times_s, echoes, 0, ECHO_S)[:, None]
     ref_own = ref > EXCESS * _ringing_on(mic)
     pauses = ref.sum(axis=1) <= np.quantile(ref.sum(axis=1), NOISE_QUANTILE)

@@ -139,3 +139,12 @@ def test_a_louder_copy_gives_the_microphone_no_noise_of_its_own():
     quiet, step = NEAR + scene.noise(len(NEAR), -84), 1 / 4096
     mic, ref = (step * (sound // step + 0.5) for sound in (quiet, 2 * late(quiet, -0.02)))
     assert found(mic, ref).is_copy
+
+
+@needs_data
+def test_real_devices_that_gate_their_microphones_have_none():
+    """One drops out for 3 s, and one leaves a few patches of echo in all."""
+    for name, part, gap_s in (("yciM00Em", slice(None), 3), ("0sjDopps", slice(5 * RATE), 0)):
+        path = next((DATA / "real").glob(f"{name}*_mic.*"))
+        mic, ref = (read(str(path).replace("_mic", side))[part] for side in ("_mic", "_ref"))
+        assert found(np.insert(mic, len(mic) // 2, np.zeros(gap_s * RATE)), ref) is None
