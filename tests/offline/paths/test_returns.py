@@ -1,5 +1,7 @@
 """The user's voice is kept by whatever way it comes into the reference, in arrays and files."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -15,8 +17,8 @@ HISS = scene.noise(len(FAR), -66)
 ECHO, TALK = slice(13 * RATE, 18 * RATE), slice(19 * RATE, 24 * RATE)
 
 
-def in_room(sound, delay_ms, seed):
-    return scene.convolve(sound, scene.room(RATE, delay_ms=delay_ms, seed=seed))
+def in_room(sound, delay_ms, seed, **room):
+    return scene.convolve(sound, scene.room(RATE, delay_ms=delay_ms, seed=seed, **room))
 
 
 def later(sound, ms):
@@ -114,10 +116,6 @@ def test_a_microphone_that_the_loudspeaker_plays_stays_in_the_reference(tmp_path
     assert scene.ratio_db(streamed[ECHO], clean[ECHO]) > -1
 
 
-def dry(sound, delay_ms):
-    return scene.convolve(sound, scene.room(RATE, delay_ms=delay_ms, direct_db=20, seed=2))
-
-
 @pytest.mark.parametrize("echo_ms", [6, 60])
 @pytest.mark.parametrize("late_ms", [0, 300])
 def test_a_second_microphone_that_is_the_drier_of_the_two(echo_ms, late_ms):
@@ -125,7 +123,7 @@ def test_a_second_microphone_that_is_the_drier_of_the_two(echo_ms, late_ms):
     last = np.arange(len(FAR)) >= 18 * RATE
     far, user = babble(24, "far") * ~last, USER * last
     mic = in_room(user, 1, 1) + 0.1 * in_room(far, echo_ms, 0) + HISS
-    clean = rtaec.cancel(mic, later(far + dry(user, 1), late_ms), RATE)
+    clean = rtaec.cancel(mic, later(far + in_room(user, 1, 2, direct_db=20), late_ms), RATE)
     assert scene.ratio_db(mic[ECHO], clean[ECHO]) > 20
     assert scene.ratio_db(mic[TALK], clean[TALK]) < 1
 
@@ -133,11 +131,7 @@ def test_a_second_microphone_that_is_the_drier_of_the_two(echo_ms, late_ms):
 @pytest.mark.parametrize("echo_ms", [6, 15, 105])
 def test_a_second_microphone_in_a_hall(fall_db, echo_ms):
     """No subtraction takes the voice out, and the suppressor errs well beyond a filter's reach."""
-
-    def in_hall(sound, delay_ms, seed):
-        hall = scene.room(RATE, delay_ms=delay_ms, rt60_ms=600, direct_db=0, seed=seed)
-        return scene.convolve(sound, hall)
-
+    in_hall = functools.partial(in_room, rt60_ms=600, direct_db=0)
     mic = in_hall(USER, 1, 2) + in_hall(FAR, echo_ms, 0) + HISS
     removed, lost = fall_db(mic, FAR + in_hall(USER, 1, 1))
     assert removed > 25 and lost < 1
